@@ -17,15 +17,15 @@ from benchmarks.measure import print_table, real_data
 from benchmarks.real_cases import case_inputs
 from fleetbid.core.backtest.bootstrap import mean_interval
 from fleetbid.core.bidding.inputs import BidOptions, known_at_gate
-from fleetbid.core.bidding.problem import Problem
-from fleetbid.core.bidding.published_curves import choose_stepped_curves
-from fleetbid.core.bidding.published_scenarios import published_problem
-from fleetbid.core.bidding.reduction import cross_costs, data_points, keep_scenarios
-from fleetbid.core.bidding.solve import Offer, value_curves
+from fleetbid.core.bidding.problem import BidProblem
+from fleetbid.core.bidding.published.curves import choose_stepped_curves
+from fleetbid.core.bidding.published.scenarios import published_problem
+from fleetbid.core.bidding.scenarios.reduction import cross_costs, data_points, keep_scenarios
+from fleetbid.core.bidding.solve import ChosenCurves, value_curves
 from fleetbid.core.budget import Budget
-from fleetbid.core.series import StepSeries
+from fleetbid.core.model.series import StepSeries
 from fleetbid.readers.options import ReadOptions
-from fleetbid.readers.solar import read_solar
+from fleetbid.readers.series.solar import read_solar
 
 FIT_DAYS, TEST_DAYS = 70, 20
 AFTER_THE_DAYS = date(2022, 7, 1)
@@ -41,8 +41,8 @@ FULL = ("EVs + V2Gs", "Energy + regulation")
 class Trial:
     cpu_s: float
     payments: np.ndarray
-    offer: Offer
-    fitted_to: Problem
+    chosen: ChosenCurves
+    fitted_to: BidProblem
 
 
 def with_v2g(sessions):
@@ -93,11 +93,11 @@ def trial(case, how, count, seed):
     problem, tests = split(*case)
     reduced, budget = keep_scenarios(problem, points(case, how), count, seed), Budget(86_400)
     began = time.process_time()
-    offer = choose_stepped_curves(reduced, budget, GAP, SEARCH_LIMIT_S)
+    chosen = choose_stepped_curves(reduced, budget, GAP, SEARCH_LIMIT_S)
     cpu_s = time.process_time() - began
-    payments = np.array([value_curves(problem, offer.curves, day, budget).total for day in tests])
+    payments = np.array([value_curves(problem, chosen.curves, day, budget).total for day in tests])
     print(*case, how, count, f"{cpu_s:.1f} s", f"{payments.mean():.2f}", file=sys.stderr)
-    return Trial(cpu_s, payments, offer, reduced)
+    return Trial(cpu_s, payments, chosen, reduced)
 
 
 def draws(case, count):
@@ -115,7 +115,7 @@ def table_one():
                 f"{np.mean([t.cpu_s for t in trials]):.1f}",
                 f"{np.mean(means):.2f}",
                 f"{min(means):.2f} to {max(means):.2f}",
-                f"{sum(t.offer.optimal for t in trials)} of {DRAWS}",
+                f"{sum(t.chosen.optimal for t in trials)} of {DRAWS}",
             ]
         )
     headings = ["Scenarios", "Solve, CPU s", "Payment a day", "Range of draws", "Within the gap"]
@@ -143,7 +143,7 @@ def table_two():
 
 
 def own_forecast(done):
-    problem, curves = done.fitted_to, done.offer.curves
+    problem, curves = done.fitted_to, done.chosen.curves
     costs = [value_curves(problem, curves, day, Budget()).total for day in problem.scenarios]
     return problem.weights @ costs
 

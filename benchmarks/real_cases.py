@@ -5,11 +5,11 @@ from datetime import date
 
 from benchmarks.measure import real_data
 from fleetbid.core.bidding.inputs import BidInputs
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.prices import Prices
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.model.fleet import Fleet
 from fleetbid.readers.options import ReadOptions
-from fleetbid.readers.prices import read_prices
-from fleetbid.readers.sessions import complete_sessions, read_sessions
+from fleetbid.readers.series.prices import read_prices
+from fleetbid.readers.sessions.read import complete_sessions, read_sessions
 from fleetbid.runs.markets import MarketSettings
 
 

@@ -9,9 +9,9 @@ from datetime import date
 import pandas as pd
 
 from benchmarks.measure import measure, print_table, running_service
-from fleetbid.core.advisor.sample import generated_commuters, generated_prices
-from fleetbid.core.advisor.signal import MOST_DAYS, TICK_S, SignalDays
-from fleetbid.core.timegrid import DAY, iso, local_moment
+from fleetbid.core.drivers.advice.signal import MOST_DAYS, TICK_S, SignalDays
+from fleetbid.core.model.timegrid import DAY, iso, local_moment
+from fleetbid.datasets.commuters import generated_commuters, generated_prices
 
 DAY_ASKED = date(2026, 6, 1)
 MIDNIGHT = local_moment(DAY_ASKED, "UTC")

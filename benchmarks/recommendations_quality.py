@@ -12,19 +12,19 @@ import pandas as pd
 
 from benchmarks.measure import print_table, real_data
 from benchmarks.subgradient import climb_on_replay
-from fleetbid.core.advisor.advice import best_by_mode
-from fleetbid.core.advisor.choice import DEFAULT_BATTERY_COST_PER_KWH as BATTERY_COST
-from fleetbid.core.advisor.earnings import settle
-from fleetbid.core.advisor.sample import NIGHT_TARIFF
-from fleetbid.core.advisor.setting import Setting
-from fleetbid.core.advisor.signal import SignalDays
-from fleetbid.core.advisor.stay import Stay
-from fleetbid.core.advisor.trace import trace_plan
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.market import MarketRules
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import Recording
-from fleetbid.core.timegrid import HOUR, local_moment
+from fleetbid.core.drivers.advice.advise import best_by_mode
+from fleetbid.core.drivers.advice.choice import DEFAULT_BATTERY_COST_PER_KWH as BATTERY_COST
+from fleetbid.core.drivers.advice.earnings import settle
+from fleetbid.core.drivers.advice.inputs import AdviceInputs
+from fleetbid.core.drivers.advice.periods import SessionPeriods
+from fleetbid.core.drivers.advice.signal import SignalDays
+from fleetbid.core.drivers.advice.trace import trace_plan
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.series import Recording
+from fleetbid.core.model.timegrid import HOUR, local_moment
+from fleetbid.datasets.commuters import NIGHT_TARIFF
 from tests.builders import at
 
 ZONE, DAY_ASKED = "America/New_York", date(2022, 6, 1)
@@ -48,8 +48,8 @@ def stays(prices, signal):
         times = {"arrival": midnight + first * HOUR, "departure": midnight + last * HOUR}
         session = {**CAR, **times, "soc_target": target, "soc_max": ceiling}
         car = Fleet.from_table(pd.DataFrame([session]))
-        setting = Setting.for_fleet(car, DAY_ASKED, RULES, prices, NIGHT_TARIFF, ZONE, signal)
-        yield Stay.of(car, setting)
+        inputs = AdviceInputs.for_fleet(car, DAY_ASKED, RULES, prices, NIGHT_TARIFF, ZONE, signal)
+        yield SessionPeriods.of(car, inputs)
 
 
 def trial(stay, mode, earnings, unseen):

@@ -1,9 +1,8 @@
 """`responses` and `incentives` over HTTP on generated fleets: time and memory."""
 
 from benchmarks.measure import measure, print_table, running_service
-from fleetbid.core.incentives import sample as incentives
-from fleetbid.core.response import sample as responses
-from fleetbid.core.timegrid import iso
+from fleetbid.core.model.timegrid import iso
+from fleetbid.datasets import incentives, responses
 
 
 def rows_of(table, **times):

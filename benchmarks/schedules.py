@@ -11,14 +11,14 @@ import numpy as np
 
 from benchmarks.measure import Measured, measure, print_table
 from fleetbid.core.budget import Budget
-from fleetbid.core.dispatch.aims import cheapest
-from fleetbid.core.dispatch.sample import sample_fleet, sample_prices
-from fleetbid.core.dispatch.schedule import make_schedule
-from fleetbid.core.dispatch.steady import count_starts
 from fleetbid.core.flexibility.fleet import fleet_flexibility
-from fleetbid.core.slots import plug_in
+from fleetbid.core.model.slots import plug_in
+from fleetbid.core.scheduling.objective import cheapest
+from fleetbid.core.scheduling.schedule import make_schedule
+from fleetbid.core.scheduling.smoothing import count_starts
+from fleetbid.datasets.overnight import sample_fleet, sample_prices
 from tests.builders import hours_grid
-from tests.core.dispatch.reference import plain_cost
+from tests.core.scheduling.reference import plain_cost
 
 GRID = hours_grid(24, 15)
 PRICE = sample_prices(GRID)

@@ -15,7 +15,7 @@ import pypsa
 
 
 def site(problem):
-    network = pypsa.Network()
+    network = pypsa.FlowNetwork()
     network.set_snapshots(range(len(problem["price"])))
     network.snapshot_weightings = network.snapshot_weightings * float(problem["step_hours"])
     network.add("Bus", "site")

@@ -7,9 +7,9 @@ a step gains under one part in 10,000. For stays of whole hours, in a symmetric 
 import numpy as np
 from scipy.optimize import brentq
 
-from fleetbid.core.advisor.earnings import settle
-from fleetbid.core.advisor.plans import Offers, base_plan, regulating_plan
-from fleetbid.core.advisor.setting import BAND_HOURS
+from fleetbid.core.drivers.advice.earnings import settle
+from fleetbid.core.drivers.advice.inputs import BAND_HOURS
+from fleetbid.core.drivers.advice.plans import HourlyOffers, base_plan, regulating_plan
 
 MOST_STEPS = 40
 
@@ -38,9 +38,11 @@ def climb_on_replay(stay, mode, battery_cost_per_kwh):
 
     def earnings(base_kw):
         reserve, lowest_quote = most_reserve(stay, car, base_kw), np.zeros(len(base_kw), int)
-        offers = (Offers(reserve, reserve, reserve * band, lowest_quote) for band in BAND_HOURS)
+        offers = (
+            HourlyOffers(reserve, reserve, reserve * band, lowest_quote) for band in BAND_HOURS
+        )
         plans = (regulating_plan(stay, car, base_kw * car.efficiency, each) for each in offers)
-        settled = (settle(plan, stay.setting.signal, battery_cost_per_kwh) for plan in plans)
+        settled = (settle(plan, stay.inputs.signal, battery_cost_per_kwh) for plan in plans)
         return max(settled, key=lambda earned: earned.expected_net)
 
     return earnings(climb(stay, lambda base_kw: earnings(base_kw).expected_net))
@@ -56,7 +58,7 @@ def room_kwh(stay, base_kw):
 
 def most_reserve(stay, car, base_kw):
     """The paper's Table I, corrected."""
-    below, above = np.array(room_kwh(stay, base_kw)) * 60 / stay.setting.rules.sustain_minutes
+    below, above = np.array(room_kwh(stay, base_kw)) * 60 / stay.inputs.rules.sustain_minutes
     up_level = 1 / car.efficiency if car.lowest_kw < 0 else car.efficiency
     up = np.minimum(base_kw - car.lowest_kw, below / up_level)
     down = np.minimum(car.highest_kw - base_kw, above / car.efficiency)

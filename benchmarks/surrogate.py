@@ -12,19 +12,19 @@ from pymoo.core.termination import NoTermination
 
 from benchmarks.measure import print_table
 from fleetbid.core.budget import Budget
-from fleetbid.core.incentives.exact import best_incentives
-from fleetbid.core.incentives.grid import IncentiveGrid
-from fleetbid.core.incentives.model import Model
-from fleetbid.core.incentives.modes import Terms
-from fleetbid.core.incentives.networks import Ensemble
-from fleetbid.core.incentives.sample import sample_setting
-from fleetbid.core.incentives.surrogate import (
+from fleetbid.core.drivers.incentives.exact import best_incentives
+from fleetbid.core.drivers.incentives.grid import IncentiveGrid
+from fleetbid.core.drivers.incentives.model import Model
+from fleetbid.core.drivers.incentives.modes import DriverTerms
+from fleetbid.core.drivers.incentives.networks import Ensemble
+from fleetbid.core.drivers.incentives.surrogate import (
     SurrogateOptions,
     latin_hypercube,
     learn_incentives,
     sample_record,
 )
-from fleetbid.core.incentives.zebra import next_generation
+from fleetbid.core.drivers.incentives.zebra import next_generation
+from fleetbid.datasets.incentives import sample_inputs
 
 SEEDS = range(10)
 GRID = IncentiveGrid.up_to(1)
@@ -122,7 +122,7 @@ def search_rows(choices, share_of_gain):
 
 
 def main():
-    choices = Model.build(sample_setting(), Terms(), Budget()).choices
+    choices = Model.build(sample_inputs(), DriverTerms(), Budget()).choices
     without = choices.profit(np.zeros(3))
     best = choices.profit(best_incentives(choices, GRID, Budget()).incentives)
     print(f"Profit with no incentive {without:.2f}, and with the exact best {best:.2f}.")

@@ -6,13 +6,13 @@ import numpy as np
 
 from benchmarks.measure import measure, print_table
 from fleetbid.core.budget import Budget
-from fleetbid.core.swapping import sample
-from fleetbid.core.swapping.corridor import plan_corridor
-from fleetbid.core.swapping.plan import Duty
+from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.swapping.corridor.plan import plan_corridor
 from fleetbid.core.swapping.planner import plan_station
-from fleetbid.core.swapping.rush import charge_on_arrival
-from fleetbid.core.swapping.station import Wear
-from fleetbid.core.timegrid import TimeGrid
+from fleetbid.core.swapping.station.greedy import charge_on_arrival
+from fleetbid.core.swapping.station.model import Wear
+from fleetbid.core.swapping.station.plan import StationProblem
+from fleetbid.datasets import swapping as sample
 
 DAY = TimeGrid(0, 900, 96)
 STATIONS = {
@@ -30,9 +30,12 @@ def seconds(measured):
 
 def station_row(name, changes):
     station, swaps = sample.sample_city_station(DAY)
-    duty, prices = Duty.of(replace(station, **changes), DAY, swaps), sample.sample_prices(DAY)
-    measured = measure(lambda: plan_station(duty, prices, Budget()))
-    plans = (measured.value.plan, charge_on_arrival(duty))
+    problem, prices = (
+        StationProblem.of(replace(station, **changes), DAY, swaps),
+        sample.sample_prices(DAY),
+    )
+    measured = measure(lambda: plan_station(problem, prices, Budget()))
+    plans = (measured.value.plan, charge_on_arrival(problem))
     costs = [f"{plan.cost(prices):.0f}, {plan.unserved}" for plan in plans]
     return name, seconds(measured), f"{measured.value.gap(prices):.2%}", *costs
 

@@ -13,9 +13,9 @@ import pandas as pd
 import psutil
 
 from benchmarks.measure import measure, print_table, real_data, running_service
-from fleetbid.core.timegrid import DAY, HOUR, MINUTE
+from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE
 from fleetbid.readers.options import ReadOptions
-from fleetbid.readers.sessions import read_sessions
+from fleetbid.readers.sessions.read import read_sessions
 from tests.service import Api
 
 FIRST = 1_735_689_600  # 2025-01-01T00:00Z

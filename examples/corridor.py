@@ -12,8 +12,8 @@ from dataclasses import asdict
 from datetime import date
 from urllib.request import Request, urlopen
 
-from fleetbid.core.swapping.sample import sample_corridor, sample_prices
-from fleetbid.core.timegrid import TimeGrid, iso
+from fleetbid.core.model.timegrid import TimeGrid, iso
+from fleetbid.datasets.swapping import sample_corridor, sample_prices
 
 MARKET = "generated-expressway"
 

@@ -9,7 +9,7 @@ from datetime import date
 
 import pandas as pd
 
-from fleetbid.core import samples
+from fleetbid.datasets import depot as samples
 
 DAY = date(2026, 6, 2)
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import StepSeries
-from fleetbid.core.timegrid import HOUR, TimeGrid, to_seconds
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import HOUR, TimeGrid, to_seconds
 from tests.service import REAL_DATA
 
 

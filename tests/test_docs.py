@@ -1,6 +1,7 @@
 """The `sh` blocks of the manual are run. `bash` blocks need a set-up of their own."""
 
 import os
+import pkgutil
 import re
 import subprocess
 import sys
@@ -78,3 +79,22 @@ def test_every_link_leads_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {file}#{anchor}")
     assert broken == []
+
+
+def test_the_python_page_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    subprocess.run([sys.executable, ROOT / "examples" / "write_sample.py"], check=True)
+    names = {}
+    exec("\n".join(blocks(ROOT / "docs" / "python.md", "python")), names)
+    assert list(names["bid"].curves) == ["product", "start", "end", "price", "quantity_kw"]
+    assert len(names["plan"].series) == 96
+    assert len(names["test"].days) == 2
+
+
+def test_every_function_that_a_page_points_to_exists():
+    pointed = {
+        found for page in PAGES for found in re.findall(r"`(core(?:\.\w+)+)`", page.read_text())
+    }
+    assert len(pointed) > 40
+    for name in pointed:
+        pkgutil.resolve_name(f"fleetbid.{name}")

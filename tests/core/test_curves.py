@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetbid.core.curves import Curve, clear_curves, make_curve
-from fleetbid.core.market import MarketRules, reserve_pay
-from fleetbid.core.timegrid import HOUR
+from fleetbid.core.market.curves import Curve, clear_curves, make_curve
+from fleetbid.core.market.rules import MarketRules, reserve_pay
+from fleetbid.core.model.timegrid import HOUR
 from tests.builders import T0, hours_grid, prices_on
 
 RULES = MarketRules(

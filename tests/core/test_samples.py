@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fleetbid.core import samples
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.prices import Prices
-from fleetbid.core.timegrid import HOUR, TimeGrid, local_day
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import HOUR, TimeGrid, local_day
+from fleetbid.datasets import depot as samples
 
 DAY = date(2026, 6, 2)
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetbid.core.errors import InvalidInputError, MissingDataError
-from fleetbid.core.series import StepSeries
-from fleetbid.core.tariff import Tariff
-from fleetbid.core.timegrid import HOUR, TimeGrid, iso, to_seconds
+from fleetbid.core.market.tariff import Tariff
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import HOUR, TimeGrid, iso, to_seconds
 from tests.builders import T0, hours_grid, prices_on
 
 

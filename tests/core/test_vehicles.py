@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from fleetbid.core.batteries import add_batteries, add_headroom
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import InvalidInputError, SolverError, TimeLimitError
-from fleetbid.core.program import Program
-from fleetbid.core.slots import plug_in, unreachable_kwh
-from fleetbid.core.timegrid import HOUR, TimeGrid
+from fleetbid.core.lp.batteries import add_batteries, add_room
+from fleetbid.core.lp.program import Program
+from fleetbid.core.model.slots import plug_in, unreachable_kwh
+from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from tests.builders import T0, at, fleet_of, fleets, hours_grid, stay
 
 
@@ -74,23 +74,24 @@ def test_reserve_needs_the_energy_to_sustain_it():
     car = stay(0, 1, capacity_kwh=10, soc_arrival=0.1, soc_target=0, soc_max=1, max_discharge_kw=10)
     program = Program()
     batteries = add_batteries(program, plug_in(fleet_of(car), hours_grid(1)))
-    program.add(program.equations(1), batteries.charge)
-    up = add_headroom(program, batteries, "up", sustain_hours=0.25)
-    program.add_cost(up, -1.0)
+    program.add(program.equations("the limit", 1), batteries.charge)
+    up, rows = program.variables(1, cost=-1.0), program.rows("the reserve", (1, 1), high=0.0)
+    program.add(rows, up)
+    add_room(program, rows, batteries, "up", sustain_hours=0.25)
     assert program.solve(Budget())[up] == pytest.approx([4])
 
 
 def test_integers_are_whole_and_have_a_bound():
     program = Program()
     count = program.variables(1, cost=1.0, integer=True)
-    program.add(program.rows(1, low=2.5), count)
+    program.add(program.rows("the limit", 1, low=2.5), count)
     solution = program.solve(Budget())
     assert (solution[count][0], solution.bound) == pytest.approx((3, 3))
 
 
 def test_an_impossible_program_and_a_spent_budget_are_told_apart():
     program = Program()
-    program.add(program.rows(1, low=2.0), program.variables(1, high=1.0))
+    program.add(program.rows("the limit", 1, low=2.0), program.variables(1, high=1.0))
     with pytest.raises(SolverError, match="infeasible"):
         program.solve(Budget())
     with pytest.raises(TimeLimitError, match="time_limit_s"):

@@ -8,10 +8,10 @@ import openpyxl
 import pytest
 
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.timegrid import iso
+from fleetbid.core.model.timegrid import iso
 from fleetbid.readers.options import ReadOptions
-from fleetbid.readers.prices import read_prices
-from fleetbid.readers.sessions import read_sessions
+from fleetbid.readers.series.prices import read_prices
+from fleetbid.readers.sessions.read import read_sessions
 
 
 def as_bytes(content):

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fleetbid.core.errors import FleetbidError
-from fleetbid.readers.signal import read_signal
-from fleetbid.readers.solar import read_solar
-from fleetbid.readers.swaps import read_swaps
+from fleetbid.readers.series.signal import read_signal
+from fleetbid.readers.series.solar import read_solar
+from fleetbid.readers.series.swaps import read_swaps
 from tests.builders import at
 from tests.readers.files import prices, read, sessions, workbook, zipped
 

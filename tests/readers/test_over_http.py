@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from fleetbid.core.presets import PRESETS
+from fleetbid.core.market.presets import PRESETS
 
 SESSIONS = "Bil;Inn;Ut;Strøm\n=A1;01/02/2026 18:00;02/02/2026 07:00;12500\nb;x;y;1000\n".encode()
 OPTIONS = {

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from fleetbid.core.timegrid import iso
+from fleetbid.core.model.timegrid import iso
 from tests.builders import real_data
 from tests.readers.files import prices, refused, sessions
 

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from fleetbid.core.timegrid import DAY, iso
-from fleetbid.readers.signal import read_signal
-from fleetbid.readers.solar import read_solar
-from fleetbid.readers.swaps import read_swaps
+from fleetbid.core.model.timegrid import DAY, iso
+from fleetbid.readers.series.signal import read_signal
+from fleetbid.readers.series.solar import read_solar
+from fleetbid.readers.series.swaps import read_swaps
 from tests.builders import T0
 from tests.readers.files import intervals, read, refused
 

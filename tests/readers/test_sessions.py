@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.timegrid import iso
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import iso
 from fleetbid.readers.records import Session
-from fleetbid.readers.sessions import complete_sessions, needed_kwh, sessions_from_records
+from fleetbid.readers.sessions.read import complete_sessions, needed_kwh, sessions_from_records
 from tests.builders import T0
 from tests.readers.files import refused, sessions, stays
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fleetbid.core.timegrid import DAY
+from fleetbid.core.model.timegrid import DAY
 from fleetbid.runs.data import Data
 from fleetbid.store import resources, series
 from fleetbid.store.uploads import store_upload

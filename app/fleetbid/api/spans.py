@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Query
 
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.timegrid import to_seconds
+from fleetbid.core.model.timegrid import to_seconds
 from fleetbid.schema import Moment
 
 Start = Annotated[Moment | None, Query(description="From this time; by default the earliest.")]

@@ -12,8 +12,8 @@ import typer
 from fleetbid.commands.demo_data import FLEET, MARKET, requests_for, store_sample
 from fleetbid.commands.serve import serve
 from fleetbid.commands.show import show_bid
-from fleetbid.core.samples import TIMEZONE
-from fleetbid.core.timegrid import local_day
+from fleetbid.core.model.timegrid import local_day
+from fleetbid.datasets.depot import TIMEZONE
 from fleetbid.runs.data import Data
 from fleetbid.runs.engine.queue import RunQueue, Submission
 from fleetbid.runs.registry import KINDS

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from fleetbid.core import samples
 from fleetbid.core.errors import ConflictError
-from fleetbid.core.timegrid import iso
+from fleetbid.core.model.timegrid import iso
+from fleetbid.datasets import depot as samples
 from fleetbid.runs import uploads
 from fleetbid.runs.fleets import FleetSettings
 from fleetbid.runs.markets import MarketSettings

@@ -1,11 +1,9 @@
-"""`fleetbid bid` and `fleetbid backtest`: the service's own code, on a database in memory."""
+"""`fleetbid bid` and `fleetbid backtest`: the service's own code, on files."""
 
 import json
-from collections.abc import Callable
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import typer
 from rich.console import Console
@@ -14,22 +12,13 @@ from rich.progress import Progress
 from fleetbid.commands.flags import Files
 from fleetbid.commands.show import show_bid
 from fleetbid.commands.show_backtest import show_backtest
-from fleetbid.core.budget import Budget
-from fleetbid.core.errors import FleetbidError, InvalidInputError
-from fleetbid.runs import uploads
-from fleetbid.runs.data import Data
-from fleetbid.runs.fleets import FleetSettings
+from fleetbid.core.errors import InvalidInputError
 from fleetbid.runs.kind import Kind
 from fleetbid.runs.kinds.backtests.run import BACKTESTS
 from fleetbid.runs.kinds.bids.run import BIDS
-from fleetbid.runs.markets import MarketSettings
 from fleetbid.runs.tables import flat_tables, to_csv
-from fleetbid.runs.uploads import Receipt, UploadOptions
-from fleetbid.store import resources
-from fleetbid.store.database import Database
-
-_NAME = "files"
-_SKIPS_SHOWN = 5
+from fleetbid.runs.uploads import UploadOptions
+from fleetbid.runs.workspace import Workspace
 
 
 def bid(files: Files, day: str, format: str) -> None:
@@ -55,16 +44,10 @@ def backtest(files: Files, first_day: str, last_day: str, format: str) -> None:
 
 
 def _compute(kind: Kind[Any, Any], files: Files, fields: dict[str, Any]) -> tuple[Any, list[str]]:
-    request = kind.request.model_validate(fields | {"fleet": _NAME, "market": _NAME})
-    data = _load(files)
-    console = Console(stderr=True)
+    workspace, console = _load(files), Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(kind.singular.title(), total=1)
-        budget = Budget(
-            request.time_limit_s or kind.time_limit_s, lambda d: bar.update(task, completed=d)
-        )
-        outcome = kind.compute(request, data, budget)
-    return outcome.result.model_dump(mode="json"), list(outcome.warnings)
+        return workspace.run(kind, fields, lambda done: bar.update(task, completed=done))
 
 
 def _print_for_programs(result: Any, warnings: list[str], format: str, table: str) -> None:
@@ -76,49 +59,24 @@ def _print_for_programs(result: Any, warnings: list[str], format: str, table: st
         typer.echo(json.dumps(result))
 
 
-def _load(files: Files) -> Data:
-    database = Database.in_memory()
-    _store_settings(database, files)
-    flags = {name: v for name, v in asdict(files).items() if name in UploadOptions.model_fields}
-    of_sessions = UploadOptions.model_validate(flags | {"location": None, "price_unit": None})
-    of_solar = of_sessions.model_copy(update={"columns": None})
-    of_prices = UploadOptions.model_validate(
-        flags | {"columns": files.price_columns, "energy_unit": None}
-    )
-    for paths, upload, options in (
-        (files.sessions, partial(uploads.upload_snapshot, database), of_sessions),
-        (files.prices, partial(uploads.upload_series, database, uploads.PRICES), of_prices),
-        (files.solar or [], partial(uploads.upload_series, database, uploads.SOLAR), of_solar),
-    ):
-        for path in paths:
-            _upload(path, upload, options)
-    return Data.as_of_now(database)
-
-
-def _store_settings(database: Database, files: Files) -> None:
+def _load(files: Files) -> Workspace:
     given = {name: v for name in ("timezone", "preset") if (v := getattr(files, name))}
     rules = _object(files.market, "--market") | given
     if not {"timezone", "preset"} & set(rules):
         raise InvalidInputError("Give --timezone, such as Europe/Berlin, or --preset.")
-    market = MarketSettings.model_validate(rules)
-    fleet = FleetSettings.model_validate(
-        {"timezone": market.timezone} | _object(files.fleet, "--fleet")
-    )
-    with database.write() as connection:
-        resources.put(connection, "market", _NAME, market.model_dump(mode="json"))
-        resources.put(connection, "fleet", _NAME, fleet.model_dump(mode="json"))
-
-
-def _upload(file: Path, upload: Callable[..., Receipt], options: UploadOptions) -> None:
-    try:
-        receipt = upload(_NAME, file.read_bytes(), options)
-    except FleetbidError as error:
-        raise InvalidInputError(f"{file}: {error}") from error
-    notes = [f"row {skip.row} skipped: {skip.reason}" for skip in receipt.skipped[:_SKIPS_SHOWN]]
-    if len(receipt.skipped) > _SKIPS_SHOWN:
-        notes.append(f"{len(receipt.skipped) - _SKIPS_SHOWN} more rows skipped")
-    for note in (*notes, *receipt.warnings):
-        typer.echo(f"{file}: {note}", err=True)
+    workspace = Workspace(rules, _object(files.fleet, "--fleet"))
+    flags = {name: v for name, v in asdict(files).items() if name in UploadOptions.model_fields}
+    of_sessions = flags | {"location": None, "price_unit": None}
+    options: dict[Literal["sessions", "prices", "solar"], dict[str, Any]] = {
+        "sessions": of_sessions,
+        "prices": flags | {"columns": files.price_columns, "energy_unit": None},
+        "solar": of_sessions | {"columns": None},
+    }
+    for what, own in options.items():
+        for path in getattr(files, what) or []:
+            for note in workspace.upload(what, str(path), path.read_bytes(), UploadOptions(**own)):
+                typer.echo(note, err=True)
+    return workspace
 
 
 def _object(text: str, flag: str) -> dict[str, Any]:

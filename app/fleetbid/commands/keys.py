@@ -3,7 +3,7 @@
 import typer
 from pydantic import TypeAdapter
 
-from fleetbid.core.timegrid import iso
+from fleetbid.core.model.timegrid import iso
 from fleetbid.schema import Name
 from fleetbid.settings import Settings
 from fleetbid.store import keys

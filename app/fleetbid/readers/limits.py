@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import TooLargeError
-from fleetbid.core.timegrid import DAY
+from fleetbid.core.model.timegrid import DAY
 
 MEGABYTE = 2**20
 MAX_UPLOAD_BYTES = 512 * MEGABYTE

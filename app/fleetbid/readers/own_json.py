@@ -16,7 +16,7 @@ from fleetbid.readers.formats.opening import Opened
 from fleetbid.readers.limits import check_limit
 from fleetbid.readers.reading import Understood
 from fleetbid.readers.report import Report, shown
-from fleetbid.readers.times import in_zone
+from fleetbid.readers.table.times import in_zone
 from fleetbid.schema import Model
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC).replace(tzinfo=None)

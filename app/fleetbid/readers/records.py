@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from fleetbid.core.fleet import Control
+from fleetbid.core.model.fleet import Control
 from fleetbid.schema import Model, Moment, Text, described
 
 MAX_KW = 100_000

@@ -8,11 +8,11 @@ import pandas as pd
 import sqlalchemy as sa
 
 from fleetbid.core.errors import ConflictError, NotFoundError
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.market import MarketRules
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import Recording, StepSeries
-from fleetbid.readers.sessions import complete_sessions
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.series import Recording, StepSeries
+from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.runs.fleets import FleetSettings
 from fleetbid.runs.markets import MarketSettings
 from fleetbid.store import resources, runs, series, sessions
@@ -44,7 +44,7 @@ class Data:
     def market(self, name: str) -> MarketRules:
         return MarketSettings.model_validate(self.resource("market", name).settings).rules()
 
-    def stays(self, fleet: str, start: int, end: int) -> Fleet:
+    def sessions(self, fleet: str, start: int, end: int) -> Fleet:
         """The stays that meet the span, whole and in order of arrival."""
         posted = self._read(sessions.read_sessions, "fleet", fleet, start, end)
         defaults = self.fleet(fleet).defaults.model_dump(exclude_none=True)

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.curves import Curve
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.market import Product
-from fleetbid.core.tariff import Tariff
-from fleetbid.core.timegrid import DAY, TimeGrid, to_datetime, to_seconds
+from fleetbid.core.market.curves import Curve
+from fleetbid.core.market.products import Product
+from fleetbid.core.market.tariff import Tariff
+from fleetbid.core.model.timegrid import DAY, TimeGrid, to_datetime, to_seconds
 from fleetbid.runs.kind import RunRequest
 from fleetbid.schema import Clock, Model, Moment, Name, described
 

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import WithJsonSchema, model_validator
 
-from fleetbid.core.market import MarketRules, Regulation
-from fleetbid.core.presets import PRESETS
+from fleetbid.core.market.presets import PRESETS
+from fleetbid.core.market.products import Regulation
+from fleetbid.core.market.rules import MarketRules
 from fleetbid.schema import Clock, Model, Zone, described
 
 _DEFAULT = MarketRules("UTC")

@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from pydantic import model_validator
 
 from fleetbid.core.errors import ConflictError, FleetbidError
-from fleetbid.core.market import MarketRules
-from fleetbid.core.timegrid import MINUTE, iso, local_day
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.timegrid import MINUTE, iso, local_day
 from fleetbid.logs import log
 from fleetbid.runs.data import Data
 from fleetbid.runs.engine.queue import RunQueue, Submission

@@ -9,16 +9,22 @@ from pydantic import AfterValidator, Field, model_validator
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TooLargeError
-from fleetbid.core.fleet import DEFAULT_EFFICIENCY
 from fleetbid.core.flexibility.envelope import Envelope
-from fleetbid.core.slots import Slots
-from fleetbid.core.swapping.demand import DEFAULT_SERVICE_LEVEL, Basis, Demand, expect_demand
+from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
+from fleetbid.core.swapping.demand import DEFAULT_SERVICE_LEVEL, Demand, DemandBasis, expect_demand
 from fleetbid.core.swapping.envelope import envelope
-from fleetbid.core.swapping.plan import Duty, Plan
 from fleetbid.core.swapping.planner import stages
 from fleetbid.core.swapping.portfolio import baseline_plan, share_out, side_by_side
-from fleetbid.core.swapping.station import DEFAULT_SOC_MIN, DEFAULT_SOC_READY, Station, Swaps, Wear
-from fleetbid.core.timegrid import DAY, TimeGrid, iso
+from fleetbid.core.swapping.station.model import (
+    DEFAULT_SOC_MIN,
+    DEFAULT_SOC_READY,
+    Station,
+    Swaps,
+    Wear,
+)
+from fleetbid.core.swapping.station.plan import BayPlan, StationProblem
 from fleetbid.runs.data import Data
 from fleetbid.schema import Model, Name, Zone, described
 
@@ -138,7 +144,7 @@ def station_demand(
     data: Data,
     name: str,
     grid: TimeGrid,
-    basis: Basis = "auto",
+    basis: DemandBasis = "auto",
     service_level: float = DEFAULT_SERVICE_LEVEL,
     known_until: int | None = None,
 ) -> Demand:
@@ -167,18 +173,19 @@ def demand_warnings(name: str, demand: Demand) -> list[str]:
     return [f"Station {name!r} has no swaps {source} for this time, so none are planned for."]
 
 
-def shortfall_warnings(name: str, plan: Plan) -> list[str]:
+def shortfall_warnings(name: str, plan: BayPlan) -> list[str]:
     """What a plan leaves undone."""
-    duty, warnings = plan.duty, []
+    problem, warnings = plan.problem, []
     if plan.unserved:
         warnings.append(
-            f"Station {name!r} has no ready battery for {plan.unserved} of its {len(duty.swaps)} "
-            f"swaps, first at {iso(duty.swaps.time[~plan.served][0])}."
+            f"Station {name!r} has no ready battery for {plan.unserved} of its "
+            f"{len(problem.swaps)} "
+            f"swaps, first at {iso(problem.swaps.time[~plan.served][0])}."
         )
     if len(short := np.flatnonzero(plan.missing_spare)):
         warnings.append(
             f"Station {name!r} cannot hold its safety stock in {len(short)} steps, first at "
-            f"{iso(duty.grid.times[short[0]])}."
+            f"{iso(problem.grid.times[short[0]])}."
         )
     if plan.missing_end_kwh:
         warnings.append(
@@ -192,7 +199,7 @@ def shortfall_warnings(name: str, plan: Plan) -> list[str]:
 class Stations:
     """Stations in a portfolio. Each ends the span with the energy that it began with."""
 
-    baselines: Sequence[Plan]
+    baselines: Sequence[BayPlan]
     warnings: Sequence[str]
 
     def slots(self, grid: TimeGrid) -> Slots:
@@ -220,7 +227,9 @@ def load_stations(
     for name in names:
         budget.check()
         demand = station_demand(data, name, span, known_until=known_until)
-        duty = Duty.of(station_settings(data, name).station(), span, demand.swaps, demand.spare)
-        baselines.append(baseline_plan(duty, budget))
+        problem = StationProblem.of(
+            station_settings(data, name).station(), span, demand.swaps, demand.spare
+        )
+        baselines.append(baseline_plan(problem, budget))
         warnings += demand_warnings(name, demand) + shortfall_warnings(name, baselines[-1])
     return Stations(baselines, warnings)

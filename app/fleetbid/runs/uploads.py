@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from fleetbid.core.timegrid import iso, to_datetime
+from fleetbid.core.model.timegrid import iso, to_datetime
 from fleetbid.readers.options import ReadOptions
-from fleetbid.readers.prices import read_prices
 from fleetbid.readers.reading import Reading, SkippedRow, Understood
-from fleetbid.readers.sessions import complete_sessions, needed_kwh, read_sessions
-from fleetbid.readers.signal import read_signal
-from fleetbid.readers.solar import read_solar
-from fleetbid.readers.swaps import read_swaps
+from fleetbid.readers.series.prices import read_prices
+from fleetbid.readers.series.signal import read_signal
+from fleetbid.readers.series.solar import read_solar
+from fleetbid.readers.series.swaps import read_swaps
+from fleetbid.readers.sessions.read import complete_sessions, needed_kwh, read_sessions
 from fleetbid.runs.fleets import FleetSettings
 from fleetbid.schema import Model, described
 from fleetbid.store import resources, series

@@ -7,9 +7,9 @@ import pandas as pd
 import sqlalchemy as sa
 
 from fleetbid.core.arrays import Ints
-from fleetbid.core.prices import PRICE_COLUMNS, Prices
-from fleetbid.core.series import Recording, StepSeries
-from fleetbid.core.timegrid import DAY
+from fleetbid.core.market.prices import PRICE_COLUMNS, Prices
+from fleetbid.core.model.series import Recording, StepSeries
+from fleetbid.core.model.timegrid import DAY
 from fleetbid.store import tables
 from fleetbid.store.frames import insert_frame, read_frame
 from fleetbid.store.uploads import Writer

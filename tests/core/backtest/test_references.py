@@ -6,10 +6,10 @@ import pytest
 
 from fleetbid.core.backtest.references import on_arrival_curves, rule_of_thumb_curves
 from fleetbid.core.bidding.inputs import BidInputs
-from fleetbid.core.market import MarketRules
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import StepSeries
-from fleetbid.core.timegrid import DAY, HOUR, TimeGrid
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from tests.builders import T0, at, fleet_of, stay
 
 MONDAY = date(2026, 1, 5)

@@ -10,8 +10,8 @@ from fleetbid.core.backtest.actuals import read_actuals
 from fleetbid.core.backtest.settlement import Metered, settle
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.errors import MissingDataError
-from fleetbid.core.market import MarketRules
-from fleetbid.core.series import StepSeries
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.series import StepSeries
 from tests.builders import fleet_of, hours_grid, prices_on, stay
 
 DAY = date(2026, 1, 5)
@@ -83,10 +83,12 @@ def test_the_look_ahead_repeats_the_day_where_prices_end():
     assert actuals(da_price=np.arange(24.0)).day_ahead[96::4].tolist() == list(range(12))
 
 
-def test_a_silent_solar_logger_is_dark_at_night_and_missing_by_day():
+def test_a_silent_solar_logger_is_dark_at_night_bridged_briefly_and_else_missing():
     grid = replace(HOURS, start=HOURS.start - 86400, steps=48)
     power = np.where(abs(np.arange(48) % 24 - 12) < 4, 8.0, np.nan)
     assert actuals(solar=StepSeries.from_grid(grid, power)).solar_kw[:96].sum() == 7 * 4 * 8
     power[36] = np.nan
-    with pytest.raises(MissingDataError, match=r"pv_kw is missing in 4 .* 2026-01-05T12:00:00Z"):
+    assert actuals(solar=StepSeries.from_grid(grid, power)).solar_kw[48] == 8
+    power[35:38] = np.nan
+    with pytest.raises(MissingDataError, match=r"pv_kw is missing in 12 .* 2026-01-05T11:00:00Z"):
         actuals(solar=StepSeries.from_grid(grid, power))

@@ -8,9 +8,9 @@ from fleetbid.core.backtest.walk import run_backtest
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError, TimeLimitError
-from fleetbid.core.market import MarketRules
-from fleetbid.core.series import StepSeries
-from fleetbid.core.timegrid import DAY, HOUR, TimeGrid
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from tests.builders import T0, fleet_of, prices_on, stay
 
 FIRST = date(2026, 1, 5)

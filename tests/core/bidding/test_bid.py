@@ -7,17 +7,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetbid.core.bidding import outlook
+from fleetbid.core.bidding import expected
 from fleetbid.core.bidding.bid import make_bid
-from fleetbid.core.bidding.blocks import to_blocks
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, PriceScenario, Risk
 from fleetbid.core.budget import Budget
-from fleetbid.core.curves import make_curve
 from fleetbid.core.errors import InvalidInputError, MissingDataError
-from fleetbid.core.market import RESERVE_SIDES, MarketRules
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import StepSeries
-from fleetbid.core.timegrid import HOUR
+from fleetbid.core.market.curves import make_curve
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import RESERVES
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import HOUR
+from fleetbid.exports.orders import to_blocks
 from tests.builders import T0, fleet_of, fleets, hours_grid, prices_on, stay
 
 DAY = date(2026, 1, 5)
@@ -49,7 +50,7 @@ def test_two_cars_buy_their_cheapest_hours():
     bid = bid_on(fleet, day_prices(100, 20, 50, 200))
     assert won(bid)[:4] == pytest.approx([0, 10, 15, 2])
     assert bid.expected_cost == pytest.approx(1.35)
-    assert outlook.on_arrival_cost(bid.problem) == pytest.approx(1 + 0.1 + 0.5 + 0.4)
+    assert expected.on_arrival_cost(bid.problem) == pytest.approx(1 + 0.1 + 0.5 + 0.4)
 
 
 def test_a_quarter_hour_of_regulation_earns_a_quarter_of_its_hourly_price():
@@ -118,7 +119,7 @@ def test_all_reserves_fit_the_fleet_even_if_every_top_step_clears(regulation, me
     bid = bid_on(fleet_of(*[stay(0, 8, energy_kwh=40)] * 5), *scenarios, method=method)
     both_ways = np.zeros(24)
     for curve in bid.curves[24:]:
-        both_ways[(curve.start - T0) // HOUR] += len(RESERVE_SIDES[curve.product]) * max(
+        both_ways[(curve.start - T0) // HOUR] += len(RESERVES[curve.product].sides) * max(
             curve.quantities_kw
         )
     assert 40 < both_ways.max() <= 50 + 1e-9
@@ -172,8 +173,8 @@ def test_weight_on_the_worst_case_gives_up_a_cheaper_but_riskier_hour():
     scenarios, rules = (day_prices(10), day_prices(80)), {"max_steps": 1, "deviation_fee": 5}
     neutral = bid_on(fleet, *scenarios, rules=rules)
     careful = bid_on(fleet, *scenarios, rules=rules, risk=Risk(cvar_weight=1, cvar_level=0.5))
-    assert (neutral.expected_cost, outlook.tail_cost(neutral, 0.5)) == pytest.approx((0.45, 0.8))
-    assert (careful.expected_cost, outlook.tail_cost(careful, 0.5)) == pytest.approx((0.5, 0.5))
+    assert (neutral.expected_cost, expected.tail_cost(neutral, 0.5)) == pytest.approx((0.45, 0.8))
+    assert (careful.expected_cost, expected.tail_cost(careful, 0.5)) == pytest.approx((0.5, 0.5))
 
 
 def test_a_fleet_below_the_least_bid_is_told_so():

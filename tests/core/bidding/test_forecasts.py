@@ -7,18 +7,18 @@ import pytest
 from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 
-from fleetbid.core.bidding.analogues import energy_score, representatives
-from fleetbid.core.bidding.days import Calendar, Days, stays_moved
-from fleetbid.core.bidding.fleet_forecast import forecast_fleet
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
-from fleetbid.core.bidding.price_forecast import forecast_price
-from fleetbid.core.bidding.price_paths import forecast_paths
-from fleetbid.core.bidding.solar_forecast import forecast_solar
+from fleetbid.core.bidding.scenarios.price_paths import forecast_paths
 from fleetbid.core.errors import MissingDataError
-from fleetbid.core.market import MarketRules
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import StepSeries
-from fleetbid.core.timegrid import HOUR, TimeGrid
+from fleetbid.core.forecast.calendar import Calendar, Days, sessions_moved
+from fleetbid.core.forecast.fleet import forecast_fleet
+from fleetbid.core.forecast.prices import forecast_price
+from fleetbid.core.forecast.similar_days import energy_score, representatives
+from fleetbid.core.forecast.solar import forecast_solar
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from tests.builders import T0, at, fleet_of, hours_grid, prices_on, stay
 
 MONDAY = date(2026, 1, 5)
@@ -46,7 +46,7 @@ def expected_cars(cars_on, days=70, warnings=None, **options):
         for _ in range(cars_on(back))
     ]
     warnings = [] if warnings is None else warnings
-    picks = forecast_fleet(known(fleet_of(*stays)), BidOptions(**options), 16, warnings)
+    picks = forecast_fleet(known(fleet_of(*stays)), 91, options.get("holidays", ()), 16, warnings)
     return np.array([pick.scale * cars_on((MONDAY - pick.source).days) for pick in picks])
 
 
@@ -103,7 +103,7 @@ def test_representatives_come_in_proportion_to_their_chances():
 
 def test_stays_keep_their_local_time_across_a_clock_change():
     winter = fleet_of(stay(0, 1, energy_kwh=1)).shifted(at("2026-03-23T07:00Z") - T0)
-    moved = stays_moved(winter, date(2026, 3, 23), date(2026, 3, 30), "Europe/Berlin")
+    moved = sessions_moved(winter, date(2026, 3, 23), date(2026, 3, 30), "Europe/Berlin")
     assert moved.arrival.tolist() == [at("2026-03-30T06:00Z")]
 
 

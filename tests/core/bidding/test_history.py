@@ -6,16 +6,16 @@ from datetime import date
 import numpy as np
 import pytest
 
-from fleetbid.core import samples
-from fleetbid.core.bidding import outlook
+from fleetbid.core.bidding import expected
 from fleetbid.core.bidding.bid import make_bid
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, Risk
 from fleetbid.core.budget import Budget
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.market import MarketRules
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import StepSeries
-from fleetbid.core.timegrid import DAY, HOUR, TimeGrid
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
+from fleetbid.datasets import depot as samples
 
 TUESDAY = date(2026, 6, 2)
 
@@ -71,10 +71,10 @@ def test_nothing_after_the_gate_changes_the_curves():
 def test_a_lower_max_shortfall_is_kept_and_costs_more():
     inputs = depot()
     bids = {most: bid_for(inputs, risk=Risk(most), scenarios=6) for most in (0, 0.01, 1)}
-    shares = [outlook.shortfall_share(bid) for bid in bids.values()]
+    shares = [expected.shortfall_share(bid) for bid in bids.values()]
     assert shares[0] < 1e-4 < shares[1] <= 0.0101 < shares[2]
-    assert not outlook.shortfall_chance(bids[0]).any()
-    assert 0 < outlook.shortfall_chance(bids[1]).max() <= 1
+    assert not expected.shortfall_chance(bids[0]).any()
+    assert 0 < expected.shortfall_chance(bids[1]).max() <= 1
     objectives = [
         bid.problem.weights @ [o.objective for o in bid.outcomes] for bid in bids.values()
     ]
@@ -91,7 +91,7 @@ def test_a_clock_change_day_has_a_curve_for_each_interval(day, minutes, interval
         starts = [curve.start for curve in bid.curves if curve.product == product]
         assert starts == inputs.rules.intervals(day).times.tolist()
         assert len(starts) == intervals
-    assert bid.expected_cost < outlook.on_arrival_cost(bid.problem)
+    assert bid.expected_cost < expected.on_arrival_cost(bid.problem)
 
 
 def test_a_growing_fleet_never_bids_more_than_it_has_plugged_in():

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetbid.core.batteries import add_batteries
-from fleetbid.core.bidding.pooling import group_stays, pool_slots
 from fleetbid.core.budget import Budget
-from fleetbid.core.program import Program
-from fleetbid.core.slots import plug_in
+from fleetbid.core.lp.batteries import add_batteries
+from fleetbid.core.lp.pooling import group_sessions, pool_slots
+from fleetbid.core.lp.program import Program
+from fleetbid.core.model.slots import plug_in
 from tests.builders import fleet_of, fleets, hours_grid, stay
 
 GRID = hours_grid(8)
@@ -24,7 +24,7 @@ def least_cost(slots, prices):
 
 
 def pooled(fleet, pools):
-    return pool_slots(plug_in(fleet, GRID), group_stays(fleet, GRID, pools))
+    return pool_slots(plug_in(fleet, GRID), group_sessions(fleet, GRID, pools))
 
 
 @given(fleets(controls=("none", "adjust")), st.integers(1, 4), st.integers(0, 99))

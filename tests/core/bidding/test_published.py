@@ -11,12 +11,12 @@ from fleetbid.core.bidding.inputs import (
     Risk,
     known_at_gate,
 )
-from fleetbid.core.bidding.published import published_bid
+from fleetbid.core.bidding.published.bid import published_bid
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError
-from fleetbid.core.market import MarketRules
-from fleetbid.core.series import StepSeries
-from fleetbid.core.timegrid import DAY, HOUR, TimeGrid
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from tests.builders import T0, fleet_of, hours_grid, prices_on, stay
 
 PAST = TimeGrid(T0 - 6 * DAY, HOUR, 7 * 24)

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from fleetbid.core.bidding.inputs import Risk
-from fleetbid.core.bidding.problem import PricePath, Problem, Scenario
-from fleetbid.core.bidding.published_curves import choose_stepped_curves
+from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
+from fleetbid.core.bidding.published.curves import choose_stepped_curves
 from fleetbid.core.bidding.solve import choose_curves, value_curves
 from fleetbid.core.budget import Budget
-from fleetbid.core.market import MarketRules
-from fleetbid.core.slots import plug_in
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.slots import plug_in
 from tests.builders import fleet_of, hours_grid, stay
 
 GRID = hours_grid(2, 5)
@@ -26,7 +26,7 @@ def problem_of(first_hour_prices, needs_kwh, capacity_prices=None, **rules):
         prices = PricePath({"energy": energy, **pay}, pay, energy)
         scenarios.append(Scenario(1.0, cars, prices, np.zeros(24)))
     products = tuple(scenarios[0].prices.clearing)
-    return Problem(MarketRules("UTC", **rules), hours_grid(2), GRID, products, tuple(scenarios))
+    return BidProblem(MarketRules("UTC", **rules), hours_grid(2), GRID, products, tuple(scenarios))
 
 
 def mean_cost(problem, curves):
@@ -45,15 +45,15 @@ def test_scenarios_with_one_price_get_one_quantity():
 
 def test_a_curve_may_not_buy_more_at_a_higher_price():
     problem = problem_of([20, 30], [2, 9])
-    offer = choose_stepped_curves(problem, Budget())
-    assert len(offer.curves[0].prices) == 1
-    assert mean_cost(problem, offer.curves) == pytest.approx((0.04 + 0.27 + 7 * 0.004) / 2)
+    chosen = choose_stepped_curves(problem, Budget())
+    assert len(chosen.curves[0].prices) == 1
+    assert mean_cost(problem, chosen.curves) == pytest.approx((0.04 + 0.27 + 7 * 0.004) / 2)
 
 
 def test_regulation_is_offered_only_at_the_price_that_pays_for_it():
     problem = problem_of([20, 20], [10, 10], [1.0, 90.0], sustain_minutes=0, deviation_fee=0)
-    offer = choose_stepped_curves(problem, Budget())
-    regulation = next(curve for curve in offer.curves if curve.product == "regulation")
+    chosen = choose_stepped_curves(problem, Budget())
+    regulation = next(curve for curve in chosen.curves if curve.product == "regulation")
     assert (regulation.award_kw(1), regulation.award_kw(90)) == (0, 5)
 
 
@@ -65,17 +65,17 @@ def test_the_binaries_find_the_best_of_all_places_to_step(max_steps):
         breaks = {"energy": np.array([places, [np.inf] * len(places)])}
         curves = choose_curves(replace(problem, breaks=breaks), Risk(), Budget()).curves
         tried.append(mean_cost(problem, curves))
-    offer = choose_stepped_curves(problem, Budget(), gap=0.0)
-    assert offer.optimal
-    assert len(offer.curves[0].prices) == max_steps
-    assert mean_cost(problem, offer.curves) == pytest.approx(min(tried))
+    chosen = choose_stepped_curves(problem, Budget(), gap=0.0)
+    assert chosen.optimal
+    assert len(chosen.curves[0].prices) == max_steps
+    assert mean_cost(problem, chosen.curves) == pytest.approx(min(tried))
 
 
 def test_with_no_time_for_the_binaries_the_curves_still_obey_the_limit():
     problem = problem_of([10, 20, 30, 40, 45], [10, 9, 6, 4, 1], max_steps=2)
-    offer = choose_stepped_curves(problem, Budget(), search_limit_s=1e-9)
-    assert len(offer.curves[0].prices) == 2
-    assert offer.curves[0].quantities_kw[0] == 10
+    chosen = choose_stepped_curves(problem, Budget(), search_limit_s=1e-9)
+    assert len(chosen.curves[0].prices) == 2
+    assert chosen.curves[0].quantities_kw[0] == 10
 
 
 def test_the_deviation_cap_pulls_the_award_towards_every_scenario():

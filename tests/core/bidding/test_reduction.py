@@ -7,13 +7,13 @@ from hypothesis import given, settings
 
 from fleetbid.core.bidding.bid import make_bid
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, PriceScenario
-from fleetbid.core.bidding.problem import PricePath, Problem, Scenario
-from fleetbid.core.bidding.reduction import cross_costs, reduce_scenarios, sketch
+from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
+from fleetbid.core.bidding.scenarios.reduction import cross_costs, reduce_scenarios, sketch
 from fleetbid.core.bidding.solve import value_curves
 from fleetbid.core.budget import Budget
-from fleetbid.core.market import MarketRules
-from fleetbid.core.prices import Prices
-from fleetbid.core.slots import plug_in
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.slots import plug_in
 from tests.builders import fleet_of, fleets, hours_grid, prices_on, stay
 
 GRID = hours_grid(3, 15)
@@ -24,7 +24,7 @@ def problem_of(*hourly_prices, fleet=CAR):
     paths = [np.repeat(np.array(prices, float), 4) for prices in hourly_prices]
     cars, dark = plug_in(fleet, GRID), np.zeros(GRID.steps)
     scenarios = tuple(Scenario(1.0, cars, PricePath({"energy": p}, {}, p), dark) for p in paths)
-    return Problem(MarketRules("UTC"), hours_grid(3), GRID, ("energy",), scenarios)
+    return BidProblem(MarketRules("UTC"), hours_grid(3), GRID, ("energy",), scenarios)
 
 
 def test_the_matrix_worked_by_hand():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime, minimize
 from scipy.spatial.distance import cdist
 
-from fleetbid.core.bidding.transport import (
+from fleetbid.core.bidding.scenarios.transport import (
     select_at_random,
     select_by_transport,
     standardised,

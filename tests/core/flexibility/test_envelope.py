@@ -4,13 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetbid.core.budget import Budget
-from fleetbid.core.dispatch.sample import sample_fleet
 from fleetbid.core.errors import SolverError
 from fleetbid.core.flexibility import fleet as module
 from fleetbid.core.flexibility.envelope import Envelope
 from fleetbid.core.flexibility.fleet import fleet_flexibility
+from fleetbid.core.model.chargers import managed_baseline
+from fleetbid.datasets.overnight import sample_fleet
 from tests.builders import fleet_of, fleets, hours_grid, stay
-from tests.core.dispatch.reference import limits, plain_program, real_fleets
+from tests.core.scheduling.reference import limits, plain_program, real_fleets
 
 GRID = hours_grid(8)
 steps = st.integers(0, 7)
@@ -67,9 +68,9 @@ def extreme(fleet, limit, step, sign, cumulative=False, after_baseline=False):
     program.add_cost(wanted, sign)
     if after_baseline is not False:
         before = batteries.slots.step < step
-        followed = program.equations(int(before.sum()), after_baseline[before])
+        followed = program.equations("the limit", int(before.sum()), after_baseline[before])
         program.add(followed, batteries.charge[before])
-        program.add(program.equations(int(before.sum())), batteries.discharge[before])
+        program.add(program.equations("the limit", int(before.sum())), batteries.discharge[before])
     try:
         return program.solve(Budget())[wanted].sum()
     except SolverError:
@@ -90,7 +91,7 @@ def test_charge_only_bounds_are_those_of_the_plain_program(fleet, step):
 @given(fleets(), limits, steps)
 def test_up_capacity_is_what_the_plain_program_can_shed(fleet, limit, step):
     room = np.full(8, limit or np.inf)
-    baseline = module.on_arrival_kw(fleet, module.connect(fleet, GRID, room), room)
+    baseline = managed_baseline(fleet, GRID, room).slots.baseline_kw
     lowest = extreme(fleet, limit, step, 1, after_baseline=baseline)
     found = fleet_flexibility(fleet, GRID, limit, Budget())
     if lowest is not None and not found.held_back_kwh:

@@ -5,9 +5,9 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from fleetbid.core.swapping.plan import Duty
-from fleetbid.core.swapping.station import Station, Swaps, Wear
-from fleetbid.core.timegrid import HOUR
+from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.swapping.station.model import Station, Swaps, Wear
+from fleetbid.core.swapping.station.plan import StationProblem
 from tests.builders import T0, hours_grid
 from tests.core.swapping.simulator import simulate
 
@@ -23,7 +23,7 @@ def swaps_of(*swaps):
     return Swaps.of(T0 + np.round(hours * HOUR).astype(int), soc)
 
 
-def random_duty(seed):
+def random_problem(seed):
     """Any station, often overloaded, with batteries under their floor and over their ceiling."""
     random = np.random.default_rng(seed)
     bays, rated_kw = random.integers(1, 7), random.choice([11.0, 25.0, 60.0])
@@ -44,27 +44,27 @@ def random_duty(seed):
     swaps = swaps_of(*np.c_[random.integers(0, 32, count) / 4, random.uniform(0, 1, count) ** 2])
     grid = hours_grid(8, int(random.choice([30, 60])))
     spare = random.integers(0, 2, grid.steps) * (seed % 3 == 0)
-    duty = Duty.of(station, grid, swaps, spare, restore=seed % 5 > 0)
-    return duty, random.uniform(-30, 150, grid.steps)
+    problem = StationProblem.of(station, grid, swaps, spare, restore=seed % 5 > 0)
+    return problem, random.uniform(-30, 150, grid.steps)
 
 
 def replay(plan):
     """Have the simulator judge a plan, and compare what it finds with what the plan claims."""
-    duty, station = plan.duty, plan.duty.station
+    problem, station = plan.problem, plan.problem.station
     before = np.c_[np.arange(station.bays), plan.battery]
     visits = [
         (
-            (time - duty.grid.start) / duty.grid.step_s,
+            (time - problem.grid.start) / problem.grid.step_s,
             soc,
             wanted,
             before[bay, step] if ok else None,
         )
         for time, soc, wanted, bay, step, ok in zip(
-            duty.swaps.time,
-            duty.swaps.soc,
-            np.nan_to_num(duty.swaps.soc_wanted, nan=station.soc_ready),
+            problem.swaps.time,
+            problem.swaps.soc,
+            np.nan_to_num(problem.swaps.soc_wanted, nan=station.soc_ready),
             plan.bay,
-            duty.step,
+            problem.step,
             plan.served,
             strict=True,
         )
@@ -74,6 +74,6 @@ def replay(plan):
         for number in range(station.bays + len(visits))
     }
     settings = {**asdict(station), "batteries": station.soc.tolist()}
-    taken, left = simulate(settings, duty.grid.step_hours, visits, power_kw)
+    taken, left = simulate(settings, problem.grid.step_hours, visits, power_kw)
     assert taken == pytest.approx(plan.handed_out_kwh[plan.served] / station.capacity_kwh)
     assert sum(left) * station.capacity_kwh == pytest.approx(plan.end_kwh)

@@ -2,25 +2,27 @@ import numpy as np
 import pytest
 
 from fleetbid.core.budget import Budget
+from fleetbid.core.model.timegrid import HOUR
 from fleetbid.core.swapping import exact
-from fleetbid.core.swapping.corridor import plan_corridor
-from fleetbid.core.swapping.plan import Duty
-from fleetbid.core.swapping.road import Road, Trip
-from fleetbid.core.swapping.routing import route_trips
-from fleetbid.core.swapping.sample import sample_corridor, sample_prices
-from fleetbid.core.swapping.station import Wear
-from fleetbid.core.timegrid import HOUR
+from fleetbid.core.swapping.corridor.plan import plan_corridor
+from fleetbid.core.swapping.corridor.road import Road, Trip
+from fleetbid.core.swapping.corridor.routing import route_trips
+from fleetbid.core.swapping.station.model import Wear
+from fleetbid.core.swapping.station.plan import StationProblem
+from fleetbid.datasets.swapping import sample_corridor, sample_prices
 from tests.builders import T0, hours_grid
 from tests.core.swapping.stations import replay, station_of, swaps_of
 
 
 def road_of(hours, stations, own=None, restore=True):
     """From {km: station}. A full battery drives 250 km, at 100 km/h."""
-    duties = [
-        Duty.of(station, hours_grid(hours), swaps_of(*(own or {}).get(km, [])), restore=restore)
+    problems = [
+        StationProblem.of(
+            station, hours_grid(hours), swaps_of(*(own or {}).get(km, [])), restore=restore
+        )
         for km, station in stations.items()
     ]
-    return Road(duties, list(stations), kwh_per_km=0.2, speed_kmh=100.0, soc_reserve=0.0)
+    return Road(problems, list(stations), kwh_per_km=0.2, speed_kmh=100.0, soc_reserve=0.0)
 
 
 def stops_of(road, *trips):
@@ -35,7 +37,9 @@ def drive(road, trips, corridor):
     for stops, plan in zip(stage.bookings.stops, stage.plans, strict=True):
         replay(plan)
         assert plan.unserved == 0
-        for stop, soc_in, kwh in zip(stops, plan.duty.swaps.soc, plan.handed_out_kwh, strict=True):
+        for stop, soc_in, kwh in zip(
+            stops, plan.problem.swaps.soc, plan.handed_out_kwh, strict=True
+        ):
             visits.setdefault(stop.trip, []).append((stop.time, road.km[stop.station], soc_in, kwh))
     capacity, arrivals = road.station(0).capacity_kwh, {}
     assert not visits.keys() & corridor.stranded.keys()

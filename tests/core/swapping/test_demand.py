@@ -3,9 +3,9 @@ from datetime import date
 import numpy as np
 import pytest
 
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from fleetbid.core.swapping.demand import expect_demand
-from fleetbid.core.swapping.station import Swaps
-from fleetbid.core.timegrid import DAY, HOUR, TimeGrid
+from fleetbid.core.swapping.station.model import Swaps
 from tests.builders import T0, at, hours_grid
 from tests.core.swapping.stations import station_of, swaps_of
 

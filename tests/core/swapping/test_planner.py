@@ -7,15 +7,15 @@ import pytest
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TooLargeError
 from fleetbid.core.swapping import exact
-from fleetbid.core.swapping.plan import Duty, Plan
 from fleetbid.core.swapping.planner import plan_station, shortfalls
-from fleetbid.core.swapping.rush import charge_on_arrival
-from fleetbid.core.swapping.sample import sample_city_station, sample_prices
-from fleetbid.core.swapping.station import Wear
-from fleetbid.core.swapping.transfers import transfers
+from fleetbid.core.swapping.station.greedy import charge_on_arrival
+from fleetbid.core.swapping.station.model import Wear
+from fleetbid.core.swapping.station.plan import BayPlan, StationProblem
+from fleetbid.core.swapping.station.transfers import transfers
+from fleetbid.datasets.swapping import sample_city_station, sample_prices
 from tests.builders import hours_grid
 from tests.core.swapping.simulator import brute_force
-from tests.core.swapping.stations import random_duty, replay, station_of, swaps_of
+from tests.core.swapping.stations import random_problem, replay, station_of, swaps_of
 
 
 @pytest.fixture(params=["integer program", "tolls"])
@@ -27,8 +27,8 @@ def method(request, monkeypatch):
 
 
 def plan_for(station, prices, *swaps, **options):
-    duty = Duty.of(station, hours_grid(len(prices)), swaps_of(*swaps), **options)
-    plan = plan_station(duty, np.array(prices, float), Budget()).plan
+    problem = StationProblem.of(station, hours_grid(len(prices)), swaps_of(*swaps), **options)
+    plan = plan_station(problem, np.array(prices, float), Budget()).plan
     replay(plan)
     return plan
 
@@ -73,7 +73,9 @@ def test_fast_charging_is_used_only_when_it_pays_its_wear(method):
 
 def test_wear_follows_the_published_coefficients():
     station = station_of(0.2, capacity_kwh=80.0, wear=Wear.typical(80.0))
-    plan = Plan(Duty.of(station, hours_grid(1), swaps_of()), np.empty(0, int), np.array([[20.0]]))
+    plan = BayPlan(
+        StationProblem.of(station, hours_grid(1), swaps_of()), np.empty(0, int), np.array([[20.0]])
+    )
 
     assert plan.wear_cost == pytest.approx(0.2336e-8 * 20**5 + 0.1024e-1 * 0.55**5)
 
@@ -144,8 +146,10 @@ def test_small_stations_match_brute_force(method, seed):
         powers = range(-down, up + 1)
         return brute_force(levels, 5, 6, chargers, powers, limit, served, cost_of, 5, end_kwh)
 
-    duty = Duty.of(station, hours_grid(5), swaps_of(*[(hour, kwh / 6) for hour, kwh in swaps]))
-    planned = plan_station(duty, prices, Budget())
+    problem = StationProblem.of(
+        station, hours_grid(5), swaps_of(*[(hour, kwh / 6) for hour, kwh in swaps])
+    )
+    planned = plan_station(problem, prices, Budget())
 
     plan = planned.plan
     served = [swap for swap, ok in zip(swaps, plan.served, strict=True) if ok]
@@ -158,13 +162,13 @@ def test_small_stations_match_brute_force(method, seed):
 @pytest.mark.parametrize("seed", range(16))
 def test_any_station_can_follow_its_plan(seed, monkeypatch):
     monkeypatch.setattr(exact, "_MOST_CHOICES", 50)
-    duty, prices = random_duty(seed)
+    problem, prices = random_problem(seed)
 
-    planned = plan_station(duty, prices, Budget())
+    planned = plan_station(problem, prices, Budget())
 
     replay(planned.plan)
     assert planned.bound <= planned.plan.cost(prices) + 1e-5
-    assert shortfalls(planned.plan) <= shortfalls(charge_on_arrival(duty))
+    assert shortfalls(planned.plan) <= shortfalls(charge_on_arrival(problem))
 
 
 def test_a_busy_station_is_within_one_percent_of_its_bound():
@@ -172,7 +176,7 @@ def test_a_busy_station_is_within_one_percent_of_its_bound():
     station, swaps = sample_city_station(grid)
     prices = sample_prices(grid)
 
-    planned = plan_station(Duty.of(station, grid, swaps), prices, Budget())
+    planned = plan_station(StationProblem.of(station, grid, swaps), prices, Budget())
 
     replay(planned.plan)
     assert 0 < planned.gap(prices) < 0.01
@@ -180,18 +184,18 @@ def test_a_busy_station_is_within_one_percent_of_its_bound():
 
 def test_the_bound_is_tight_when_energy_is_restored_far_below_the_usual_price():
     station = station_of(0.9, 0.9, 0.6, 0.3, chargers=2, soc_ready=0.9)
-    duty = Duty.of(station, hours_grid(24, 15), swaps_of((8.3, 0.2), (17.75, 0.3)))
+    problem = StationProblem.of(station, hours_grid(24, 15), swaps_of((8.3, 0.2), (17.75, 0.3)))
     prices = np.repeat([40.0] * 8 + [100.0] * 13 + [40.0] * 3, 4)
 
-    planned = plan_station(duty, prices, Budget())
+    planned = plan_station(problem, prices, Budget())
 
     assert planned.bound == pytest.approx(65 * 0.04, rel=0.005)
 
 
 def test_with_no_time_left_the_station_charges_on_arrival():
-    duty = Duty.of(station_of(0.2), hours_grid(4), swaps_of((3, 0.2)))
+    problem = StationProblem.of(station_of(0.2), hours_grid(4), swaps_of((3, 0.2)))
 
-    planned = plan_station(duty, np.array([90.0, 10, 10, 10]), Budget(0))
+    planned = plan_station(problem, np.array([90.0, 10, 10, 10]), Budget(0))
 
     assert planned.plan.grid_kw == pytest.approx([20, 20, 0, 20])
     assert planned.bound == -np.inf
@@ -199,10 +203,12 @@ def test_with_no_time_left_the_station_charges_on_arrival():
 
 def test_a_span_too_long_to_search_is_refused():
     grid = hours_grid(24 * 30, 5)
-    duty = Duty.of(station_of(0.2), grid, swaps_of(*[(hour, 0.2) for hour in range(3, 720, 3)]))
+    problem = StationProblem.of(
+        station_of(0.2), grid, swaps_of(*[(hour, 0.2) for hour in range(3, 720, 3)])
+    )
 
     with pytest.raises(TooLargeError, match="step_minutes"):
-        plan_station(duty, np.ones(grid.steps), Budget())
+        plan_station(problem, np.ones(grid.steps), Budget())
 
 
 @pytest.mark.parametrize(
@@ -210,7 +216,7 @@ def test_a_span_too_long_to_search_is_refused():
     [([[20, 10, 0], [0, 0, 0]], "below the threshold"), ([[20, 20, 0], [5, 0, 0]], "chargers")],
 )
 def test_the_simulator_catches_a_bad_plan(power_kw, fault):
-    duty = Duty.of(station_of(0.2, 0.2, chargers=1), hours_grid(3), swaps_of((2, 0.2)))
+    problem = StationProblem.of(station_of(0.2, 0.2, chargers=1), hours_grid(3), swaps_of((2, 0.2)))
 
     with pytest.raises(AssertionError, match=fault):
-        replay(Plan(duty, np.array([0]), np.array(power_kw, float)))
+        replay(BayPlan(problem, np.array([0]), np.array(power_kw, float)))

@@ -3,37 +3,37 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fleetbid.core.batteries import add_batteries
 from fleetbid.core.budget import Budget
-from fleetbid.core.program import Program
+from fleetbid.core.lp.batteries import add_batteries
+from fleetbid.core.lp.program import Program
+from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from fleetbid.core.swapping.envelope import envelope
-from fleetbid.core.swapping.plan import Duty
 from fleetbid.core.swapping.planner import shortfalls
 from fleetbid.core.swapping.portfolio import baseline_plan, share_out, side_by_side
-from fleetbid.core.swapping.rush import charge_on_arrival
-from fleetbid.core.timegrid import HOUR, TimeGrid
+from fleetbid.core.swapping.station.greedy import charge_on_arrival
+from fleetbid.core.swapping.station.plan import StationProblem
 from tests.builders import T0, hours_grid
-from tests.core.swapping.stations import random_duty, replay, station_of, swaps_of
+from tests.core.swapping.stations import random_problem, replay, station_of, swaps_of
 
 
 def baseline_of(station, hours, *swaps):
-    return baseline_plan(Duty.of(station, hours_grid(hours), swaps_of(*swaps)), Budget())
+    return baseline_plan(StationProblem.of(station, hours_grid(hours), swaps_of(*swaps)), Budget())
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_station_can_do_whatever_its_batteries_do_within_their_limits(seed):
-    baseline = charge_on_arrival(random_duty(seed)[0]).fulfilled()
+    baseline = charge_on_arrival(random_problem(seed)[0]).fulfilled()
     replay(baseline)
-    stays = share_out(baseline)
-    slots, program = stays.slots(), Program()
+    limits = share_out(baseline)
+    slots, program = limits.slots(), Program()
     batteries = add_batteries(program, slots)
     wishes = np.random.default_rng(seed).normal(size=len(slots))
     program.add_cost(batteries.level, wishes)
     level = program.solve(Budget())[batteries.level]
     stored = np.where(slots.opens, level, np.diff(level, prepend=0))
-    power_kw = baseline.duty.station.power_kw(stored.round(9), slots.grid.step_hours)
+    power_kw = baseline.problem.station.power_kw(stored.round(9), slots.grid.step_hours)
 
-    steered = replace(baseline, power_kw=stays.table(power_kw))
+    steered = replace(baseline, power_kw=limits.table(power_kw))
 
     replay(steered)
     assert shortfalls(steered) == (0, 0, 0)
@@ -82,7 +82,7 @@ def test_the_baseline_serves_drivers_that_fullest_first_would_turn_away():
 
     plan = baseline_of(station, 4, (3, 0.2), (3, 0.2), (3, 0.2))
 
-    assert charge_on_arrival(plan.duty).unserved == 1
+    assert charge_on_arrival(plan.problem).unserved == 1
     assert plan.unserved == 0
     replay(plan)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fleetbid.core.advisor.signal import SignalDays
-from fleetbid.core.timegrid import HOUR, iso
+from fleetbid.core.drivers.advice.signal import SignalDays
+from fleetbid.core.model.timegrid import HOUR, iso
 from tests.builders import at
 
 TARIFF = [

@@ -10,9 +10,9 @@ from fastapi import APIRouter, Query, Response
 
 from fleetbid.api.context import NamePath, RunId, Store
 from fleetbid.api.responses import CSV_ANSWER, csv_response, json_response
-from fleetbid.core.bidding.blocks import to_blocks
 from fleetbid.core.errors import NotFoundError
-from fleetbid.core.market import Product
+from fleetbid.core.market.products import Product
+from fleetbid.exports.orders import to_blocks
 from fleetbid.runs.data import finished_run
 from fleetbid.runs.fields import BidCurve, Currency, Timezone
 from fleetbid.runs.tables import Row

@@ -10,9 +10,9 @@ from fleetbid.api.context import NamePath, Store
 from fleetbid.api.resource_routes import page_of, resource_router
 from fleetbid.api.responses import Limit, NextPage, next_page
 from fleetbid.api.spans import End, Start, span_of
-from fleetbid.core.timegrid import to_datetime
+from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.readers.records import Session
-from fleetbid.readers.sessions import complete_sessions
+from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.runs.data import Data
 from fleetbid.runs.fleets import FleetSettings
 from fleetbid.schema import TEXT_PATTERN, Model, described

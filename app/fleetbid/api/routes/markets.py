@@ -8,8 +8,8 @@ from fleetbid.api.context import NamePath, Store
 from fleetbid.api.resource_routes import resource_router
 from fleetbid.api.responses import NextPage, next_page
 from fleetbid.api.spans import End, Start, span_of
-from fleetbid.core.prices import Prices
-from fleetbid.core.timegrid import DAY, MINUTE, iso, to_datetime
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.model.timegrid import DAY, MINUTE, iso, to_datetime
 from fleetbid.readers.records import PriceRow
 from fleetbid.runs.data import Data
 from fleetbid.runs.markets import MarketSettings

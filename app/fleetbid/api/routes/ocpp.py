@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 
 from fleetbid.api.context import RunId, Store
-from fleetbid.core.dispatch.profiles import CarPlan, Dialect, Unit, Version, charging_profiles
-from fleetbid.core.timegrid import MINUTE, TimeGrid, to_seconds
+from fleetbid.core.model.timegrid import MINUTE, TimeGrid, to_seconds
+from fleetbid.exports.ocpp import CarPlan, Dialect, Unit, Version, charging_profiles
 from fleetbid.runs.data import finished_run
 from fleetbid.runs.kinds.schedules.request import ScheduleRequest
 from fleetbid.runs.kinds.schedules.result import ScheduleResult, VehicleSchedule

@@ -10,7 +10,7 @@ from fleetbid.api.context import NamePath, Store
 from fleetbid.api.resource_routes import After, page_of
 from fleetbid.api.responses import Limit, next_page
 from fleetbid.core.errors import NotFoundError
-from fleetbid.core.timegrid import to_datetime
+from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.runs.data import Data
 from fleetbid.runs.standing_orders import OrderSettings, place
 from fleetbid.schema import described

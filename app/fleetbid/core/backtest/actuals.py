@@ -2,22 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
-from fleetbid.core.arrays import Bools, Floats
-from fleetbid.core.bidding.days import Calendar
+from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.errors import MissingDataError
-from fleetbid.core.market import Product, reserve_pay
-from fleetbid.core.prices import Prices
-from fleetbid.core.timegrid import DAY, TimeGrid, iso
+from fleetbid.core.forecast.solar import solar_power_kw
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import Product
+from fleetbid.core.market.rules import reserve_pay
+from fleetbid.core.market.settlement import SettlementPrices
+from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
 
+# The figures below are our own choices.
 STEP_MINUTES = 15
 LOOK_AHEAD_HOURS = 12
-"""Planned past midnight, so that overnight stays are not cut short. It is never settled."""
-_DARK_SHARE = 0.01
+"""Planned past midnight, so that overnight sessions are not cut short. It is never settled."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,8 @@ class Actuals:
     day_ahead: Floats
     pay: Mapping[Product, Floats]
     solar_kw: Floats
-    real_time: Floats
-    """By step of `grid`, as is `real_time_size`: the mean of its absolute value."""
-    real_time_size: Floats
+    prices: SettlementPrices
+    """Of the day alone."""
 
 
 def read_actuals(inputs: BidInputs, day: date, reserves: tuple[Product, ...]) -> Actuals:
@@ -50,9 +51,11 @@ def read_actuals(inputs: BidInputs, day: date, reserves: tuple[Product, ...]) ->
     real_time = prices.require("rt_price", grid)
     quoted = prices.series("rt_price").between(grid.start, grid.end)
     size = replace(quoted, values=np.abs(quoted.values)).mean_on(grid)
-    solar_kw = _solar_kw(inputs, day, grid, horizon)
+    solar_kw = _solar_kw(inputs, grid, horizon)
     _require_sessions(inputs, grid)
-    return Actuals(day, grid, horizon, day_ahead, pay, solar_kw, real_time, size)
+    paid = {product: price[: grid.steps] for product, price in pay.items()}
+    settled = SettlementPrices(day_ahead[: grid.steps], real_time, size, paid)
+    return Actuals(day, grid, horizon, day_ahead, pay, solar_kw, settled)
 
 
 def _repeating(values: Floats, horizon: TimeGrid) -> Floats:
@@ -61,27 +64,18 @@ def _repeating(values: Floats, horizon: TimeGrid) -> Floats:
     return np.where(np.isnan(values), values[earlier], values)
 
 
-def _solar_kw(inputs: BidInputs, day: date, grid: TimeGrid, horizon: TimeGrid) -> Floats:
-    """Zero for a fleet that has none. For one that has, only a gap in the dark counts as zero."""
+def _solar_kw(inputs: BidInputs, grid: TimeGrid, horizon: TimeGrid) -> Floats:
+    """Zero for a fleet that has none. For one that has, a gap that is left is an error."""
     if not len(inputs.solar):
         return np.zeros(horizon.steps)
-    power = inputs.solar.mean_on(horizon)
-    if np.isfinite(power[: grid.steps]).any():
-        power = np.where(np.isnan(power) & _dark(inputs, day, horizon), 0.0, power)
+    power = solar_power_kw(inputs.solar, horizon, inputs.rules.timezone)
     missing = grid.times[np.isnan(power[: grid.steps])]
     if len(missing):
         raise MissingDataError(
             f"pv_kw is missing in {len(missing)} of the day's {grid.steps} steps, first at "
             f"{iso(missing[0])}. Post solar power for them."
         )
-    return np.maximum(_repeating(power, horizon), 0)
-
-
-def _dark(inputs: BidInputs, day: date, horizon: TimeGrid) -> Bools:
-    """The times of day without power in all of the last two weeks. Many loggers are silent then."""
-    past = Calendar(day + timedelta(days=1), inputs.rules.timezone, 14, horizon.step_s)
-    most = np.nan_to_num(past.table(inputs.solar.mean_on(past.grid))).max(axis=0)
-    return np.asarray(most <= _DARK_SHARE * most.max())[past.locate(horizon.times)[1]]
+    return _repeating(power, horizon)
 
 
 def _require_sessions(inputs: BidInputs, grid: TimeGrid) -> None:

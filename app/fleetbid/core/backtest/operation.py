@@ -1,23 +1,25 @@
 """One way of running the fleet, followed from day to day with the cars' real levels."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.backtest.actuals import Actuals
-from fleetbid.core.backtest.references import charge_at_once
 from fleetbid.core.backtest.settlement import Metered, Settlement, settle
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
-from fleetbid.core.curves import Curve, clear_curves
-from fleetbid.core.dispatch.delivery import Awards, Terms, deliver
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.prices import KW_PER_MW
-from fleetbid.core.timegrid import HOUR, TimeGrid
-
-_ROUNDING_KWH = 1e-4
+from fleetbid.core.market.curves import Curve, clear_curves
+from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.market.settlement import Awards, wear_cost
+from fleetbid.core.model.chargers import managed_baseline
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.physics import gain_kwh
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.scheduling.objective import Priority, awarded
+from fleetbid.core.scheduling.schedule import best_awards, make_schedule
+from fleetbid.core.tolerances import NEGLIGIBLE
 
 
 class Operation:
@@ -27,9 +29,10 @@ class Operation:
     plugged-in cars are still owed is carried as a debt, at `owed_price` per MWh.
     """
 
-    def __init__(self, inputs: BidInputs, owed_price: float) -> None:
+    def __init__(self, inputs: BidInputs, owed_price: float, priority: Priority = "money") -> None:
         self.inputs = inputs
         self.owed_price = owed_price
+        self.priority = priority
         self._levels = np.zeros(len(inputs.fleet))
         self._owed_kwh = 0.0
         self._reached: int | None = None
@@ -37,50 +40,67 @@ class Operation:
     def deliver(
         self, actuals: Actuals, curves: Sequence[Curve] | None, budget: Budget
     ) -> Settlement:
-        """Clear `curves` and dispatch the cars to the awards; without curves, with foresight."""
-        inputs, steps = self.inputs, actuals.grid.steps
+        """Clear `curves` and schedule the cars to the awards; without curves, with foresight."""
+        inputs, horizon = self.inputs, actuals.horizon
         # The next morning's cars matter only through a car that is there on both days.
         overnight = _plugged_at(inputs.fleet, actuals.grid.end).any()
-        near = self._begin(actuals.horizon if overnight else actuals.grid)
-        delivery = deliver(
-            inputs.fleet.take(near),
-            actuals.horizon,
-            Terms(inputs.rules, actuals.day_ahead, actuals.pay),
-            None if curves is None else clear_curves(curves, inputs.prices, actuals.horizon),
-            budget,
-            site_limit_kw=inputs.site_limit_kw,
-            solar_kw=actuals.solar_kw,
-            start_kwh=self._levels[near],
+        near, cars = self._begin(horizon if overnight else actuals.grid)
+        awards: Awards = dict.fromkeys(("energy", *actuals.pay), np.zeros(horizon.steps))
+        if curves is not None:
+            awards = clear_curves(curves, inputs.prices, horizon)
+        objective = awarded(
+            awards,
+            inputs.rules,
+            horizon,
+            actuals.day_ahead,
+            actuals.pay,
+            inputs.site_limit_kw,
+            actuals.solar_kw,
+            self.priority,
         )
-        self._levels[near] = delivery.levels_after(steps)
-        metered = Metered(
-            _within(delivery.awards_kw, steps),
-            delivery.load_kw[:steps],
-            _within(delivery.short_kw, steps),
-            float(delivery.wear_cost[:steps].sum()),
+        if curves is None:
+            awards, schedule = best_awards(cars, horizon, objective, actuals.pay, budget)
+        else:
+            schedule = make_schedule(cars, horizon, objective, budget)
+        if schedule.cut_short:
+            budget.check()
+        done = schedule.delivered
+        return self._close(
+            actuals, near, schedule.slots, schedule.power_kw, done.solar_kw, awards, done.short_kw
         )
-        return self._close(actuals, metered)
 
     def charge_on_arrival(self, actuals: Actuals, curves: Sequence[Curve]) -> Settlement:
         """Every car charges at once, whatever `curves` won."""
-        inputs, grid = self.inputs, actuals.grid
-        near = self._begin(grid)
+        inputs, grid = self.inputs, actuals.horizon
+        near, cars = self._begin(grid)
         limit_kw = np.inf if inputs.site_limit_kw is None else inputs.site_limit_kw
-        solar_kw = actuals.solar_kw[: grid.steps]
-        cars_kw, self._levels[near] = charge_at_once(
-            inputs.fleet.take(near), grid, self._levels[near], limit_kw + solar_kw
-        )
+        slots = managed_baseline(cars, grid, limit_kw + actuals.solar_kw).slots
+        solar_kw = np.minimum(actuals.solar_kw, slots.by_step(slots.baseline_kw) + limit_kw)
         awards = clear_curves(curves, inputs.prices, grid)
-        return self._close(actuals, Metered(awards, np.maximum(cars_kw - solar_kw, -limit_kw), {}))
+        return self._close(actuals, near, slots, slots.baseline_kw, solar_kw, awards, {})
 
-    def _begin(self, grid: TimeGrid) -> Ints:
-        """The stays that meet the grid, with their levels set for its start."""
+    def _begin(self, grid: TimeGrid) -> tuple[Ints, Fleet]:
+        """The sessions that meet the grid, by number and with their levels at its start."""
         fleet = self.inputs.fleet
         if self._reached != grid.start:
             self._levels, self._owed_kwh = fleet.level_at(grid.start), 0.0
-        return np.flatnonzero((fleet.departure > grid.start) & (fleet.arrival < grid.end))
+        near = np.flatnonzero((fleet.departure > grid.start) & (fleet.arrival < grid.end))
+        return near, fleet.take(near).measured(self._levels[near], grid.start)
 
-    def _close(self, actuals: Actuals, metered: Metered) -> Settlement:
+    def _close(
+        self,
+        actuals: Actuals,
+        near: Ints,
+        slots: Slots,
+        power_kw: Floats,
+        solar_kw: Floats,
+        awards_kw: Awards,
+        short_kw: Awards,
+    ) -> Settlement:
+        """Carry out the day's own part of a plan, and settle it."""
+        steps = actuals.grid.steps
+        power_kw = power_kw * (slots.step < steps)
+        self._levels[near] += slots.by_battery(gain_kwh(slots, power_kw))
         fleet, start, end = self.inputs.fleet, actuals.grid.start, actuals.grid.end
         staying = _plugged_at(fleet, end)
         owed_kwh = float(((_due_kwh(fleet) - self._levels) / fleet.efficiency)[staying].sum())
@@ -88,16 +108,18 @@ class Operation:
         self._owed_kwh, self._reached = owed_kwh, end
         left = (fleet.departure > start) & (fleet.departure <= end)
         lacking = ((fleet.target_kwh - self._levels) / fleet.efficiency)[left]
-        metered = replace(metered, unserved_kwh=float(lacking[lacking > _ROUNDING_KWH].sum()))
+        metered = Metered(
+            {product: kw[:steps] for product, kw in awards_kw.items()},
+            (slots.by_step(power_kw) - solar_kw)[:steps],
+            {product: kw[:steps] for product, kw in short_kw.items()},
+            wear_cost(slots, power_kw),
+            float(lacking[lacking > NEGLIGIBLE].sum()),
+        )
         return settle(metered, actuals, self.inputs.rules, carried)
 
 
 def _plugged_at(fleet: Fleet, moment: int) -> Bools:
     return (fleet.arrival < moment) & (fleet.departure > moment)
-
-
-def _within(series: Awards, steps: int) -> Awards:
-    return {product: kw[:steps] for product, kw in series.items()}
 
 
 def _due_kwh(fleet: Fleet) -> Floats:

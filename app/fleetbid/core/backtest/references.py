@@ -3,21 +3,21 @@
 from collections.abc import Callable
 from datetime import date
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
-from fleetbid.core.bidding.days import Calendar
 from fleetbid.core.bidding.inputs import BidInputs
-from fleetbid.core.curves import Curve, make_curve
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.market import REGULATION_PRODUCTS, Product
-from fleetbid.core.slots import plug_in
-from fleetbid.core.timegrid import HOUR, TimeGrid
+from fleetbid.core.forecast.calendar import Calendar
+from fleetbid.core.market.curves import Curve, make_curve
+from fleetbid.core.market.products import REGULATION_PRODUCTS, Product
+from fleetbid.core.model.chargers import managed_baseline
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import HOUR, TimeGrid
 
 WEEKS = 4
 REGULATION_SHARE = 0.8
+"""Our choice, as is `WEEKS`."""
 _REGULATION = {product for products in REGULATION_PRODUCTS.values() for product in products}
 
 
@@ -30,7 +30,7 @@ def on_arrival_curves(inputs: BidInputs, day: date) -> tuple[Curve, ...]:
 def rule_of_thumb_curves(
     inputs: BidInputs, day: date, reserves: tuple[Product, ...]
 ) -> tuple[Curve, ...]:
-    """Buy the median of those weekdays, each stay spread evenly; offer 0.8 of it as regulation."""
+    """Buy the median of those weekdays, each session spread evenly; offer most as regulation."""
     cars_kw = np.median(_past_load_kw(inputs, day, _evenly_kw), axis=0)
     curves = _flat(inputs, day, "energy", _through_meter(inputs, day, cars_kw))
     offered_kw = REGULATION_SHARE * np.minimum(cars_kw, _limit_kw(inputs))
@@ -39,34 +39,17 @@ def rule_of_thumb_curves(
     return curves
 
 
-def charge_at_once(
-    fleet: Fleet, grid: TimeGrid, start_kwh: Floats, available_kw: Floats
-) -> tuple[Floats, Floats]:
-    """The load by step and the last levels. Where power is short, all cars slow down alike."""
-    levels, load_kw, goal = start_kwh.copy(), np.zeros(grid.steps), fleet.goal_kwh
-    for step, (start, end) in enumerate(pairwise(grid.edges)):
-        plugged_s = np.clip(fleet.departure, start, end) - np.clip(fleet.arrival, start, end)
-        gain = np.clip(goal - levels, 0, fleet.gain_kw * plugged_s / HOUR)
-        wanted_kw = (gain / fleet.efficiency).sum() / grid.step_hours
-        load_kw[step] = min(wanted_kw, available_kw[step])
-        if wanted_kw:
-            levels += gain * load_kw[step] / wanted_kw
-    return load_kw, levels
-
-
 def _on_arrival_kw(inputs: BidInputs, fleet: Fleet, grid: TimeGrid) -> Floats:
-    if inputs.site_limit_kw is None:
-        slots = plug_in(fleet, grid)
-        return slots.by_step(slots.baseline_kw)
-    available_kw = inputs.site_limit_kw + np.fmax(inputs.solar.mean_on(grid), 0)
-    return charge_at_once(fleet, grid, fleet.level_at(grid.start), available_kw)[0]
+    room_kw = _limit_kw(inputs) + np.fmax(inputs.solar.mean_on(grid), 0)
+    slots = managed_baseline(fleet, grid, room_kw).slots
+    return slots.by_step(slots.baseline_kw)
 
 
 def _evenly_kw(fleet: Fleet, grid: TimeGrid) -> Floats:
     hours = (fleet.departure - fleet.arrival) / HOUR
     power_kw = np.clip(fleet.goal_kwh / fleet.efficiency / hours, 0, fleet.max_charge_kw)
-    stay, step, shared = grid.overlaps(fleet.arrival, fleet.departure)
-    return sum_by(step, power_kw[stay] * shared, grid.steps) / grid.step_hours
+    session, step, shared = grid.overlaps(fleet.arrival, fleet.departure)
+    return sum_by(step, power_kw[session] * shared, grid.steps) / grid.step_hours
 
 
 def _past_load_kw(

@@ -8,8 +8,7 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.backtest.settlement import Settlement
-
-_NO_GAP = 1e-6
+from fleetbid.core.tolerances import SOLVER_NOISE
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Backtest:
         """The saving on charging on arrival, as a share of foresight's; None if that saves none."""
         possible = self.mean(lambda day: day.on_arrival.bill.total - day.foresight.bill.total)
         saved = self.mean(lambda day: day.on_arrival.bill.total - whose(day).bill.total)
-        return saved / possible if possible > _NO_GAP else None
+        return saved / possible if possible > SOLVER_NOISE else None
 
     def shortfall(self, whose: Callable[[SettledDay], Settlement]) -> float:
         """The share of all the reserve sold that was not there."""

@@ -1,14 +1,15 @@
 """A day's bill, from what was awarded and what the meter then read."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.backtest.actuals import Actuals
-from fleetbid.core.market import MarketRules, Product
-from fleetbid.core.prices import KW_PER_MW
+from fleetbid.core.market.products import Product
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.market.settlement import bill_by_step
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Settlement:
     """A bill, and the quantities by which a market and the drivers judge the day."""
 
     bill: Bill
+    load_kw: Floats = field(compare=False)
     reserve_sold_kwh: float
     """In kW for an hour, as is `reserve_short_kwh`."""
     reserve_short_kwh: float
@@ -57,30 +59,17 @@ class Settlement:
 
 
 def settle(metered: Metered, actuals: Actuals, rules: MarketRules, carried: float) -> Settlement:
-    """The award is paid at the day-ahead price and the rest at real time, with a fee on it.
-
-    A reserve earns its pay. The part that is not there loses it, and the penalty's multiple too.
-    """
-    steps, hours = actuals.grid.steps, actuals.grid.step_hours
-    bought = metered.awards_kw["energy"]
+    hours, bought = actuals.grid.step_hours, metered.awards_kw["energy"]
     deviation = metered.load_kw - bought
-
-    def cost(price_per_mwh: Floats, power_kw: Floats) -> float:
-        return float(price_per_mwh[:steps] @ power_kw) * hours / KW_PER_MW
-
-    lost = sum(cost(np.maximum(actuals.pay[p], 0), kw) for p, kw in metered.short_kw.items())
-    bill = Bill(
-        day_ahead=cost(actuals.day_ahead, bought),
-        real_time=cost(actuals.real_time, deviation),
-        deviation_fees=rules.deviation_fee * cost(actuals.real_time_size, np.abs(deviation)),
-        reserve_pay=sum(cost(-actuals.pay[p], metered.awards_kw[p]) for p in metered.short_kw),
-        reserve_forfeits=(1 + rules.shortfall_penalty) * lost,
-        wear=metered.wear_cost,
-        carried=carried,
+    parts = bill_by_step(
+        rules, actuals.prices, hours, metered.awards_kw, metered.load_kw, metered.short_kw
     )
+    totals = {str(part): float(money.sum()) for part, money in parts.items()}
+    bill = Bill(**totals, wear=metered.wear_cost, carried=carried)
     allowed = np.inf if rules.deviation_cap is None else rules.deviation_cap * np.abs(bought)
     return Settlement(
         bill,
+        metered.load_kw,
         reserve_sold_kwh=hours * sum(metered.awards_kw[p].sum() for p in metered.short_kw),
         reserve_short_kwh=hours * sum(kw.sum() for kw in metered.short_kw.values()),
         deviation_kwh=hours * np.abs(deviation).sum(),

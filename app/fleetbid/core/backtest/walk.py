@@ -12,15 +12,16 @@ from datetime import date
 import numpy as np
 
 from fleetbid.core.backtest.actuals import Actuals, read_actuals
-from fleetbid.core.backtest.offers import ONE_DAY, Bidder, Offers
+from fleetbid.core.backtest.bids import ONE_DAY, Bidder, DayBids
 from fleetbid.core.backtest.operation import Operation
 from fleetbid.core.backtest.report import Backtest, SettledDay
-from fleetbid.core.bidding.inputs import DEFAULT_HISTORY_DAYS, BidInputs, BidOptions, known_at_gate
-from fleetbid.core.bidding.price_paths import choose_products
+from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
+from fleetbid.core.bidding.scenarios.price_paths import choose_products
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError, TimeLimitError
-from fleetbid.core.market import Product
-from fleetbid.core.prices import Prices
+from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import Product
 
 _OUT_OF_TIME = "The time limit was reached first. Raise time_limit_s."
 _NO_REAL_TIME = "The market has no rt_price, so deviations were settled at the day-ahead price."
@@ -60,7 +61,7 @@ def run_backtest(
         pool.shutdown(cancel_futures=True)
     if not days:
         raise _nothing_to_settle(left_out)
-    return Backtest(tuple(days), dict(sorted(left_out.items())), _caveats(inputs, days))
+    return Backtest(tuple(days), dict(sorted(left_out.items())), _warnings(inputs, days))
 
 
 def _reserves(inputs: BidInputs, last_day: date, options: BidOptions) -> tuple[Product, ...]:
@@ -103,44 +104,44 @@ def _walk(bidder: Bidder, actuals: Sequence[Actuals], ahead: int) -> Iterator[Se
         if isinstance(today, str):
             yield today
         else:
-            offers = [today] if isinstance(morrow, str) else [today, morrow]
-            yield _settle(operations, day, offers, bidder.pool, bidder.budget)
+            bids = [today] if isinstance(morrow, str) else [today, morrow]
+            yield _settle(operations, day, bids, bidder.pool, bidder.budget)
 
 
 def _settle(
     operations: Sequence[Operation],
     actuals: Actuals,
-    offers: Sequence[Offers],
+    bids: Sequence[DayBids],
     pool: Executor,
     budget: Budget,
 ) -> SettledDay:
-    """`offers` are the day's own and, if there are any, the next day's."""
+    """`bids` are the day's own and, if there are any, the next day's."""
     bid, rule_of_thumb, foresight, on_arrival = operations
     deliveries = [
         pool.submit(operation.deliver, actuals, curves, budget)
         for operation, curves in (
-            (bid, [curve for day in offers for curve in day.bid]),
-            (rule_of_thumb, [curve for day in offers for curve in day.rule_of_thumb]),
+            (bid, [curve for day in bids for curve in day.bid]),
+            (rule_of_thumb, [curve for day in bids for curve in day.rule_of_thumb]),
             (foresight, None),
         )
     ]
     return SettledDay(
         day=actuals.day,
-        expected=offers[0].expected,
-        on_arrival=on_arrival.charge_on_arrival(actuals, offers[0].on_arrival),
+        expected=bids[0].expected,
+        on_arrival=on_arrival.charge_on_arrival(actuals, bids[0].on_arrival),
         bid=deliveries[0].result(),
         rule_of_thumb=deliveries[1].result(),
         foresight=deliveries[2].result(),
-        warnings=offers[0].warnings,
+        warnings=bids[0].warnings,
     )
 
 
-def _caveats(inputs: BidInputs, days: Sequence[SettledDay]) -> tuple[str, ...]:
-    caveats = [] if inputs.prices.has("rt_price") else [_NO_REAL_TIME]
+def _warnings(inputs: BidInputs, days: Sequence[SettledDay]) -> tuple[str, ...]:
+    warnings = [] if inputs.prices.has("rt_price") else [_NO_REAL_TIME]
     grids = {day.day: inputs.rules.intervals(day.day) for day in days}
     if quiet := [str(d) for d, g in grids.items() if not len(inputs.fleet.during(g.start, g.end))]:
-        caveats.append(
+        warnings.append(
             f"No car was plugged in on {', '.join(quiet)}. These were settled as quiet days; "
             "if their sessions are missing, post them."
         )
-    return tuple(caveats)
+    return tuple(warnings)

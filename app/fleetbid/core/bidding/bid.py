@@ -2,19 +2,20 @@
 
 from dataclasses import replace
 
-from fleetbid.core.bidding.caveats import caveats
-from fleetbid.core.bidding.inputs import BidInputs, BidOptions, Known, known_at_gate
-from fleetbid.core.bidding.price_paths import choose_products
-from fleetbid.core.bidding.problem import Bid, Outcome, Problem
-from fleetbid.core.bidding.published import published_bid
-from fleetbid.core.bidding.reduction import reduce_scenarios
-from fleetbid.core.bidding.scenarios import SCENARIOS, frame_problem
+from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
+from fleetbid.core.bidding.problem import Bid, BidProblem, ScenarioOutcome
+from fleetbid.core.bidding.published.bid import published_bid
+from fleetbid.core.bidding.scenarios.framing import SCENARIOS, frame_problem
+from fleetbid.core.bidding.scenarios.price_paths import choose_products
+from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
 from fleetbid.core.bidding.shortfall import trim_reserves
-from fleetbid.core.bidding.solve import Offer, choose_curves, value_curves
+from fleetbid.core.bidding.solve import ChosenCurves, choose_curves, value_curves
 from fleetbid.core.bidding.steps import forecast_breaks, given_breaks
+from fleetbid.core.bidding.warnings import bid_warnings
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError
-from fleetbid.core.market import Product
+from fleetbid.core.forecast.known import Known
+from fleetbid.core.market.products import Product
 
 _CANDIDATES = 48
 """How many scenarios are made for a reduction to choose from."""
@@ -31,7 +32,7 @@ def make_bid(inputs: BidInputs, options: BidOptions, budget: Budget) -> Bid:
     products = choose_products(known, options, warnings)
     method = published_bid if options.method == "published" else _default_bid
     bid = method(known, inputs, options, products, budget)
-    return replace(bid, warnings=(*warnings, *bid.warnings, *caveats(bid, known, options)))
+    return replace(bid, warnings=(*warnings, *bid.warnings, *bid_warnings(bid, known, options)))
 
 
 def _default_bid(
@@ -51,21 +52,23 @@ def _default_bid(
     budget.progress(0.3)
     breaks = given_breaks(problem) if options.price_scenarios else forecast_breaks(problem)
     problem = replace(problem, breaks=breaks)
-    offer = choose_curves(problem, options.risk, budget)
-    if not offer.optimal:
+    chosen = choose_curves(problem, options.risk, budget)
+    if not chosen.optimal:
         warnings.append("The time limit was reached. These are the best curves found by then.")
-    outcomes = _outcomes(problem, offer, budget.part(0.7, 0.85))
-    trimmed = trim_reserves(problem, offer.curves, outcomes, options.risk.max_shortfall)
-    if trimmed != offer.curves:
-        offer = replace(offer, curves=trimmed)
-        outcomes = _outcomes(problem, offer, budget.part(0.85, 1.0))
-    return Bid(offer.curves, known.basis, problem, outcomes, tuple(warnings))
+    outcomes = _outcomes(problem, chosen, budget.part(0.7, 0.85))
+    trimmed = trim_reserves(problem, chosen.curves, outcomes, options.risk.max_shortfall)
+    if trimmed != chosen.curves:
+        chosen = replace(chosen, curves=trimmed)
+        outcomes = _outcomes(problem, chosen, budget.part(0.85, 1.0))
+    return Bid(chosen.curves, known.basis, problem, outcomes, tuple(warnings))
 
 
-def _outcomes(problem: Problem, offer: Offer, budget: Budget) -> tuple[Outcome, ...]:
+def _outcomes(
+    problem: BidProblem, chosen: ChosenCurves, budget: Budget
+) -> tuple[ScenarioOutcome, ...]:
     """Value the curves as they are sent, after rounding to the market's ticks."""
     outcomes = []
     for scenario in problem.scenarios:
-        outcomes.append(value_curves(problem, offer.curves, scenario, budget, offer.around_kw))
+        outcomes.append(value_curves(problem, chosen.curves, scenario, budget, chosen.around_kw))
         budget.progress(len(outcomes) / len(problem.scenarios))
     return tuple(outcomes)

@@ -5,18 +5,19 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.market import MarketRules, Product
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import StepSeries
-from fleetbid.core.slots import Slots
-from fleetbid.core.timegrid import TimeGrid
+from fleetbid.core.forecast.known import Basis, Known
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import Product
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import TimeGrid
 
-Basis = Literal["history", "planned"]
 Method = Literal["default", "published"]
 Reduction = Literal["problem", "data", "random", "none"]
 
-DEFAULT_HISTORY_DAYS = 91
+# The figures below are our own choices.
 DEFAULT_MAX_SHORTFALL = 0.05
 DEFAULT_CVAR_LEVEL = 0.9
 
@@ -69,25 +70,8 @@ class BidOptions:
     seed: int = 0
 
 
-@dataclass(frozen=True)
-class Known:
-    """The data as it stood at gate closure. Forecasts are given nothing else."""
-
-    day: date
-    rules: MarketRules
-    basis: Basis
-    prices: Prices
-    fleet: Fleet
-    """The stays that had ended or, on the `planned` basis, those of the day."""
-    solar: StepSeries
-
-    @property
-    def gate(self) -> int:
-        return self.rules.gate(self.day)
-
-
 def choose_basis(fleet: Fleet, day: TimeGrid, asked: Basis | Literal["auto"]) -> Basis:
-    """Unless told, plan with the day's stays if any begins on it, or if there is no history."""
+    """Unless told, plan with the day's sessions if any begins on it, or if there is no history."""
     if asked != "auto":
         return asked
     begins = (fleet.arrival >= day.start) & (fleet.arrival < day.end)

@@ -3,21 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal, get_args
 
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
-from fleetbid.core.bidding.inputs import Basis
-from fleetbid.core.curves import Curve
-from fleetbid.core.market import MarketRules, Product
-from fleetbid.core.slots import Slots
-from fleetbid.core.timegrid import TimeGrid
-
-CostPart = Literal[
-    "day_ahead", "real_time", "deviation_fees", "reserve_pay", "reserve_forfeits", "wear"
-]
-COST_PARTS: tuple[CostPart, ...] = get_args(CostPart)
+from fleetbid.core.forecast.known import Basis
+from fleetbid.core.market.curves import Curve
+from fleetbid.core.market.products import Product
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.market.settlement import SettlementPrices
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import TimeGrid
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,12 @@ class PricePath:
     source_day: date | None = None
     """The past day whose prices, or whose forecast errors, it repeats."""
 
+    @property
+    def settled(self) -> SettlementPrices:
+        return SettlementPrices(
+            self.clearing["energy"], self.real_time, abs(self.real_time), self.pay
+        )
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -42,7 +44,7 @@ class Scenario:
     prices: PricePath
     solar_kw: Floats
     fleet_day: date | None = None
-    """The past day whose stays it repeats."""
+    """The past day whose sessions it repeats."""
     unreachable_kwh: float = 0.0
     """What the day's cars must miss even at full power."""
     steady_kw: Floats | None = None
@@ -50,14 +52,14 @@ class Scenario:
 
 
 @dataclass(frozen=True)
-class Problem:
+class BidProblem:
     """Everything that the choice of curves depends on."""
 
     rules: MarketRules
     intervals: TimeGrid
     """The day's intervals, which each take one curve for each product."""
     grid: TimeGrid
-    """The steps that are planned: the day, and whole intervals either side for overnight stays."""
+    """The steps planned: the day, and whole intervals either side for overnight sessions."""
     products: tuple[Product, ...]
     scenarios: tuple[Scenario, ...]
     site_limit_kw: float | None = None
@@ -96,11 +98,11 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScenarioOutcome:
     """What curves come to in one scenario. Series are by interval of the day."""
 
-    cost: Mapping[CostPart, float]
-    """Of the day's own intervals; negative is income."""
+    cost: Mapping[str, float]
+    """The bill's parts and `wear`, for the day's own intervals; negative is income."""
     objective: float
     """The cost of all planned steps, with the penalties for missed targets and the cap."""
     awards_kw: Mapping[Product, Floats]
@@ -123,8 +125,8 @@ class Bid:
 
     curves: tuple[Curve, ...]
     basis: Basis
-    problem: Problem
-    outcomes: tuple[Outcome, ...]
+    problem: BidProblem
+    outcomes: tuple[ScenarioOutcome, ...]
     warnings: tuple[str, ...] = ()
 
     @property

@@ -9,22 +9,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.bidding.problem import Outcome, Problem
-from fleetbid.core.curves import Curve, make_curve
+from fleetbid.core.bidding.problem import BidProblem, ScenarioOutcome
+from fleetbid.core.market.curves import Curve, make_curve
+from fleetbid.core.tolerances import SOLVER_NOISE
 
 _FACTORS = np.linspace(0, 1, 201)
-_SLACK = 1e-6
 
 
 def trim_reserves(
-    problem: Problem, curves: Sequence[Curve], outcomes: Sequence[Outcome], max_shortfall: float
+    problem: BidProblem,
+    curves: Sequence[Curve],
+    outcomes: Sequence[ScenarioOutcome],
+    max_shortfall: float,
 ) -> tuple[Curve, ...]:
     """The curves, with those that are most often short scaled down until the limit holds."""
     if not problem.reserves:
         return tuple(curves)
     sold = np.array([[o.awards_kw[product] for product in problem.reserves] for o in outcomes])
     short = np.array([[o.short_kw[product] for product in problem.reserves] for o in outcomes])
-    factors = _factors(problem.weights, sold, sold - short, max_shortfall + _SLACK)
+    factors = _factors(problem.weights, sold, sold - short, max_shortfall + SOLVER_NOISE)
     by_product = dict(zip(problem.reserves, factors, strict=True))
 
     def scaled(curve: Curve) -> Curve:
@@ -45,7 +48,7 @@ def _factors(weights: Floats, sold: Floats, delivered: Floats, limit: float) -> 
         [np.tensordot(weights, np.maximum(f * sold - delivered, 0), axes=1) for f in _FACTORS]
     )
     for share in np.linspace(1, min(limit, 1), 400):
-        chosen = np.maximum((missing <= share * offered + _SLACK).sum(axis=0) - 1, 0)
+        chosen = np.maximum((missing <= share * offered + SOLVER_NOISE).sum(axis=0) - 1, 0)
         short, total = (np.take_along_axis(kw, chosen[None], 0).sum() for kw in (missing, offered))
         if short <= limit * total:
             break

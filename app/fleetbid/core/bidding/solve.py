@@ -1,6 +1,16 @@
 """The first stage: choose the curves, or value curves that are given.
 
+Variables: a quantity for each product, interval and step of its curve. A scenario's prices pick
+which of them is its award, and `recourse` delivers that.
+
+    minimise  (1 - cvar_weight) x mean cost + cvar_weight x mean cost of the worst scenarios
+
+    energy falls and reserves rise with the price, within what the fleet could draw and feed
+    the top steps of all reserves together fit the fleet's range of power
+    expected shortfall <= max_shortfall x expected reserve sold
+
 The prices at which a curve may step are fixed beforehand, so the whole bid is one linear program.
+The tail's mean is in the linear form of Rockafellar and Uryasev (2000).
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,19 +20,21 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.bidding.inputs import Risk
-from fleetbid.core.bidding.problem import Outcome, Problem, Scenario
+from fleetbid.core.bidding.problem import BidProblem, Scenario, ScenarioOutcome
 from fleetbid.core.bidding.recourse import Recourse, add_recourse, read_outcome
 from fleetbid.core.budget import Budget
-from fleetbid.core.curves import Curve, make_curve
-from fleetbid.core.market import RESERVE_SIDES, Product
-from fleetbid.core.program import Program, Solution
+from fleetbid.core.lp.backends import Solution
+from fleetbid.core.lp.program import Program
+from fleetbid.core.market.curves import Curve, make_curve
+from fleetbid.core.market.products import Product
+from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
 
 # Keeps the scenarios outside the tail in the objective when all the weight is on the tail.
 _LEAST_MEAN_WEIGHT = 1e-3
 
 
 @dataclass(frozen=True)
-class Offer:
+class ChosenCurves:
     """The curves that were chosen."""
 
     curves: tuple[Curve, ...]
@@ -41,7 +53,7 @@ class _Quantities:
     first: int
     """The row of the day's first interval."""
 
-    def cleared(self, problem: Problem, clearing_price: Floats) -> Ints:
+    def cleared(self, problem: BidProblem, clearing_price: Floats) -> Ints:
         """The variable that wins in each step of the grid."""
         column = np.zeros(len(self.variables), np.int64)
         reached = self.breaks <= problem.by_interval(clearing_price)[:, None]
@@ -50,7 +62,7 @@ class _Quantities:
         return self.variables[row, column[row]]
 
 
-def choose_curves(problem: Problem, risk: Risk, budget: Budget) -> Offer:
+def choose_curves(problem: BidProblem, risk: Risk, budget: Budget) -> ChosenCurves:
     """The curves with the least expected cost, or mix of that and the cost of the worst days."""
     sign = None
     if problem.rules.deviation_cap is not None:
@@ -62,20 +74,20 @@ def choose_curves(problem: Problem, risk: Risk, budget: Budget) -> Offer:
         for curve in _read_curves(problem, product, offered, solution)
     ]
     around = {product: solution[award] for product, award in recourses[0].awards.items()}
-    return Offer(tuple(curves), solution.optimal, around)
+    return ChosenCurves(tuple(curves), solution.optimal, around)
 
 
-def _award_sign(problem: Problem, risk: Risk, budget: Budget) -> Floats:
+def _award_sign(problem: BidProblem, risk: Risk, budget: Budget) -> Floats:
     """Whether each step buys or sells, as a first solve without the deviation cap finds it."""
     if not power_limits(problem)[0].any():
         return np.ones(problem.grid.steps)
     _, recourses, solution = _solve(problem, risk, None, budget)
     mean = problem.weights @ [solution[recourse.awards["energy"]] for recourse in recourses]
-    return np.where(mean < -1e-6, -1.0, 1.0)
+    return np.where(mean < -SOLVER_NOISE, -1.0, 1.0)
 
 
 def _solve(
-    problem: Problem, risk: Risk, sign: Floats | None, budget: Budget
+    problem: BidProblem, risk: Risk, sign: Floats | None, budget: Budget
 ) -> tuple[dict[Product, _Quantities], list[Recourse], Solution]:
     program = Program()
     limits = power_limits(problem)
@@ -93,7 +105,7 @@ def _solve(
     return quantities, recourses, program.solve(budget, "interior")
 
 
-def power_limits(problem: Problem) -> tuple[Floats, Floats]:
+def power_limits(problem: BidProblem) -> tuple[Floats, Floats]:
     """The most that the portfolio could feed and draw in each step, in any scenario."""
     cars = [scenario.cars for scenario in problem.scenarios]
     solar = [scenario.solar_kw for scenario in problem.scenarios]
@@ -109,7 +121,7 @@ def power_limits(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def _add_quantities(
-    program: Program, problem: Problem, product: Product, fed_kw: Floats, drawn_kw: Floats
+    program: Program, problem: BidProblem, product: Product, fed_kw: Floats, drawn_kw: Floats
 ) -> _Quantities:
     """Energy never rises with the price, and reserves never fall."""
     interval = problem.interval_of_step
@@ -118,18 +130,21 @@ def _add_quantities(
     breaks = problem.breaks.get(product, np.empty((problem.intervals.steps, 0)))
     shape, energy = (count, breaks.shape[1] + 1), product == "energy"
     variables = program.variables(shape, -fed if energy else 0.0, drawn if energy else drawn + fed)
-    ordered = program.rows((count, breaks.shape[1]), low=0.0)
+    ordered = program.rows("a curve's order", (count, breaks.shape[1]), low=0.0)
     program.add(ordered, variables[:, 1:], -1.0 if energy else 1.0)
     program.add(ordered, variables[:, :-1], 1.0 if energy else -1.0)
     return _Quantities(variables, breaks, -int(interval[0]))
 
 
-def fit_top_steps(program: Program, problem: Problem, tops: Mapping[Product, Ints]) -> None:
+def fit_top_steps(program: Program, problem: BidProblem, tops: Mapping[Product, Ints]) -> None:
     """Even if every reserve clears at its top step, up and down together fit the power range."""
     fed, drawn = power_limits(problem)
-    rows = program.rows(problem.intervals.steps, high=problem.by_interval(fed + drawn))
+    rows = program.rows(
+        "the fleet's range of power", problem.intervals.steps, high=problem.by_interval(fed + drawn)
+    )
     for product in problem.reserves:
-        program.add(rows, tops[product], len(RESERVE_SIDES[product]))
+        reserve = problem.rules.reserve(product)
+        program.add(rows, tops[product], reserve.up + reserve.down)
 
 
 def _add_objective(
@@ -146,7 +161,7 @@ def _add_objective(
     excess = program.variables(
         len(weights), cost=risk.cvar_weight * weights / (1 - risk.cvar_level)
     )
-    rows = program.rows(len(weights), high=0.0)
+    rows = program.rows("the worst scenarios", len(weights), high=0.0)
     program.add(rows, threshold, -1.0)
     program.add(rows, excess, -1.0)
     for recourse, row in zip(recourses, rows, strict=True):
@@ -155,18 +170,18 @@ def _add_objective(
 
 
 def _limit_shortfall(
-    program: Program, problem: Problem, recourses: Sequence[Recourse], share: float
+    program: Program, problem: BidProblem, recourses: Sequence[Recourse], share: float
 ) -> None:
     """Expected reserve missing <= share x expected reserve sold, in the day and around it."""
-    rows = program.rows(2, high=0.0)[problem.in_day.astype(np.int64)]
+    rows = program.rows("max_shortfall", 2, high=0.0)[problem.in_day.astype(np.int64)]
     for recourse, weight in zip(recourses, problem.weights, strict=True):
-        for product, short in recourse.short.items():
+        for product, short in recourse.delivery.short.items():
             program.add(rows, short, weight)
             program.add(rows, recourse.awards[product], -share * weight)
 
 
 def _read_curves(
-    problem: Problem, product: Product, offered: _Quantities, solution: Solution
+    problem: BidProblem, product: Product, offered: _Quantities, solution: Solution
 ) -> list[Curve]:
     rules, edges = problem.rules, problem.intervals.edges.tolist()
     quantities = solution[offered.variables][offered.first :]
@@ -180,10 +195,10 @@ def _read_curves(
     return curves
 
 
-def _nearest_tradable(problem: Problem, energy_kw: Floats) -> Floats:
+def _nearest_tradable(problem: BidProblem, energy_kw: Floats) -> Floats:
     """Too little energy costs as much as too much, so it is not just rounded towards zero."""
     tick = problem.rules.quantity_tick_kw
-    least = np.ceil(problem.rules.min_quantity_kw / tick - 1e-9) * tick
+    least = np.ceil(problem.rules.min_quantity_kw / tick - ROUNDOFF) * tick
     size = np.round(abs(energy_kw) / tick) * tick
     size = np.where(size < least, least * (size > least / 2), size)
     fed, drawn = (problem.by_interval(kw)[:, None] for kw in power_limits(problem))
@@ -192,12 +207,12 @@ def _nearest_tradable(problem: Problem, energy_kw: Floats) -> Floats:
 
 
 def value_curves(
-    problem: Problem,
+    problem: BidProblem,
     curves: Sequence[Curve],
     scenario: Scenario,
     budget: Budget,
     around_kw: Mapping[Product, Floats] | None = None,
-) -> Outcome:
+) -> ScenarioOutcome:
     """Clear curves at a scenario's prices, and deliver the awards as cheaply as it allows.
 
     The steps around the day belong to other bids, so without `around_kw` their awards are free.
@@ -219,7 +234,9 @@ def value_curves(
     return read_outcome(recourse, program.solve(budget))
 
 
-def _clear(problem: Problem, curves: Sequence[Curve], scenario: Scenario) -> dict[Product, Floats]:
+def _clear(
+    problem: BidProblem, curves: Sequence[Curve], scenario: Scenario
+) -> dict[Product, Floats]:
     """The awards by step; zero where there is no curve."""
     price = {p: problem.by_interval(scenario.prices.clearing[p]) for p in problem.products}
     won = {product: np.zeros(problem.grid.steps) for product in problem.products}

@@ -3,24 +3,27 @@
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.bidding.problem import Problem
-from fleetbid.core.market import RESERVE_SIDES, Product, Side
+from fleetbid.core.bidding.problem import BidProblem
+from fleetbid.core.market.products import Product
+from fleetbid.core.model.room import Side
+from fleetbid.core.tolerances import ROUNDOFF
 
+# The figures below are our own choices.
 _RESERVE_QUANTILES = np.array([0.31, 0.75])
 
 
-def forecast_breaks(problem: Problem) -> dict[Product, Floats]:
+def forecast_breaks(problem: BidProblem) -> dict[Product, Floats]:
     """Reserves get a low, a usual and a high step. More steps, or any for energy, fit noise."""
     return {p: _between_prices(problem, p, _RESERVE_QUANTILES) for p in may_step(problem)}
 
 
-def given_breaks(problem: Problem) -> dict[Product, Floats]:
+def given_breaks(problem: BidProblem) -> dict[Product, Floats]:
     """The user's scenarios are the whole truth, so curves may step between any two of them."""
     products: list[Product] = ["energy", *may_step(problem)]
     return {product: _between_prices(problem, product, None) for product in products}
 
 
-def may_step(problem: Problem) -> list[Product]:
+def may_step(problem: BidProblem) -> list[Product]:
     """Only the first reserve on each side.
 
     Each curve clears on its own price. If two on one side had steps, both could win their top
@@ -29,13 +32,13 @@ def may_step(problem: Problem) -> list[Product]:
     products: list[Product] = []
     taken: set[Side] = set()
     for product in problem.reserves:
-        if taken.isdisjoint(RESERVE_SIDES[product]):
+        if taken.isdisjoint(problem.rules.reserve(product).sides):
             products.append(product)
-        taken.update(RESERVE_SIDES[product])
+        taken.update(problem.rules.reserve(product).sides)
     return products
 
 
-def _between_prices(problem: Problem, product: Product, quantiles: Floats | None) -> Floats:
+def _between_prices(problem: BidProblem, product: Product, quantiles: Floats | None) -> Floats:
     """For each interval, prices halfway between scenarios that are neighbours in price."""
     rules = problem.rules
     prices = np.array([problem.by_interval(s.prices.clearing[product]) for s in problem.scenarios])
@@ -44,7 +47,7 @@ def _between_prices(problem: Problem, product: Product, quantiles: Floats | None
     for interval, column in enumerate(prices.clip(rules.price_floor, rules.price_cap).T):
         levels, level_of = np.unique(column, return_inverse=True)
         halfway = np.round((levels[1:] + levels[:-1]) / 2 / rules.price_tick) * rules.price_tick
-        apart = (levels[:-1] + 1e-9 < halfway) & (halfway <= levels[1:])
+        apart = (levels[:-1] + ROUNDOFF < halfway) & (halfway <= levels[1:])
         halfway, below = (
             halfway[apart],
             np.cumsum(np.bincount(level_of, problem.weights))[:-1][apart],

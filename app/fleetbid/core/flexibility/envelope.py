@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 
 from fleetbid.core.arrays import Bools, Floats, Ints
-from fleetbid.core.fleet import CONTROLS, Fleet
-from fleetbid.core.slots import Slots
+from fleetbid.core.model.fleet import CONTROLS, Fleet
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.tolerances import ROUNDOFF
 
 _ON_OFF = CONTROLS.index("delay")
 
@@ -78,8 +79,8 @@ def _add_slots(
 
         under = max(_metered(bottom - level, efficiency), -discharge)
         over = min(_metered(top - level, efficiency), charge)
-        least = power[2][slot] - 1e-9
-        if 1e-9 < under < least:
+        least = power[2][slot] - ROUNDOFF
+        if ROUNDOFF < under < least:
             under = least
         if over < least and control[slot] != _ON_OFF:
             over = 0.0

@@ -7,13 +7,14 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.dispatch.chargers import Chargers, connect, least_power_kw, on_arrival_kw
-from fleetbid.core.dispatch.levels import missed_kwh
-from fleetbid.core.fleet import CONTROLS, Control, Fleet
 from fleetbid.core.flexibility.envelope import Envelope, add_up
 from fleetbid.core.flexibility.site import behind_limit, recoverable_up_kw
-from fleetbid.core.slots import plug_in
-from fleetbid.core.timegrid import TimeGrid
+from fleetbid.core.model.chargers import least_power_kw, managed_baseline
+from fleetbid.core.model.fleet import CONTROLS, Control, Fleet
+from fleetbid.core.model.physics import missed_kwh
+from fleetbid.core.model.slots import plug_in
+from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.tolerances import TINY
 
 _BATCH_SLOTS = 50_000
 """Few enough for the processor's cache, which makes a large fleet several times quicker."""
@@ -42,7 +43,7 @@ def fleet_flexibility(
     checked = count_slots(fleet, grid) * grid.steps <= _MOST_FLOW_ARCS
     held_back, recoverable = 0.0, np.full(grid.steps, np.inf)
     if checked or free.baseline_kw.max() > site_limit_kw:
-        chargers = _managed(fleet, grid, site_limit_kw)
+        chargers = managed_baseline(fleet, grid, np.full(grid.steps, site_limit_kw))
         parts, up_kw = add_up(fleet, chargers.slots, chargers.least_kw)
         held_back = float(missed_kwh(chargers.slots, chargers.slots.baseline_kw).sum())
         if checked:
@@ -69,14 +70,6 @@ def _unlimited(fleet: Fleet, grid: TimeGrid, budget: Budget) -> list[Envelope]:
     return found[0]
 
 
-def _managed(fleet: Fleet, grid: TimeGrid, limit_kw: float) -> Chargers:
-    """The fleet with the baseline that a load manager would give it."""
-    room = np.full(grid.steps, limit_kw)
-    chargers = connect(fleet, grid, room)
-    baseline = on_arrival_kw(fleet, chargers, room)
-    return replace(chargers, slots=replace(chargers.slots, baseline_kw=baseline))
-
-
 def _limited(
     parts: list[Envelope], limit_kw: float, hours: float, most_up_kw: Floats
 ) -> tuple[Envelope, list[Envelope]]:
@@ -84,9 +77,7 @@ def _limited(
     free = Envelope.summed(parts)
     total = behind_limit(free, limit_kw, hours)
     total = replace(total, up_kw=np.minimum(total.up_kw, most_up_kw))
-    up, down = np.array([total.up_kw, total.down_kw]) / np.maximum(
-        [free.up_kw, free.down_kw], 1e-12
-    )
+    up, down = np.array([total.up_kw, total.down_kw]) / np.maximum([free.up_kw, free.down_kw], TINY)
     return total, [
         replace(
             behind_limit(part, limit_kw, hours), up_kw=part.up_kw * up, down_kw=part.down_kw * down

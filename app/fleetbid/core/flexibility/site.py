@@ -6,10 +6,11 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.dispatch.chargers import Chargers
-from fleetbid.core.dispatch.flows import Network, largest_flow
-from fleetbid.core.dispatch.levels import TOLERANCE, at_close, gain_kwh, levels_kwh, still_to_come
 from fleetbid.core.flexibility.envelope import Envelope
+from fleetbid.core.lp.flows import FlowNetwork, largest_flow
+from fleetbid.core.model.chargers import Chargers
+from fleetbid.core.model.physics import gain_kwh, levels_kwh
+from fleetbid.core.tolerances import NEGLIGIBLE
 
 
 def behind_limit(free: Envelope, limit_kw: float, hours: float) -> Envelope:
@@ -45,19 +46,19 @@ def recoverable_up_kw(chargers: Chargers, up_kw: Floats, limit_kw: float, budget
     """
     slots = chargers.slots
     per_kwh = 1 / (slots.efficiency * slots.grid.step_hours)
-    due = at_close(slots, slots.low_kwh)[slots.battery]
+    due = slots.at_close(slots.low_kwh)[slots.battery]
     owed = (due - levels_kwh(slots, slots.baseline_kw)) * per_kwh
-    owed -= still_to_come(slots, chargers.urgent_kw)
+    owed -= slots.still_to_come(chargers.urgent_kw)
     lost = (
         gain_kwh(slots, slots.baseline_kw) - gain_kwh(slots, slots.baseline_kw - up_kw)
     ) * per_kwh
-    untouched = np.maximum(at_close(slots, due * per_kwh) - slots.by_battery(chargers.urgent_kw), 0)
-    network = Network(
+    untouched = np.maximum(slots.at_close(due * per_kwh) - slots.by_battery(chargers.urgent_kw), 0)
+    network = FlowNetwork(
         slots.batteries, slots.battery, slots.step, slots.charge_kw - chargers.urgent_kw
     )
     room = limit_kw - slots.by_step(chargers.urgent_kw)
     total = slots.by_step(up_kw)
-    for step in np.flatnonzero(total > TOLERANCE):
+    for step in np.flatnonzero(total > NEGLIGIBLE):
         budget.check()
         budget.progress(step / len(total))
         here, later = slots.step == step, network.arcs(slots.step > step)
@@ -65,10 +66,10 @@ def recoverable_up_kw(chargers: Chargers, up_kw: Floats, limit_kw: float, budget
         after = before.copy()
         before[slots.battery[here]] = np.maximum(owed[here], 0)
         after[slots.battery[here]] = np.maximum(owed[here] + lost[here], 0)
-        if (unserved := _unserved(later, after, room)) > TOLERANCE:
+        if (unserved := _unserved(later, after, room)) > NEGLIGIBLE:
             total[step] -= unserved - _unserved(later, before, room)
     return np.maximum(total, 0)
 
 
-def _unserved(network: Network, wanted: Floats, room_kw: Floats) -> float:
+def _unserved(network: FlowNetwork, wanted: Floats, room_kw: Floats) -> float:
     return float(wanted.sum() - largest_flow(network, wanted, room_kw)[0].sum())

@@ -8,10 +8,18 @@ import numpy as np
 from scipy.special import betainc
 
 from fleetbid.core.arrays import Floats, Ints
-from fleetbid.core.swapping.station import Station, Swaps
-from fleetbid.core.timegrid import DAY, EPOCH_DAY, TimeGrid, local_day, local_moment, wall_clock
+from fleetbid.core.forecast.calendar import Calendar, days_later
+from fleetbid.core.model.timegrid import (
+    DAY,
+    TimeGrid,
+    local_day,
+    local_moment,
+)
+from fleetbid.core.swapping.station.model import Station, Swaps
+from fleetbid.core.tolerances import SOLVER_NOISE
 
-Basis = Literal["auto", "planned", "history"]
+DemandBasis = Literal["auto", "planned", "history"]
+# The figures below are our own choices.
 DEFAULT_SERVICE_LEVEL = 0.95
 HISTORY_DAYS = 28
 _FEWEST_LIKE_DAYS = 2
@@ -30,7 +38,7 @@ def expect_demand(
     timezone: str,
     posted: Swaps,
     grid: TimeGrid,
-    basis: Basis = "auto",
+    basis: DemandBasis = "auto",
     service_level: float = DEFAULT_SERVICE_LEVEL,
     known_until: int | None = None,
 ) -> Demand:
@@ -88,15 +96,12 @@ class _LikeDays:
 
 def _like_days(history: Swaps, day: date, timezone: str) -> _LikeDays:
     """The same weekday in the last four weeks on record, or all their days if that is too few."""
-    clock = wall_clock(history.time, timezone)
-    number, wanted = clock // DAY, (day - EPOCH_DAY).days
+    number = Calendar(day, timezone, 0, DAY).locate(history.time)[0]
     recent = np.arange(max(number[0], number[-1] + 1 - HISTORY_DAYS), number[-1] + 1)
-    weekdays = recent[(wanted - recent) % 7 == 0]
+    weekdays = recent[recent % 7 == 0]
     like = weekdays if len(weekdays) >= _FEWEST_LIKE_DAYS else recent
     used = np.isin(number, like)
-    shift = (wanted - number[used]) * DAY
-    moved = history.time[used] + shift
-    moved += clock[used] + shift - wall_clock(moved, timezone)
+    moved = days_later(history.time[used], -number[used], timezone)
     totals = np.bincount(np.searchsorted(like, number[used]), minlength=len(like))
     return _LikeDays(Swaps.of(moved, history.soc[used]), totals)
 
@@ -117,7 +122,7 @@ def _safety_stock(
     rate = np.sum([day.rate(grid) for day in days], axis=0)
     planned = np.bincount(grid.step_of(swaps.time), minlength=grid.steps)
     mean, covered = (np.convolve(counts, lead)[: grid.steps] for counts in (rate, planned))
-    volatility = max(*(day.volatility for day in days), 1e-6)
+    volatility = max(*(day.volatility for day in days), SOLVER_NOISE)
     drivers = covered[:, None] + np.arange(station.bays)
     no_more = betainc(1 / volatility, drivers + 1, 1 / (1 + volatility * mean[:, None]))
     spare: Ints = (no_more < service_level).sum(axis=1)

@@ -10,14 +10,16 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError, TimeLimitError
+from fleetbid.core.swapping.column_generation.master import MasterSolution, find_duals
+from fleetbid.core.swapping.column_generation.polish import polish, salvage
+from fleetbid.core.swapping.column_generation.rounding import round_mix
 from fleetbid.core.swapping.exact import is_small, solve_exactly
-from fleetbid.core.swapping.plan import UNSERVED, Duty, Plan
-from fleetbid.core.swapping.polish import polish, salvage
-from fleetbid.core.swapping.rota import draft
-from fleetbid.core.swapping.rush import charge_on_arrival
-from fleetbid.core.swapping.tolls import Equilibrium, find_tolls
+from fleetbid.core.swapping.station.greedy import charge_on_arrival
+from fleetbid.core.swapping.station.plan import UNSERVED, BayPlan, StationProblem
+from fleetbid.core.tolerances import NOTICEABLE
 
 T = TypeVar("T")
+# The figures below are our own choices.
 _GOOD_GAP = 0.007
 _ROUNDING_CELLS = 16_000
 _MOST_ATTEMPTS = 12
@@ -25,27 +27,27 @@ _MOST_ATTEMPTS = 12
 
 @dataclass(frozen=True)
 class Planned:
-    plan: Plan
+    plan: BayPlan
     bound: float
     """No plan that serves the same swaps and keeps the same stock costs less."""
 
     def gap(self, prices: Floats) -> float:
         """As a share of the cost, or of the bound if that is larger. Infinite with no bound."""
         cost = self.plan.cost(prices)
-        size = max(abs(cost), abs(self.bound), 1e-3)
+        size = max(abs(cost), abs(self.bound), NOTICEABLE)
         return float(max(cost - self.bound, 0) / size) if np.isfinite(size) else np.inf
 
 
-def plan_station(duty: Duty, prices: Floats, budget: Budget) -> Planned:
+def plan_station(problem: StationProblem, prices: Floats, budget: Budget) -> Planned:
     """The best plan found in the time. Exchange never makes it worse: it is tried last."""
-    parts = stages(budget, 4 if duty.station.max_discharge_kw else 2)
-    plan = fulfil(charge_on_arrival(duty.without_exchange()), prices, parts[0])
+    parts = stages(budget, 4 if problem.station.max_discharge_kw else 2)
+    plan = fulfil(charge_on_arrival(problem.without_exchange()), prices, parts[0])
     planned = cheapen(plan, prices, parts[1])
-    if not duty.station.max_discharge_kw:
+    if not problem.station.max_discharge_kw:
         return planned
-    plan = replace(planned.plan, duty=duty)
+    plan = replace(planned.plan, problem=problem)
     # Only behind a grid limit can one battery's feeding get another ready.
-    if np.isfinite(duty.station.grid_limit_kw):
+    if np.isfinite(problem.station.grid_limit_kw):
         plan = fulfil(plan, prices, parts[2])
     return cheapen(plan, prices, parts[3])
 
@@ -55,62 +57,68 @@ def stages(budget: Budget, count: int) -> list[Budget]:
     return [budget.part(stage / count, (stage + 1) / count) for stage in range(count)]
 
 
-def fulfil(plan: Plan, prices: Floats, budget: Budget) -> Plan:
+def fulfil(plan: BayPlan, prices: Floats, budget: Budget) -> BayPlan:
     """Nobody is turned away for another's sake unless that serves more drivers."""
     if not any(shortfalls(plan)):
         return plan
-    found, _ = _search(plan.duty.without_wear(), prices, budget, strict=False)
-    return replace(min([plan, *found], key=shortfalls), duty=plan.duty)
+    found, _ = _search(plan.problem.without_wear(), prices, budget, strict=False)
+    return replace(min([plan, *found], key=shortfalls), problem=plan.problem)
 
 
-def cheapen(plan: Plan, prices: Floats, budget: Budget) -> Planned:
+def cheapen(plan: BayPlan, prices: Floats, budget: Budget) -> Planned:
     """Serve the same swaps and keep the same stock, for no more money."""
 
-    def merit(candidate: Plan) -> tuple[tuple[int, int, float], float]:
+    def merit(candidate: BayPlan) -> tuple[tuple[int, int, float], float]:
         return shortfalls(candidate), candidate.cost(prices)
 
     known = plan.fulfilled()
-    found, bound = _search(known.duty, prices, budget, strict=True)
+    found, bound = _search(known.problem, prices, budget, strict=True)
     if not found or min(map(merit, found)) > merit(known):
         found += _attempt(lambda: polish(known, prices, budget))
     best = min([*found, known], key=merit)
     bay = np.full(len(plan.bay), UNSERVED)
     bay[plan.served] = best.bay
     budget.progress(1.0)
-    return Planned(Plan(plan.duty, bay, best.power_kw), bound)
+    return Planned(BayPlan(plan.problem, bay, best.power_kw), bound)
 
 
-def prove(plan: Plan, prices: Floats, budget: Budget) -> Planned:
+def prove(plan: BayPlan, prices: Floats, budget: Budget) -> Planned:
     """A bound for a plan that was made in some other way."""
-    found = _attempt(lambda: find_tolls(plan.fulfilled().duty, prices, budget))
+    found = _attempt(lambda: find_duals(plan.fulfilled().problem, prices, budget))
     return Planned(plan, found[0].bound if found else -np.inf)
 
 
-def shortfalls(plan: Plan) -> tuple[int, int, float]:
+def shortfalls(plan: BayPlan) -> tuple[int, int, float]:
     """What a plan leaves undone, the gravest first."""
     return plan.unserved, int(plan.missing_spare.sum()), round(plan.missing_end_kwh, 3)
 
 
-def _search(duty: Duty, prices: Floats, budget: Budget, strict: bool) -> tuple[list[Plan], float]:
+def _search(
+    problem: StationProblem, prices: Floats, budget: Budget, strict: bool
+) -> tuple[list[BayPlan], float]:
     """Some plans, and the best bound that was proven on the way."""
-    solved = _attempt(lambda: solve_exactly(duty, prices, budget, strict)) if is_small(duty) else []
+    solved = (
+        _attempt(lambda: solve_exactly(problem, prices, budget, strict))
+        if is_small(problem)
+        else []
+    )
     plans = [plan for exact in solved for plan in _finished(exact.plan, prices, budget, strict)]
     bounds = [exact.bound for exact in solved]
     if not (plans and solved[0].optimal):
-        for found in _attempt(lambda: find_tolls(duty, prices, budget, strict)):
-            plans += _rounded(duty, found, prices, budget, strict)
+        for found in _attempt(lambda: find_duals(problem, prices, budget, strict)):
+            plans += _rounded(problem, found, prices, budget, strict)
             bounds.append(found.bound)
     return plans, max(bounds, default=-np.inf)
 
 
 def _rounded(
-    duty: Duty, found: Equilibrium, prices: Floats, budget: Budget, strict: bool
-) -> list[Plan]:
+    problem: StationProblem, found: MasterSolution, prices: Floats, budget: Budget, strict: bool
+) -> list[BayPlan]:
     """Round the mix until a plan is good enough. Smaller stations need more tries, and get them."""
     plans = []
-    attempts = _ROUNDING_CELLS // (duty.station.bays * duty.grid.steps)
+    attempts = _ROUNDING_CELLS // (problem.station.bays * problem.grid.steps)
     for attempt in range(np.clip(attempts, 2, _MOST_ATTEMPTS)):
-        for rough in _attempt(partial(draft, duty, found, prices, budget, attempt)):
+        for rough in _attempt(partial(round_mix, problem, found, prices, budget, attempt)):
             plans += _finished(rough, prices, budget, strict)
         whole = [Planned(plan, found.bound) for plan in plans if not any(shortfalls(plan))]
         if any(not strict or each.gap(prices) <= _GOOD_GAP for each in whole):
@@ -118,7 +126,7 @@ def _rounded(
     return plans
 
 
-def _finished(rough: Plan, prices: Floats, budget: Budget, strict: bool) -> list[Plan]:
+def _finished(rough: BayPlan, prices: Floats, budget: Budget, strict: bool) -> list[BayPlan]:
     plans = _attempt(lambda: (polish if strict else salvage)(rough, prices, budget))
     if plans and plans[0].missing_end_kwh:
         # This time the idle chargers go to the batteries that stay.

@@ -11,26 +11,27 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.slots import Slots
-from fleetbid.core.swapping.plan import Duty, Plan
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import TimeGrid
 from fleetbid.core.swapping.planner import fulfil
-from fleetbid.core.swapping.rush import charge_on_arrival
-from fleetbid.core.swapping.stays import Stays, due_kwh
-from fleetbid.core.timegrid import TimeGrid
+from fleetbid.core.swapping.station.greedy import charge_on_arrival
+from fleetbid.core.swapping.station.limits import BatteryLimits, due_kwh
+from fleetbid.core.swapping.station.plan import BayPlan, StationProblem
+from fleetbid.core.tolerances import ROUNDOFF
 
 
-def baseline_plan(duty: Duty, budget: Budget) -> Plan:
+def baseline_plan(problem: StationProblem, budget: Budget) -> BayPlan:
     """Charging on arrival; or where that turns drivers away, an early plan that serves more."""
-    plan = charge_on_arrival(duty.without_exchange())
+    plan = charge_on_arrival(problem.without_exchange())
     if plan.unserved:
-        better = fulfil(plan, np.linspace(100, 200, duty.grid.steps), budget)
+        better = fulfil(plan, np.linspace(100, 200, problem.grid.steps), budget)
         plan = better if better.unserved < plan.unserved else plan
-    return replace(plan, duty=duty)
+    return replace(plan, problem=problem)
 
 
-def share_out(plan: Plan) -> Stays:
+def share_out(plan: BayPlan) -> BatteryLimits:
     """The widest limits around a plan that never discharges."""
-    station = plan.duty.station
+    station = plan.problem.station
     first_kwh = plan.first_kwh[plan.battery]
     plugged = _plugged(plan)
     has_room = plugged & (first_kwh <= station.ceiling_kwh)
@@ -41,23 +42,23 @@ def share_out(plan: Plan) -> Stays:
     kept_kwh = np.minimum(plan.level_kwh[:, 1:], station.floor_kwh)
     low_kwh = np.maximum(kept_kwh if station.max_discharge_kw else first_kwh, due_kwh(plan))
     low_kwh[:, -1] = _shares_of_end_stock(plan, low_kwh[:, -1])
-    gain_kwh = station.stored_kwh(charge_kw, plan.duty.grid.step_hours)
-    for step in range(plan.duty.grid.steps - 1, 0, -1):
+    gain_kwh = station.stored_kwh(charge_kw, plan.problem.grid.step_hours)
+    for step in range(plan.problem.grid.steps - 1, 0, -1):
         in_time = np.where(plan.swapped[:, step], 0, low_kwh[:, step] - gain_kwh[:, step])
         low_kwh[:, step - 1] = np.maximum(low_kwh[:, step - 1], in_time)
     low_kwh = np.minimum(low_kwh, plan.level_kwh[:, 1:])
     high_kwh = np.maximum(np.maximum(first_kwh, station.ceiling_kwh), low_kwh)
-    return Stays(plan, charge_kw, discharge_kw, low_kwh, high_kwh)
+    return BatteryLimits(plan, charge_kw, discharge_kw, low_kwh, high_kwh)
 
 
-def _plugged(plan: Plan) -> Bools:
+def _plugged(plan: BayPlan) -> Bools:
     """The plan's chargers. Idle ones go round the batteries, more often to those with more room."""
-    station = plan.duty.station
+    station = plan.problem.station
     usable = station.ceiling_kwh - np.minimum(plan.first_kwh, station.ceiling_kwh)
     weight = (usable + bool(station.max_discharge_kw) * station.capacity_kwh / 4)[plan.battery]
     plugged, blocked = plan.power_kw > 0, plan.blocked
     claim = np.zeros(station.bays)
-    for step in range(plan.duty.grid.steps):
+    for step in range(plan.problem.grid.steps):
         claim = np.where(plan.swapped[:, step], 0, claim) + weight[:, step]
         waiting = np.flatnonzero(~plugged[:, step] & ~blocked[:, step])
         idle = station.chargers - plugged[:, step].sum()
@@ -68,16 +69,16 @@ def _plugged(plan: Plan) -> Bools:
 
 def _within(power_kw: Floats, limit_kw: Floats | float) -> Floats:
     """Scaled down in each step whose sum is over the limit."""
-    scaled: Floats = power_kw * np.clip(limit_kw / np.maximum(power_kw.sum(axis=0), 1e-9), 0, 1)
+    scaled: Floats = power_kw * np.clip(limit_kw / np.maximum(power_kw.sum(axis=0), ROUNDOFF), 0, 1)
     return scaled
 
 
-def _shares_of_end_stock(plan: Plan, least_kwh: Floats) -> Floats:
+def _shares_of_end_stock(plan: BayPlan, least_kwh: Floats) -> Floats:
     """The most even levels that add up to the stock, none above where the plan ends."""
     most_kwh = np.maximum(plan.level_kwh[:, -1], least_kwh)
     marks = np.unique(np.r_[least_kwh, most_kwh])
     totals = np.clip(marks[:, None], least_kwh, most_kwh).sum(axis=1)
-    shares: Floats = np.clip(np.interp(plan.duty.end_kwh, totals, marks), least_kwh, most_kwh)
+    shares: Floats = np.clip(np.interp(plan.problem.end_kwh, totals, marks), least_kwh, most_kwh)
     return shares
 
 

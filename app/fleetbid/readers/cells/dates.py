@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Objects
-from fleetbid.core.timegrid import DAY, HOUR, MINUTE
+from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE
 from fleetbid.readers.cells.shapes import Shape, shapes_of
 from fleetbid.readers.cells.zones import LARGEST_OFFSET, offset_named
 from fleetbid.schema import FIRST_YEAR, LAST_YEAR

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Objects
-from fleetbid.core.timegrid import DAY, HOUR, MINUTE
+from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE
 from fleetbid.readers.cells.shapes import shapes_of
 
 SECONDS = {"days": DAY, "hours": HOUR, "minutes": MINUTE, "seconds": 1}

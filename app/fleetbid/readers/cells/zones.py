@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fleetbid.core.arrays import Bools, Floats
-from fleetbid.core.timegrid import HOUR, MINUTE
+from fleetbid.core.model.timegrid import HOUR, MINUTE
 
 LARGEST_OFFSET = 14 * HOUR
 _HOURS_AHEAD = {

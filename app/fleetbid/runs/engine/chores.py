@@ -6,7 +6,7 @@ from typing import Any
 
 from dbos import DBOS, ScheduleInput
 
-from fleetbid.core.timegrid import DAY
+from fleetbid.core.model.timegrid import DAY
 from fleetbid.logs import log
 from fleetbid.runs.engine.queue import RunQueue
 from fleetbid.settings import Settings

@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetbid.core.backtest.bootstrap import mean_interval
 from fleetbid.core.backtest.report import Backtest, SettledDay
-from fleetbid.core.market import MarketRules
+from fleetbid.core.market.rules import MarketRules
 from fleetbid.runs.fields import Currency, Timezone, rounded
 from fleetbid.schema import Model, described
 

@@ -4,9 +4,10 @@ import os
 
 from fleetbid.core.backtest.report import Backtest
 from fleetbid.core.backtest.walk import run_backtest
-from fleetbid.core.bidding.inputs import DEFAULT_HISTORY_DAYS, BidInputs
+from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
-from fleetbid.core.timegrid import DAY
+from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS
+from fleetbid.core.model.timegrid import DAY
 from fleetbid.runs.data import Data
 from fleetbid.runs.kind import Kind, Outcome
 from fleetbid.runs.kinds.backtests.request import BacktestRequest
@@ -39,7 +40,7 @@ def _load(request: BacktestRequest, data: Data) -> BidInputs:
         day=request.first_day,
         rules=rules,
         prices=data.prices(request.market, start, end),
-        fleet=data.stays(request.fleet, start, end),
+        fleet=data.sessions(request.fleet, start, end),
         site_limit_kw=data.fleet(request.fleet).site_limit_kw,
         solar=data.solar(request.fleet, start, end),
     )

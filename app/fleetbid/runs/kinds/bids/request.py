@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from fleetbid.core.bidding.inputs import (
     DEFAULT_CVAR_LEVEL,
-    DEFAULT_HISTORY_DAYS,
     DEFAULT_MAX_SHORTFALL,
     BidOptions,
     Method,
@@ -15,10 +14,11 @@ from fleetbid.core.bidding.inputs import (
     Risk,
 )
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.market import Product
-from fleetbid.core.prices import Prices
-from fleetbid.readers.prices import prices_from_records
+from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import Product
 from fleetbid.readers.records import PriceRow
+from fleetbid.readers.series.prices import prices_from_records
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import MarketName, Seed
 from fleetbid.runs.kind import RunRequest

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.bidding import outlook
-from fleetbid.core.bidding.inputs import Basis, BidOptions, Method
-from fleetbid.core.bidding.problem import COST_PARTS, Bid
-from fleetbid.core.market import Product
-from fleetbid.core.timegrid import to_datetime
+from fleetbid.core.bidding import expected
+from fleetbid.core.bidding.inputs import BidOptions, Method
+from fleetbid.core.bidding.problem import Bid
+from fleetbid.core.forecast.known import Basis
+from fleetbid.core.market.products import Product
+from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.runs.fields import BidCurve, Currency, Times, Timezone, bid_curves, rounded, series
 from fleetbid.schema import Model, described
 
@@ -94,15 +95,15 @@ def bid_result(bid: Bid, day: date, options: BidOptions) -> BidResult:
         price_cap=rules.price_cap,
         expected_cost=_expected_cost(bid),
         cost_range=_cost_range(bid, options.risk.cvar_level),
-        on_arrival_cost=round(outlook.on_arrival_cost(problem), 6),
-        expected_shortfall=round(outlook.shortfall_share(bid), 6),
+        on_arrival_cost=round(expected.on_arrival_cost(problem), 6),
+        expected_shortfall=round(expected.shortfall_share(bid), 6),
         unserved_kwh=rounded(_mean(bid, missed), 3),
         curtailed_kwh=rounded(_mean(bid, [outcome.curtailed_kwh for outcome in bid.outcomes]), 3),
         times=problem.intervals.datetimes(),
         load_kw=rounded(_mean(bid, [outcome.load_kw for outcome in bid.outcomes]), 3),
-        baseline_kw=rounded(problem.by_interval(_mean(bid, outlook.baseline_kw(problem))), 3),
-        shortfall_probability=rounded(outlook.shortfall_chance(bid)),
-        products=[_product_outlook(bid, product) for product in problem.products],
+        baseline_kw=rounded(problem.by_interval(_mean(bid, expected.baseline_kw(problem))), 3),
+        shortfall_probability=rounded(expected.shortfall_chance(bid)),
+        products=[_expected_product(bid, product) for product in problem.products],
         scenarios=_scenarios(bid),
     )
 
@@ -112,16 +113,18 @@ def _mean(bid: Bid, by_scenario: ArrayLike) -> Floats:
 
 
 def _expected_cost(bid: Bid) -> ExpectedCost:
-    parts = {p: rounded(_mean(bid, [o.cost[p] for o in bid.outcomes])) for p in COST_PARTS}
+    parts = {
+        p: rounded(_mean(bid, [o.cost[p] for o in bid.outcomes])) for p in bid.outcomes[0].cost
+    }
     return ExpectedCost(total=round(sum(parts.values()), 6), **parts)
 
 
 def _cost_range(bid: Bid, cvar_level: float) -> CostRange:
-    low, high = (round(outlook.cost_quantile(bid, level), 6) for level in (0.1, 0.9))
-    return CostRange(low=low, high=high, cvar=round(outlook.tail_cost(bid, cvar_level), 6))
+    low, high = (round(expected.cost_quantile(bid, level), 6) for level in (0.1, 0.9))
+    return CostRange(low=low, high=high, cvar=round(expected.tail_cost(bid, cvar_level), 6))
 
 
-def _product_outlook(bid: Bid, product: Product) -> ProductOutlook:
+def _expected_product(bid: Bid, product: Product) -> ProductOutlook:
     price = _mean(bid, [scenario.prices.clearing[product] for scenario in bid.problem.scenarios])
     return ProductOutlook(
         product=product,

@@ -4,11 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 from fleetbid.core.bidding.bid import make_bid
-from fleetbid.core.bidding.inputs import DEFAULT_HISTORY_DAYS, BidInputs
+from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.slots import Slots
-from fleetbid.core.timegrid import DAY, MINUTE, TimeGrid
+from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid
 from fleetbid.runs.data import Data
 from fleetbid.runs.kind import Kind, Outcome
 from fleetbid.runs.kinds.bids.request import BidRequest
@@ -44,7 +45,7 @@ def _load(request: BidRequest, data: Data) -> BidInputs:
         day=request.day,
         rules=rules,
         prices=prices,
-        fleet=data.stays(request.fleet, since, day.end),
+        fleet=data.sessions(request.fleet, since, day.end),
         site_limit_kw=data.fleet(request.fleet).site_limit_kw,
         solar=data.solar(request.fleet, min(since, day.start - _SOLAR_DAYS * DAY), day.end),
     )

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from pydantic import field_validator
 
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.swapping.road import Trip
-from fleetbid.core.timegrid import TimeGrid, iso, to_seconds
+from fleetbid.core.model.timegrid import TimeGrid, iso, to_seconds
+from fleetbid.core.swapping.corridor.road import Trip
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import MarketName, WindowRequest
 from fleetbid.runs.kinds.swap_plans.result import SHARE

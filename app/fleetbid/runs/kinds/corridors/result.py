@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from fleetbid.core.swapping.routing import Reason
+from fleetbid.core.swapping.corridor.routing import Reason
 from fleetbid.runs.fields import Currency, Times, Timezone, series
 from fleetbid.runs.kinds.corridors.request import EXAMPLE_TIME, StationName, VehicleId, kilometre
 from fleetbid.runs.kinds.swap_plans.result import SHARE, StationPlan

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from fleetbid.core.budget import Budget
-from fleetbid.core.swapping.corridor import Corridor, plan_corridor
-from fleetbid.core.swapping.plan import Duty
-from fleetbid.core.swapping.road import LOCAL, Road
-from fleetbid.core.swapping.routing import Reason
-from fleetbid.core.swapping.sample import warm_up
-from fleetbid.core.timegrid import TimeGrid, to_datetime
+from fleetbid.core.model.timegrid import TimeGrid, to_datetime
+from fleetbid.core.swapping.corridor.plan import Corridor, plan_corridor
+from fleetbid.core.swapping.corridor.road import LOCAL, Road
+from fleetbid.core.swapping.corridor.routing import Reason
+from fleetbid.core.swapping.station.plan import StationProblem
+from fleetbid.datasets.swapping import warm_up
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import rounded
 from fleetbid.runs.kind import Kind, Outcome
@@ -39,7 +39,7 @@ def compute(request: CorridorRequest, data: Data, budget: Budget) -> Outcome[Cor
     grid = request.grid(timezone)
     prices = data.prices(request.market, grid.start, grid.end).require("da_price", grid)
     road, trips = _road(request, data, grid), request.read_trips(grid, timezone)
-    refuse_too_large(sum(d.station.bays + len(d.swaps) for d in road.duties) + len(trips), grid)
+    refuse_too_large(sum(d.station.bays + len(d.swaps) for d in road.problems) + len(trips), grid)
     corridor = plan_corridor(road, trips, prices, request.reward_share, budget)
     stops, times = sorted(_stops(request, corridor), key=lambda s: s.time), grid.datetimes()
     stranded = [
@@ -74,8 +74,8 @@ def _road(request: CorridorRequest, data: Data, grid: TimeGrid) -> Road:
     own_swaps = [station_demand(data, at.name, grid, "planned").swaps for at in request.stations]
     usual_reserve = max(own.soc_min for own in settings)
     return Road(
-        duties=[
-            Duty.of(own.station(), grid, swaps, restore=request.restore)
+        problems=[
+            StationProblem.of(own.station(), grid, swaps, restore=request.restore)
             for own, swaps in zip(settings, own_swaps, strict=True)
         ],
         km=[station.km for station in request.stations],
@@ -88,8 +88,8 @@ def _road(request: CorridorRequest, data: Data, grid: TimeGrid) -> Road:
 def _stops(request: CorridorRequest, corridor: Corridor) -> Iterator[CorridorStop]:
     stage = corridor.with_release
     for at, stops, plan in zip(request.stations, stage.bookings.stops, stage.plans, strict=True):
-        soc_out = plan.handed_out_kwh / plan.duty.station.capacity_kwh
-        charges = rounded(np.column_stack([plan.duty.swaps.soc, soc_out]))
+        soc_out = plan.handed_out_kwh / plan.problem.station.capacity_kwh
+        charges = rounded(np.column_stack([plan.problem.swaps.soc, soc_out]))
         for stop, (came_with, left_with) in zip(stops, charges, strict=True):
             if stop.trip != LOCAL:
                 reward = corridor.rewards[stop.trip] if stop.releases else 0.0

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from fleetbid.core.budget import Budget
-from fleetbid.core.dispatch.sample import sample_fleet
 from fleetbid.core.errors import TooLargeError
-from fleetbid.core.fleet import Fleet
 from fleetbid.core.flexibility.envelope import Envelope
 from fleetbid.core.flexibility.fleet import Flexibility, count_slots, fleet_flexibility
-from fleetbid.core.slots import unreachable_kwh
-from fleetbid.core.timegrid import HOUR, TimeGrid
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.slots import unreachable_kwh
+from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.datasets.overnight import sample_fleet
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import rounded
 from fleetbid.runs.kind import Kind, Outcome
@@ -54,7 +54,7 @@ def compute(request: FlexibilityRequest, data: Data, budget: Budget) -> Outcome[
 def _load(request: FlexibilityRequest, data: Data, grid: TimeGrid) -> tuple[Fleet, float | None]:
     if request.fleet is None:
         return Fleet.from_table({"arrival": [], "departure": []}), None
-    fleet = data.stays(request.fleet, grid.start, grid.end)
+    fleet = data.sessions(request.fleet, grid.start, grid.end)
     if (slots := count_slots(fleet, grid)) > MAX_SLOTS:
         raise TooLargeError(
             f"The cars are plugged in for {slots:,} steps in all, and a run takes {MAX_SLOTS:,}. "

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.incentives.choices import MODES
-from fleetbid.core.incentives.grid import DEFAULT_MAX_INCENTIVE, IncentiveGrid
-from fleetbid.core.incentives.model import LOOK_AHEAD_HOURS, Setting
-from fleetbid.core.incentives.modes import Terms
-from fleetbid.core.incentives.schedules import Switching
-from fleetbid.core.incentives.surrogate import FEWEST_EXAMPLES, Record, SurrogateOptions
-from fleetbid.core.timegrid import HOUR, TimeGrid
+from fleetbid.core.drivers.incentives.choices import MODES
+from fleetbid.core.drivers.incentives.grid import DEFAULT_MAX_INCENTIVE, IncentiveGrid
+from fleetbid.core.drivers.incentives.model import LOOK_AHEAD_HOURS, IncentiveInputs
+from fleetbid.core.drivers.incentives.modes import DriverTerms
+from fleetbid.core.drivers.incentives.schedules import Switching
+from fleetbid.core.drivers.incentives.surrogate import FEWEST_EXAMPLES, Record, SurrogateOptions
+from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import Seed, TariffField, read_tariff
 from fleetbid.runs.kind import RunRequest
@@ -21,7 +21,7 @@ from fleetbid.schema import Day, Model, Name, described
 
 Money = Annotated[float, Field(ge=0, le=1e6)]
 PER_STAY, _PER_MWH = "currency per stay", "currency per MWh"
-_TERMS, _SURROGATE = Terms(), SurrogateOptions()
+_TERMS, _SURROGATE = DriverTerms(), SurrogateOptions()
 _STEP_MINUTES = 15
 _TRUE_MODEL = ("fleet", "market", "day", "tariff_per_kwh")
 EXAMPLE_OFFER = {"delay": 0.045, "adjust": 0.061, "v2g": 0.11}
@@ -146,14 +146,14 @@ class IncentiveRequest(RunRequest):
         if self.tariff_per_kwh is not None:
             read_tariff(self.tariff_per_kwh)
 
-    def setting(self, data: Data) -> Setting | None:
+    def inputs(self, data: Data) -> IncentiveInputs | None:
         """Without the stations, which need solving. None if there is only a record to go by."""
         if not self.fleet or not self.market or not self.day or self.tariff_per_kwh is None:
             return None
         rules = data.market(self.market)
         day = TimeGrid.for_day(self.day, rules.timezone, _STEP_MINUTES)
-        return Setting(
-            fleet=data.stays(self.fleet, day.start, day.end),
+        return IncentiveInputs(
+            fleet=data.sessions(self.fleet, day.start, day.end),
             day=day,
             rules=rules,
             prices=data.prices(self.market, day.start, day.end + LOOK_AHEAD_HOURS * HOUR),
@@ -163,9 +163,11 @@ class IncentiveRequest(RunRequest):
             site_limit_kw=data.fleet(self.fleet).site_limit_kw,
         )
 
-    def terms(self) -> Terms:
+    def terms(self) -> DriverTerms:
         wear = tuple(getattr(self.mode_wear_per_mwh, mode) for mode in MODES)
-        return Terms(wear, Switching(self.max_charge_runs, self.max_discharge_runs), self.opt_out)
+        return DriverTerms(
+            wear, Switching(self.max_charge_runs, self.max_discharge_runs), self.opt_out
+        )
 
     def past_offers(self) -> Record | None:
         if self.record is None:

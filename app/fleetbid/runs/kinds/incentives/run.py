@@ -8,20 +8,20 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.incentives.choices import MODES
-from fleetbid.core.incentives.exact import best_incentives
-from fleetbid.core.incentives.grid import IncentiveGrid
-from fleetbid.core.incentives.model import Model, Setting
-from fleetbid.core.incentives.modes import Terms
-from fleetbid.core.incentives.ramping import profile_curves
-from fleetbid.core.incentives.sample import sample_setting
-from fleetbid.core.incentives.surrogate import (
+from fleetbid.core.drivers.incentives.choices import MODES
+from fleetbid.core.drivers.incentives.exact import best_incentives
+from fleetbid.core.drivers.incentives.grid import IncentiveGrid
+from fleetbid.core.drivers.incentives.model import IncentiveInputs, Model
+from fleetbid.core.drivers.incentives.modes import DriverTerms
+from fleetbid.core.drivers.incentives.ramping import profile_curves
+from fleetbid.core.drivers.incentives.surrogate import (
     Record,
     SurrogateOptions,
     learn_incentives,
     sample_record,
 )
-from fleetbid.core.slots import unreachable_kwh
+from fleetbid.core.model.slots import unreachable_kwh
+from fleetbid.datasets.incentives import sample_inputs
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import bid_curves, rounded
 from fleetbid.runs.kind import Kind, Outcome
@@ -38,15 +38,15 @@ _OUT_OF_TIME = "The time limit was reached: these are the best incentives found 
 
 
 def compute(request: IncentiveRequest, data: Data, budget: Budget) -> Outcome[IncentiveResult]:
-    setting, record = request.setting(data), request.past_offers()
-    if setting is None:
+    inputs, record = request.inputs(data), request.past_offers()
+    if inputs is None:
         assert record is not None, "the request's validator lets nothing else through"
         return _learn(request, record, budget)
-    notes = list(_input_warnings(setting))
+    notes = list(_input_warnings(inputs))
     if request.stations:
-        stations = load_stations(data, request.stations, setting.day, budget)
-        setting, notes = replace(setting, stations=stations.slots), [*notes, *stations.warnings]
-    model = Model.build(setting, request.terms(), budget.part(0, 0.7))
+        stations = load_stations(data, request.stations, inputs.day, budget)
+        inputs, notes = replace(inputs, stations=stations.slots), [*notes, *stations.warnings]
+    model = Model.build(inputs, request.terms(), budget.part(0, 0.7))
     found = _find(request, model, budget.part(0.7, 1))
     result = found.result.model_copy(update=_valued(model, found.result.incentives.by_mode()))
     warnings = [*found.warnings, *_answer_warnings(result, model), *notes]
@@ -110,7 +110,7 @@ def _valued(model: Model, incentives: Floats) -> dict[str, Any]:
         "energy_kw": rounded(profile.energy_kw),
         "ramp_up_kw": rounded(profile.up_kw),
         "ramp_down_kw": rounded(profile.down_kw),
-        "curves": bid_curves(profile_curves(profile, model.setting.day, model.trade)),
+        "curves": bid_curves(profile_curves(profile, model.inputs.day, model.trade)),
     }
 
 
@@ -127,14 +127,14 @@ def _answer_warnings(result: IncentiveResult, model: Model) -> Iterator[str]:
         )
 
 
-def _input_warnings(setting: Setting) -> Iterator[str]:
-    fleet = setting.drivers
+def _input_warnings(inputs: IncentiveInputs) -> Iterator[str]:
+    fleet = inputs.drivers
     if not len(fleet):
         yield "The fleet has no stay on that day."
-    if short := np.count_nonzero(unreachable_kwh(fleet, setting.day.start)):
+    if short := np.count_nonzero(unreachable_kwh(fleet, inputs.day.start)):
         yield f"{short} of the stays cannot reach their target even at full power."
-    late = np.count_nonzero(fleet.departure > setting.day.end)
-    if late and not setting.whole_stays:
+    late = np.count_nonzero(fleet.departure > inputs.day.end)
+    if late and not inputs.whole_stays:
         yield (
             f"{late} of the stays last past midnight, and what they earn after it is not counted. "
             "Set whole_stays to count it."
@@ -142,7 +142,7 @@ def _input_warnings(setting: Setting) -> Iterator[str]:
 
 
 def _warm_up() -> None:
-    model = Model.build(sample_setting(drivers=2), Terms(), Budget())
+    model = Model.build(sample_inputs(drivers=2), DriverTerms(), Budget())
     best_incentives(model.choices, IncentiveGrid.up_to(1), Budget())
 
 

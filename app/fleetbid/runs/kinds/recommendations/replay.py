@@ -6,15 +6,15 @@ from typing import Literal
 import numpy as np
 from pydantic import field_validator
 
-from fleetbid.core.advisor.advice import advise
-from fleetbid.core.advisor.earnings import settle
-from fleetbid.core.advisor.setting import Setting
-from fleetbid.core.advisor.signal import TICK_S, SignalDays
-from fleetbid.core.advisor.stay import Mode, Stay
-from fleetbid.core.advisor.trace import Trace, trace_plan
+from fleetbid.core.drivers.advice.advise import advise
+from fleetbid.core.drivers.advice.earnings import settle
+from fleetbid.core.drivers.advice.inputs import AdviceInputs
+from fleetbid.core.drivers.advice.periods import Mode, SessionPeriods
+from fleetbid.core.drivers.advice.signal import TICK_S, SignalDays
+from fleetbid.core.drivers.advice.trace import Trace, trace_plan
 from fleetbid.core.errors import NotFoundError, TooLargeError
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.timegrid import DAY, HOUR, to_datetime
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import DAY, HOUR, to_datetime
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import Currency, Times, Timezone, rounded, series
 from fleetbid.runs.kinds.recommendations.request import RecommendationRequest
@@ -79,28 +79,28 @@ class RecommendationReplay(Money):
 def replay(request: RecommendationRequest, data: Data, query: ReplayQuery) -> RecommendationReplay:
     """`data` is as it stood for the run, so the vehicle gets the same plan again."""
     cars = request.cars(data)
-    car, setting = _chosen_car(cars.fleet, query), request.setting(data, cars)
-    advice = advise(car, setting, request.wishes())
-    mode, stay = query.mode or advice.recommended, advice.stay
+    car, inputs = _chosen_car(cars.fleet, query), request.inputs(data, cars)
+    advice = advise(car, inputs, request.wishes())
+    mode, session = query.mode or advice.recommended, advice.session
     if mode not in advice.earnings:
         raise NotFoundError(f"This stay has no {mode} mode. It has: {', '.join(advice.earnings)}.")
-    day = _chosen_day(setting, Data.as_of_now(data.database), request.market, query.signal_day)
+    day = _chosen_day(inputs, Data.as_of_now(data.database), request.market, query.signal_day)
     plan = advice.earnings[mode].plan
     trace = trace_plan(plan, day, query.step_seconds)
-    soc = stay.soc(trace.level_kwh)
+    soc = session.soc(trace.level_kwh)
     return RecommendationReplay(
         **expected_money(settle(plan, day, request.battery_cost_per_kwh)),
         vehicle_id=car.vehicle_id[0],
         mode=mode,
         signal_day=day.days[0] if day.days else None,
-        timezone=setting.rules.timezone,
-        currency=setting.rules.currency,
+        timezone=inputs.rules.timezone,
+        currency=inputs.rules.currency,
         times=trace.grid.datetimes(),
         signal=rounded(trace.signal),
         power_kw=rounded(trace.power_kw),
-        stored_kwh=rounded(stay.start_kwh + trace.level_kwh),
+        stored_kwh=rounded(session.start_kwh + trace.level_kwh),
         soc=None if np.isnan(soc[0]) else rounded(soc, 9),
-        hours=_hours(stay, trace),
+        hours=_hours(session, trace),
     )
 
 
@@ -117,28 +117,28 @@ def _chosen_car(fleet: Fleet, query: ReplayQuery) -> Fleet:
     return car
 
 
-def _chosen_day(setting: Setting, now: Data, market: str, day: date | None) -> SignalDays:
+def _chosen_day(inputs: AdviceInputs, now: Data, market: str, day: date | None) -> SignalDays:
     if day is None:
-        return setting.signal.day(-1)
+        return inputs.signal.day(-1)
     if not (recordings := now.signal(market, _SEARCHED_DAYS)):
         raise NotFoundError("The market has no signal. Post one, or leave signal_day out.")
-    stored = SignalDays.recorded(recordings, setting.rules.timezone, _SEARCHED_DAYS)
+    stored = SignalDays.recorded(recordings, inputs.rules.timezone, _SEARCHED_DAYS)
     if day not in stored.days:
         known = ", ".join(map(str, sorted(set(stored.days))))
         raise NotFoundError(f"signal_day {day} is not among the market's days of signal: {known}.")
     return stored.day(stored.days.index(day))
 
 
-def _hours(stay: Stay, trace: Trace) -> list[ReplayedHour]:
+def _hours(session: SessionPeriods, trace: Trace) -> list[ReplayedHour]:
     played, script = trace.replay, trace.replay.script
     return [
         ReplayedHour(
-            start=to_datetime(stay.setting.hours.times[script.hour[period]]),
+            start=to_datetime(session.inputs.hours.times[script.hour[period]]),
             set_point_kw=rounded(played.set_point_kw[0, period]),
             performance_score=rounded(played.score[0, period]),
             mileage_kwh=rounded(played.mileage_kwh[0, period]),
             band_kwh=rounded(script.band_kwh[period]),
-            cycle_depth=rounded(played.cycle_kwh[0, period] / stay.capacity_kwh),
+            cycle_depth=rounded(played.cycle_kwh[0, period] / session.capacity_kwh),
         )
         for period in np.flatnonzero(script.band_kwh)
     ]

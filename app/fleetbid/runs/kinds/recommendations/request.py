@@ -7,22 +7,22 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from fleetbid.core.advisor.choice import (
+from fleetbid.core.arrays import Bools
+from fleetbid.core.drivers.advice.choice import (
     DEFAULT_BATTERY_COST_PER_KWH,
     DEFAULT_MIN_GAIN,
     Preference,
     Wishes,
 )
-from fleetbid.core.advisor.outlook import LOOKBACK_DAYS
-from fleetbid.core.advisor.setting import Setting
-from fleetbid.core.advisor.signal import MOST_DAYS, SignalDays
-from fleetbid.core.arrays import Bools
+from fleetbid.core.drivers.advice.inputs import AdviceInputs
+from fleetbid.core.drivers.advice.price_days import LOOKBACK_DAYS
+from fleetbid.core.drivers.advice.signal import MOST_DAYS, SignalDays
 from fleetbid.core.errors import InvalidInputError, TooLargeError
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.prices import Prices
-from fleetbid.core.timegrid import DAY, HOUR, local_day, local_moment
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import DAY, HOUR, local_day, local_moment
 from fleetbid.readers.records import Session
-from fleetbid.readers.sessions import complete_sessions, sessions_from_records
+from fleetbid.readers.sessions.read import complete_sessions, sessions_from_records
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import MAX_HORIZON_DAYS, MarketName, Seed, TariffField, read_tariff
 from fleetbid.runs.kind import RunRequest
@@ -104,7 +104,7 @@ class RecommendationRequest(RunRequest):
             return _stored_cars(data, self.fleet, self.day, timezone)
         return _given_car([self.vehicle] if self.vehicle else [], timezone)
 
-    def setting(self, data: Data, cars: Cars) -> Setting:
+    def inputs(self, data: Data, cars: Cars) -> AdviceInputs:
         rules, tariff = data.market(self.market), read_tariff(self.tariff_per_kwh)
         start = local_moment(cars.day, rules.timezone)
         prices = _prices(data, self.market, start, int(cars.fleet.departure.max(initial=start)))
@@ -112,7 +112,9 @@ class RecommendationRequest(RunRequest):
             signal = SignalDays.recorded(recordings, rules.timezone)
         else:
             signal = SignalDays.generated(self.seed)
-        return Setting.for_fleet(cars.fleet, cars.day, rules, prices, tariff, cars.timezone, signal)
+        return AdviceInputs.for_fleet(
+            cars.fleet, cars.day, rules, prices, tariff, cars.timezone, signal
+        )
 
 
 def _too_long(fleet: Fleet) -> Bools:
@@ -131,11 +133,11 @@ def _given_car(sessions: list[Session], timezone: str) -> Cars:
 
 def _stored_cars(data: Data, name: str, day: date, market_timezone: str) -> Cars:
     start, end = (local_moment(day + timedelta(days=n), market_timezone) for n in (0, 1))
-    fleet = data.stays(name, start, end)
+    fleet = data.sessions(name, start, end)
     fleet = fleet.take(fleet.arrival >= start)
     warnings = [
-        f"The stay of {fleet.label(stay)} lasts over {MAX_HORIZON_DAYS} days, and is left out."
-        for stay in np.flatnonzero(_too_long(fleet)).tolist()
+        f"The stay of {fleet.label(session)} lasts over {MAX_HORIZON_DAYS} days, and is left out."
+        for session in np.flatnonzero(_too_long(fleet)).tolist()
     ]
     fleet = fleet.take(~_too_long(fleet))
     if not len(fleet):

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Any, Literal
 
-from fleetbid.core.advisor.stay import Mode
+from fleetbid.core.drivers.advice.periods import Mode
 from fleetbid.runs.fields import Currency, Times, Timezone, series
 from fleetbid.schema import Model, described
 

@@ -6,16 +6,16 @@ from datetime import datetime
 
 import numpy as np
 
-from fleetbid.core.advisor.advice import Advice, advise, advise_fleet
-from fleetbid.core.advisor.choice import Wishes
-from fleetbid.core.advisor.earnings import Earnings
-from fleetbid.core.advisor.reserve import FleetReserve, fleet_reserve
-from fleetbid.core.advisor.sample import generated_case
-from fleetbid.core.advisor.setting import Setting
-from fleetbid.core.advisor.stay import ASSUMED_CAPACITY_KWH, MODES, Mode
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.timegrid import DAY, iso, to_datetime
+from fleetbid.core.drivers.advice.advise import Advice, advise, advise_fleet
+from fleetbid.core.drivers.advice.choice import Wishes
+from fleetbid.core.drivers.advice.earnings import Earnings
+from fleetbid.core.drivers.advice.inputs import AdviceInputs
+from fleetbid.core.drivers.advice.periods import ASSUMED_CAPACITY_KWH, MODES, Mode
+from fleetbid.core.drivers.advice.reserve import FleetReserve, fleet_reserve
+from fleetbid.core.model.timegrid import DAY, iso, to_datetime
+from fleetbid.datasets.commuters import generated_case
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import rounded
 from fleetbid.runs.kind import Kind, Outcome
@@ -43,25 +43,25 @@ def compute(
     request: RecommendationRequest, data: Data, budget: Budget
 ) -> Outcome[RecommendationResult]:
     cars = request.cars(data)
-    setting = request.setting(data, cars)
-    advice = advise_fleet(cars.fleet, setting, request.wishes(), budget)
-    reserve, times = fleet_reserve(advice, setting.hours), setting.hours.datetimes()
+    inputs = request.inputs(data, cars)
+    advice = advise_fleet(cars.fleet, inputs, request.wishes(), budget)
+    reserve, times = fleet_reserve(advice, inputs.hours), inputs.hours.datetimes()
     result = RecommendationResult(
-        timezone=setting.rules.timezone,
-        currency=setting.rules.currency,
+        timezone=inputs.rules.timezone,
+        currency=inputs.rules.currency,
         vehicles=[_vehicle(each, times) for each in advice],
         totals=_totals(advice),
         times=times,
         reserve=Reserve(**{name: rounded(power) for name, power in asdict(reserve).items()}),
         signal=SignalUsed(
-            source="uploaded" if setting.signal.days else "generated",
-            days=list(setting.signal.days),
+            source="uploaded" if inputs.signal.days else "generated",
+            days=list(inputs.signal.days),
         ),
-        quotes=_quotes(setting),
+        quotes=_quotes(inputs),
     )
-    warnings = [*cars.warnings, *_market_warnings(setting), *_car_warnings(advice)]
+    warnings = [*cars.warnings, *_market_warnings(inputs), *_car_warnings(advice)]
     if request.fleet:
-        warnings += _site_warnings(reserve, setting, data.fleet(request.fleet).site_limit_kw)
+        warnings += _site_warnings(reserve, inputs, data.fleet(request.fleet).site_limit_kw)
     return Outcome(result, warnings)
 
 
@@ -71,20 +71,20 @@ def expected_money(earnings: Earnings) -> dict[str, float]:
 
 
 def _vehicle(advice: Advice, times: list[datetime]) -> VehicleAdvice:
-    car, plans = advice.stay.car, {m: _plan(each, times) for m, each in advice.earnings.items()}
+    car, plans = advice.session.car, {m: _plan(each, times) for m, each in advice.earnings.items()}
     return VehicleAdvice(
         vehicle_id=car.vehicle_id[0],
         arrival=to_datetime(car.arrival[0]),
         departure=to_datetime(car.departure[0]),
         recommended=advice.recommended,
         reason=advice.reason,
-        shortfall_kwh=round(advice.stay.shortfall_kwh, 6),
+        shortfall_kwh=round(advice.session.shortfall_kwh, 6),
         modes=Modes.model_validate({mode: plans.get(mode) for mode in MODES}),
     )
 
 
 def _plan(earnings: Earnings, times: list[datetime]) -> ModePlan:
-    net, soc = earnings.net_revenue, earnings.plan.stay.soc(earnings.departure_kwh).min()
+    net, soc = earnings.net_revenue, earnings.plan.session.soc(earnings.departure_kwh).min()
     return ModePlan(
         **expected_money(earnings),
         net_revenue_range=RevenueRange(
@@ -141,55 +141,58 @@ def _total(choices: Sequence[tuple[Advice, Mode]]) -> ModeTotal:
     )
 
 
-def _quotes(setting: Setting) -> QuotesUsed | None:
-    if (outlook := setting.outlook) is None:
+def _quotes(inputs: AdviceInputs) -> QuotesUsed | None:
+    if (price_days := inputs.price_days) is None:
         return None
     return QuotesUsed(
-        source="history" if outlook.days else "truncated_normal",
-        days=list(outlook.days),
-        quoted_on=list(outlook.quoted_on),
+        source="history" if price_days.days else "truncated_normal",
+        days=list(price_days.days),
+        quoted_on=list(price_days.quoted_on),
     )
 
 
-def _market_warnings(setting: Setting) -> Iterator[str]:
-    outlook, signal = setting.outlook, setting.signal
-    if outlook is None:
-        if setting.rules.regulation is None:
+def _market_warnings(inputs: AdviceInputs) -> Iterator[str]:
+    price_days, signal = inputs.price_days, inputs.signal
+    if price_days is None:
+        if inputs.rules.regulation is None:
             yield "The market has no regulation prices up to these stays, so all get base mode."
         return
     if not signal.days:
         yield "The market has no signal, so a generated one was used. Post a real one."
     if signal.repeated:
         yield "No recording of the signal lasts 24 hours, so each was repeated to fill a day."
-    if not all(outlook.sides):
-        side = "down" if outlook.sides[0] else "up"
+    if not all(price_days.sides):
+        side = "down" if price_days.sides[0] else "up"
         yield f"The market has no reg_{side}_price, so no {side} reserve is offered."
-    if outlook.priced_until < setting.hours.start - _STALE_DAYS * DAY:
-        yield f"The regulation prices end at {iso(outlook.priced_until)}. Post newer ones."
+    if price_days.priced_until < inputs.hours.start - _STALE_DAYS * DAY:
+        yield f"The regulation prices end at {iso(price_days.priced_until)}. Post newer ones."
 
 
 def _car_warnings(advice: Sequence[Advice]) -> Iterator[str]:
-    stays = [each.stay for each in advice]
-    if short := [stay for stay in stays if stay.shortfall_kwh]:
+    sessions = [each.session for each in advice]
+    if short := [session for session in sessions if session.shortfall_kwh]:
         others = f" So do {len(short) - 1} more: see shortfall_kwh." if len(short) > 1 else ""
         yield (
             f"The stay of {short[0].car.label(0)} ends {short[0].shortfall_kwh:.2f} kWh short of "
             f"its target.{others}"
         )
-    if unknown := sum(len(s.modes) > 1 and np.isnan(s.car.capacity_kwh[0]) for s in stays):
+    if unknown := sum(len(s.modes) > 1 and np.isnan(s.car.capacity_kwh[0]) for s in sessions):
         yield (
-            f"capacity_kwh is missing for {unknown} of {len(stays)} stays, so their wear is that "
+            f"capacity_kwh is missing for {unknown} of {len(sessions)} stays, so their wear is "
+            "that "
             f"of a {ASSUMED_CAPACITY_KWH:g} kWh battery."
         )
 
 
-def _site_warnings(reserve: FleetReserve, setting: Setting, limit_kw: float | None) -> list[str]:
+def _site_warnings(
+    reserve: FleetReserve, inputs: AdviceInputs, limit_kw: float | None
+) -> list[str]:
     most_kw = np.maximum(reserve.base_kw + reserve.down_kw, reserve.up_kw - reserve.base_kw)
     if limit_kw is None or most_kw.max() <= limit_kw + 1e-6:
         return []
     return [
         f"Each car is advised on its own. Together they could reach {most_kw.max():.1f} kW at "
-        f"{iso(setting.hours.times[most_kw.argmax()])}, over the site_limit_kw of {limit_kw:g}."
+        f"{iso(inputs.hours.times[most_kw.argmax()])}, over the site_limit_kw of {limit_kw:g}."
     ]
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from fleetbid.core.arrays import Floats
+from fleetbid.core.drivers.response.drivers import Behaviour, Method
+from fleetbid.core.drivers.response.retail_prices import RetailPrices, Window, share_covered
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.market import Side
-from fleetbid.core.response.drivers import Behaviour, Method
-from fleetbid.core.response.offer import Offer, Window, share_covered
-from fleetbid.core.timegrid import TimeGrid, to_seconds
+from fleetbid.core.model.room import Side
+from fleetbid.core.model.timegrid import TimeGrid, to_seconds
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import FleetName, Seed, TariffField, WindowRequest, read_tariff
 from fleetbid.schema import Model, Moment, described
@@ -119,9 +119,9 @@ class ResponseRequest(WindowRequest):
         self.instructions(grid)
         self.swept_windows(offer, grid)
 
-    def offer(self, timezone: str) -> Offer:
+    def offer(self, timezone: str) -> RetailPrices:
         windows = [w.to_core(timezone, f"windows[{n}]") for n, w in enumerate(self.windows)]
-        return Offer(read_tariff(self.tariff_per_kwh), timezone, windows)
+        return RetailPrices(read_tariff(self.tariff_per_kwh), timezone, windows)
 
     def behaviour(self) -> Behaviour:
         levels = tuple(sorted(set(self.power_levels)))
@@ -137,7 +137,7 @@ class ResponseRequest(WindowRequest):
             )
         return np.array([change or 0.0 for change in self.instructions_kw])
 
-    def swept_windows(self, offer: Offer, grid: TimeGrid) -> list[Window]:
+    def swept_windows(self, offer: RetailPrices, grid: TimeGrid) -> list[Window]:
         if self.sweep is None:
             return []
         every = range(len(offer.windows))

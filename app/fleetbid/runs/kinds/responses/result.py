@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from fleetbid.core.response.drivers import CarType
+from fleetbid.core.drivers.response.drivers import CarType
 from fleetbid.runs.fields import (
     Times,
     Timezone,

@@ -7,12 +7,12 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.response.offer import Offer, share_covered
-from fleetbid.core.response.sample import sample_study
-from fleetbid.core.response.study import Capability, Study
-from fleetbid.core.response.sweep import supply_point
-from fleetbid.core.slots import unreachable_kwh
-from fleetbid.core.timegrid import iso, to_datetime
+from fleetbid.core.drivers.response.retail_prices import RetailPrices, share_covered
+from fleetbid.core.drivers.response.study import Capability, Study
+from fleetbid.core.drivers.response.sweep import supply_point
+from fleetbid.core.model.slots import unreachable_kwh
+from fleetbid.core.model.timegrid import iso, to_datetime
+from fleetbid.datasets.responses import sample_study
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import rounded
 from fleetbid.runs.kind import Kind, Outcome
@@ -33,7 +33,7 @@ def compute(request: ResponseRequest, data: Data, budget: Budget) -> Outcome[Res
     settings = data.fleet(request.fleet)
     grid, offer = request.grid(settings.timezone), request.offer(settings.timezone)
     fleet, instructions = (
-        data.stays(request.fleet, grid.start, grid.end),
+        data.sessions(request.fleet, grid.start, grid.end),
         request.instructions(grid),
     )
     stage = 1 / (2 + (len(request.sweep.incentives_per_kwh) if request.sweep else 0))
@@ -47,7 +47,7 @@ def compute(request: ResponseRequest, data: Data, budget: Budget) -> Outcome[Res
 
 
 def _supply_curve(
-    request: ResponseRequest, study: Study, offer: Offer, budget: Budget
+    request: ResponseRequest, study: Study, offer: RetailPrices, budget: Budget
 ) -> list[SupplyCurvePoint]:
     if request.sweep is None:
         return []
@@ -120,7 +120,7 @@ def _vehicles(study: Study, level_kwh: Floats) -> list[VehicleResponse]:
     ]
 
 
-def _input_warnings(study: Study, offer: Offer) -> Iterator[str]:
+def _input_warnings(study: Study, offer: RetailPrices) -> Iterator[str]:
     fleet = study.drivers.fleet
     if not len(fleet):
         yield "No stay lies between start and end."

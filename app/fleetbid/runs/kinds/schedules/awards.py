@@ -5,26 +5,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats, Ints
-from fleetbid.core.curves import clear_curves
-from fleetbid.core.dispatch.aims import Aim, Commitment, awarded
+from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.market import MarketRules, Product
-from fleetbid.core.prices import Prices
-from fleetbid.core.series import StepSeries
-from fleetbid.core.timegrid import HOUR, MINUTE, TimeGrid, iso, local_day, local_moment
+from fleetbid.core.forecast.solar import solar_power_kw
+from fleetbid.core.market.curves import clear_curves
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import Product
+from fleetbid.core.market.rules import MarketRules, reserve_pay
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid, iso
+from fleetbid.core.scheduling.objective import Objective, awarded
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import BidCurve
 from fleetbid.runs.kinds.schedules.request import ScheduleRequest
 
+_SOLAR_DAYS = 29
+
 
 @dataclass(frozen=True)
 class Purpose:
-    """A request's aim, and what its result says of the market."""
+    """A request's objective, and what its result says of the market."""
 
-    aim: Aim
+    objective: Objective
     currency: str | None = None
-    """None if the aim's prices are not a market's."""
+    """None if the objective's prices are not a market's."""
     warnings: tuple[str, ...] = ()
 
 
@@ -49,10 +53,29 @@ def awards_purpose(request: ScheduleRequest, data: Data, grid: TimeGrid) -> Purp
     priced = not np.isnan(price).any()
     if market is not None and not priced:
         warnings.append("da_price is missing for some of the awards, so no cost is given.")
-    solar_kw = _solar_kw(data.solar(request.fleet, grid.start, grid.end), grid, warnings)
-    commitment = Commitment(reserves, rules.sustain_minutes / 60, _intervals(rules, grid))
-    aim = awarded(energy_kw, commitment, np.nan_to_num(price), settings.site_limit_kw, solar_kw)
-    return Purpose(aim, rules.currency if priced else None, tuple(warnings))
+    solar = data.solar(request.fleet, grid.start - _SOLAR_DAYS * DAY, grid.end + DAY)
+    solar_kw = _solar_kw(solar, grid, settings.timezone, warnings)
+    pay = {}
+    if request.priority == "money":
+        price = prices.require("da_price", grid)
+        pay = {
+            product: reserve_pay(product, rules, prices, grid, Prices.sample)
+            for product in reserves
+        }
+        for product, kw in reserves.items():
+            if np.isnan(pay[product][kw > 0]).any():
+                reserve_pay(product, rules, prices, grid)
+    objective = awarded(
+        {"energy": energy_kw, **reserves},
+        rules,
+        grid,
+        np.nan_to_num(price),
+        pay,
+        settings.site_limit_kw,
+        solar_kw,
+        request.priority,
+    )
+    return Purpose(objective, rules.currency if priced else None, tuple(warnings))
 
 
 def _bid(request: ScheduleRequest, data: Data) -> tuple[str | None, list[BidCurve], list[str]]:
@@ -89,13 +112,8 @@ def _by_minute(
     return awards
 
 
-def _intervals(rules: MarketRules, grid: TimeGrid) -> Ints:
-    midnight = local_moment(local_day(grid.start, rules.timezone), rules.timezone)
-    return (grid.times - midnight) // (rules.interval_minutes * MINUTE)
-
-
-def _solar_kw(solar: StepSeries, grid: TimeGrid, warnings: list[str]) -> Floats:
-    power_kw = solar.mean_on(grid)
+def _solar_kw(solar: StepSeries, grid: TimeGrid, timezone: str, warnings: list[str]) -> Floats:
+    power_kw = solar_power_kw(solar, grid, timezone)
     if len(solar.between(grid.start, grid.end)) and len(gaps := np.flatnonzero(np.isnan(power_kw))):
         warnings.append(
             f"pv_kw is missing in {len(gaps)} steps, first at {iso(grid.times[gaps[0]])}. "

@@ -5,8 +5,9 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from fleetbid.core.errors import InvalidInputError, TooLargeError
-from fleetbid.core.market import Product
-from fleetbid.core.timegrid import to_seconds
+from fleetbid.core.market.products import Product
+from fleetbid.core.model.timegrid import to_seconds
+from fleetbid.core.scheduling.objective import Priority
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import FleetName, WindowRequest
 from fleetbid.schema import Model, Moment, Name, described
@@ -56,6 +57,12 @@ class ScheduleRequest(WindowRequest):
         min_length=1,
         max_length=6 * MAX_STEPS,
     )
+    priority: Priority = described(
+        "`awards` keeps to them at any price. `money` leaves them where the market's fee and "
+        "forfeits make that cheaper, as a backtest in hindsight does.",
+        "awards",
+        default="awards",
+    )
 
     @model_validator(mode="after")
     def _has_one_aim(self) -> Self:
@@ -66,6 +73,8 @@ class ScheduleRequest(WindowRequest):
             raise ValueError(f"{' and '.join(given)} cannot go together; give one of them")
         if not given and not self.awards:
             raise ValueError("give one of market, target_kw, bid and awards")
+        if self.priority == "money" and not (self.bid or self.market):
+            raise ValueError("priority: money needs prices; give market or bid")
         return self
 
     def check(self, data: Data) -> None:

@@ -2,8 +2,9 @@
 
 from datetime import datetime
 
-from fleetbid.core.fleet import Control
-from fleetbid.core.market import Product
+from fleetbid.core.market.products import Product
+from fleetbid.core.model.fleet import Control
+from fleetbid.core.scheduling.solvers.linear import SolverName
 from fleetbid.runs.fields import Times, Timezone, series
 from fleetbid.schema import Model, described
 
@@ -37,6 +38,15 @@ class ScheduleResult(Model):
     power_kw: list[float] = series("What the cars draw together.")
     baseline_kw: list[float] = series("Charging on arrival, as far as the site limit allows.")
     shortfall_kwh: float = described("What all drivers miss together.", 0.0, "kWh")
+    solver: SolverName | None = described(
+        "The method that made the plan. Null in runs of release 0.1.0.", "flow", default=None
+    )
+    gap: float | None = described(
+        "Proven: no plan is better by more than this. Null where no bound was proven.",
+        0.0,
+        "share of the objective",
+        default=None,
+    )
     currency: str | None = described("Of the prices and costs.", "EUR", default=None)
     price: list[float] | None = described(
         "The day-ahead price of each step.", [42.5, 38.0], "currency per MWh", default=None

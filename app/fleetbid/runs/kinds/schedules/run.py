@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from fleetbid.core.budget import Budget
-from fleetbid.core.dispatch.aims import cheapest, nearest
-from fleetbid.core.dispatch.sample import sample_fleet, sample_prices
-from fleetbid.core.dispatch.schedule import Schedule, make_schedule
 from fleetbid.core.errors import TooLargeError
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.timegrid import HOUR, TimeGrid, to_datetime
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import HOUR, TimeGrid, to_datetime
+from fleetbid.core.scheduling.objective import cheapest, nearest
+from fleetbid.core.scheduling.schedule import Schedule, make_schedule
+from fleetbid.datasets.overnight import sample_fleet, sample_prices
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import rounded
 from fleetbid.runs.kind import Kind, Outcome
@@ -26,13 +26,16 @@ MAX_VALUES = 8_000_000
 def compute(request: ScheduleRequest, data: Data, budget: Budget) -> Outcome[ScheduleResult]:
     settings = data.fleet(request.fleet)
     grid = request.grid(settings.timezone)
-    purpose, fleet = _purpose(request, data, grid), data.stays(request.fleet, grid.start, grid.end)
+    purpose, fleet = (
+        _purpose(request, data, grid),
+        data.sessions(request.fleet, grid.start, grid.end),
+    )
     if len(fleet) * grid.steps > MAX_VALUES:
         raise TooLargeError(
             f"{len(fleet):,} stays times {grid.steps:,} steps is over the {MAX_VALUES:,} that a "
             "schedule takes. Choose longer step_minutes, or an earlier end."
         )
-    schedule = make_schedule(fleet, grid, purpose.aim, budget)
+    schedule = make_schedule(fleet, grid, purpose.objective, budget)
     result = ScheduleResult(
         times=grid.datetimes(),
         timezone=settings.timezone,
@@ -40,6 +43,8 @@ def compute(request: ScheduleRequest, data: Data, budget: Budget) -> Outcome[Sch
         power_kw=rounded(schedule.total_kw),
         baseline_kw=rounded(schedule.baseline_kw),
         shortfall_kwh=round(float(schedule.shortfall_kwh.sum()), 6),
+        solver=schedule.solver,
+        gap=None if schedule.gap is None else round(schedule.gap, 6),
         vehicles=_vehicles(fleet, schedule),
         **_costs(schedule, purpose.currency),
         **_delivery(schedule),
@@ -62,17 +67,17 @@ def _vehicles(fleet: Fleet, schedule: Schedule) -> list[VehicleSchedule]:
     shortfall_kwh = rounded(schedule.shortfall_kwh)
     return [
         VehicleSchedule(
-            vehicle_id=fleet.vehicle_id[stay],
-            arrival=to_datetime(fleet.arrival[stay]),
-            departure=to_datetime(fleet.departure[stay]),
-            control=fleet.control[stay].item(),
-            max_charge_kw=fleet.max_charge_kw[stay],
-            connector_id=fleet.connector_id[stay],
-            transaction_id=fleet.transaction_id[stay],
-            shortfall_kwh=shortfall_kwh[stay],
-            power_kw=power_kw[stay],
+            vehicle_id=fleet.vehicle_id[session],
+            arrival=to_datetime(fleet.arrival[session]),
+            departure=to_datetime(fleet.departure[session]),
+            control=fleet.control[session].item(),
+            max_charge_kw=fleet.max_charge_kw[session],
+            connector_id=fleet.connector_id[session],
+            transaction_id=fleet.transaction_id[session],
+            shortfall_kwh=shortfall_kwh[session],
+            power_kw=power_kw[session],
         )
-        for stay in range(len(fleet))
+        for session in range(len(fleet))
     ]
 
 
@@ -82,7 +87,7 @@ def _costs(schedule: Schedule, currency: str | None) -> dict[str, Any]:
     bound = schedule.cost_bound
     return {
         "currency": currency,
-        "price": rounded(schedule.aim.price),
+        "price": rounded(schedule.objective.price),
         "cost": round(schedule.cost, 6),
         "wear_cost": round(schedule.wear_cost, 6),
         "cost_bound": None if bound is None else round(bound, 6),
@@ -90,22 +95,22 @@ def _costs(schedule: Schedule, currency: str | None) -> dict[str, Any]:
 
 
 def _delivery(schedule: Schedule) -> dict[str, Any]:
-    aim = schedule.aim
-    if not aim.fee:
+    objective = schedule.objective
+    if not objective.fee:
         return {}
     fields = {
-        "target_kw": [kw if np.isfinite(kw) else None for kw in rounded(aim.wanted_low_kw)],
+        "target_kw": [kw if np.isfinite(kw) else None for kw in rounded(objective.target_kw)],
         "deliverable": schedule.deliverable,
         "deviation_kwh": round(schedule.deviation_kwh, 6),
     }
-    if aim.commitment is None:
+    if objective.commitment is None:
         return fields
-    short_kw = schedule.reserve_short_kw
+    short_kw = schedule.delivered.short_kw
     reserves = [
         DeliveredReserve(product=product, award_kw=rounded(kw), short_kw=rounded(short_kw[product]))
-        for product, kw in aim.commitment.reserves_kw.items()
+        for product, kw in objective.commitment.reserves_kw.items()
     ]
-    solar_kw = rounded(aim.solar_used_kw(schedule.total_kw)) if aim.solar_kw.any() else None
+    solar_kw = rounded(schedule.delivered.solar_kw) if objective.solar_kw.any() else None
     return fields | {"reserves": reserves, "solar_kw": solar_kw}
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.dispatch.levels import levels_kwh
-from fleetbid.core.dispatch.schedule import Schedule
-from fleetbid.core.fleet import Fleet
-from fleetbid.core.slots import plug_in
-from fleetbid.core.timegrid import TimeGrid, iso
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.physics import levels_kwh
+from fleetbid.core.model.slots import plug_in
+from fleetbid.core.model.timegrid import TimeGrid, iso
+from fleetbid.core.scheduling.schedule import Schedule
+from fleetbid.core.tolerances import NOTICEABLE
 
 _MOST_NAMED = 5
 
@@ -23,7 +24,7 @@ def unreachable_warnings(fleet: Fleet, short_kwh: Floats) -> list[str]:
 
 def schedule_warnings(fleet: Fleet, schedule: Schedule) -> list[str]:
     causes = {
-        "the site limit": np.isfinite(schedule.aim.site_high_kw).any(),
+        "the site limit": np.isfinite(schedule.objective.site_high_kw).any(),
         "least powers": fleet.min_charge_kw.any(),
     }
     cause = " or ".join(name for name, applies in causes.items() if applies)
@@ -40,7 +41,7 @@ def schedule_warnings(fleet: Fleet, schedule: Schedule) -> list[str]:
 def _urgency_warnings(fleet: Fleet, schedule: Schedule, cause: str) -> list[str]:
     """Where a car that should charge at once has to wait."""
     slots = plug_in(fleet, schedule.slots.grid)
-    late = levels_kwh(slots, schedule.power_kw) < slots.low_kwh - 1e-3
+    late = levels_kwh(slots, schedule.power_kw) < slots.low_kwh - NOTICEABLE
     fixed = (fleet.control == "none")[slots.battery]
     served = (schedule.missed_kwh == 0)[slots.battery]
     return [
@@ -58,8 +59,8 @@ def _reserve_warnings(schedule: Schedule) -> list[str]:
     return [
         f"Up to {short_kw.max():.6g} kW of {product} cannot be kept free, in {len(short)} steps, "
         f"first at {iso(schedule.slots.grid.times[short[0]])}."
-        for product, short_kw in schedule.reserve_short_kw.items()
-        if len(short := np.flatnonzero(short_kw > 1e-3))
+        for product, short_kw in schedule.delivered.short_kw.items()
+        if len(short := np.flatnonzero(short_kw > NOTICEABLE))
     ]
 
 
@@ -69,7 +70,7 @@ def _search_warnings(schedule: Schedule) -> list[str]:
             "The search was cut short, so this plan can be followed but may not be the best. "
             "Raise time_limit_s, or ask for less."
         ]
-    is_target = schedule.aim.fee and schedule.aim.commitment is None
+    is_target = schedule.objective.fee and schedule.objective.commitment is None
     if is_target and not schedule.verdict_is_proven:
         return [
             "No plan that meets target_kw was found, but for so many on/off decisions or V2G cars "
@@ -83,8 +84,9 @@ def _shortfalls(fleet: Fleet, short_kwh: Floats, reason: str) -> list[str]:
     short = np.argsort(-short_kwh, kind="stable")[: np.count_nonzero(short_kwh)]
     named, rest = short[:_MOST_NAMED], short[_MOST_NAMED:]
     warnings = [
-        f"The stay of {fleet.label(stay)} {reason}: its shortfall is {short_kwh[stay]:.6g} kWh."
-        for stay in named
+        f"The stay of {fleet.label(session)} {reason}: "
+        f"its shortfall is {short_kwh[session]:.6g} kWh."
+        for session in named
     ]
     if len(rest):
         warnings.append(

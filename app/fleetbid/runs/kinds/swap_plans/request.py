@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fleetbid.core.swapping.demand import DEFAULT_SERVICE_LEVEL, Basis
+from fleetbid.core.swapping.demand import DEFAULT_SERVICE_LEVEL, DemandBasis
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import MarketName, WindowRequest
 from fleetbid.runs.stations import station_settings
@@ -14,7 +14,7 @@ class SwapPlanRequest(WindowRequest):
     market: MarketName
     exchange: bool = described("Batteries may feed each other and the grid.", True, default=False)
     restore: bool = described("End with at least the energy it began with.", True, default=True)
-    basis: Basis = described(
+    basis: DemandBasis = described(
         "planned takes the posted swaps, and history forecasts from earlier days. auto is planned "
         "if any swap is posted between start and end.",
         "auto",

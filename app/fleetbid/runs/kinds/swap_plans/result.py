@@ -8,10 +8,10 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.swapping.plan import UNSERVED, Plan
+from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.core.swapping.planner import Planned
-from fleetbid.core.swapping.transfers import transfers
-from fleetbid.core.timegrid import to_datetime
+from fleetbid.core.swapping.station.plan import UNSERVED, BayPlan
+from fleetbid.core.swapping.station.transfers import transfers
 from fleetbid.runs.fields import (
     Currency,
     Times,
@@ -85,12 +85,12 @@ def plan_fields(planned: Planned, prices: Floats) -> dict[str, Any]:
     plan, proven = planned.plan, np.isfinite(planned.bound)
     energy, wear = rounded(np.array([plan.energy_cost(prices), plan.wear_cost]))
     total = round(energy + wear, 6)
-    times = plan.duty.grid.datetimes()
+    times = plan.problem.grid.datetimes()
     return {
         "grid_kw": rounded(plan.grid_kw),
         "ready_batteries": plan.ready.sum(axis=0).tolist(),
         "unserved_swaps": plan.unserved,
-        "unserved_times": [to_datetime(time) for time in plan.duty.swaps.time[~plan.served]],
+        "unserved_times": [to_datetime(time) for time in plan.problem.swaps.time[~plan.served]],
         "restore_shortfall_kwh": round(plan.missing_end_kwh, 6),
         "cost": StationCost(energy=energy, wear=wear, total=total),
         "cost_bound": min(round(planned.bound, 6), total) if proven else None,
@@ -115,8 +115,8 @@ def time_warnings(planned: list[Planned], prices: Floats, budget: Budget) -> lis
     return []
 
 
-def _batteries(plan: Plan) -> Iterator[StationBattery]:
-    station, times = plan.duty.station, plan.duty.swaps.time
+def _batteries(plan: BayPlan) -> Iterator[StationBattery]:
+    station, times = plan.problem.station, plan.problem.swaps.time
     served = np.flatnonzero(plan.served)
     leaves = dict(zip(plan.battery_out[served].tolist(), times[served], strict=True))
     soc = np.round(plan.level_kwh[:, 1:] / station.capacity_kwh, 6).astype(object)
@@ -135,8 +135,8 @@ def _batteries(plan: Plan) -> Iterator[StationBattery]:
         )
 
 
-def _swaps(plan: Plan) -> Iterator[PlannedSwap]:
-    station, swaps = plan.duty.station, plan.duty.swaps
+def _swaps(plan: BayPlan) -> Iterator[PlannedSwap]:
+    station, swaps = plan.problem.station, plan.problem.swaps
     soc_out, battery_out = rounded(plan.handed_out_kwh / station.capacity_kwh), plan.battery_out
     for number, served in enumerate(plan.served):
         yield PlannedSwap(

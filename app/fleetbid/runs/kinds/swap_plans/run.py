@@ -1,9 +1,9 @@
 """Computing `swap-plans`: load, solve and answer."""
 
 from fleetbid.core.budget import Budget
-from fleetbid.core.swapping.plan import Duty
 from fleetbid.core.swapping.planner import plan_station
-from fleetbid.core.swapping.sample import warm_up
+from fleetbid.core.swapping.station.plan import StationProblem
+from fleetbid.datasets.swapping import warm_up
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import rounded
 from fleetbid.runs.kind import Kind, Outcome
@@ -22,8 +22,12 @@ def compute(request: SwapPlanRequest, data: Data, budget: Budget) -> Outcome[Swa
     grid = request.grid(settings.timezone)
     prices = data.prices(request.market, grid.start, grid.end).require("da_price", grid)
     demand = station_demand(data, name, grid, request.basis, request.service_level)
-    duty = Duty.of(settings.station(), grid, demand.swaps, demand.spare, request.restore)
-    planned = plan_station(duty if request.exchange else duty.without_exchange(), prices, budget)
+    problem = StationProblem.of(
+        settings.station(), grid, demand.swaps, demand.spare, request.restore
+    )
+    planned = plan_station(
+        problem if request.exchange else problem.without_exchange(), prices, budget
+    )
     warnings = demand_warnings(name, demand) + shortfall_warnings(name, planned.plan)
     if request.exchange and not settings.max_discharge_kw:
         warnings.append(f"exchange has no effect: station {name!r} has no max_discharge_kw.")

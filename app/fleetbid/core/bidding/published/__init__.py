@@ -1,0 +1,1 @@
+"""The paper's own method, kept for comparison with the default."""

@@ -1,0 +1,1 @@
+"""The days that a bid plans for: cars, prices and sun, and their reduction to a few."""

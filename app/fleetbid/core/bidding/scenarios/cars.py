@@ -1,0 +1,104 @@
+"""One scenario's sessions, as the pooled batteries that a bid plans with."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetbid.core.arrays import Floats, sum_by
+from fleetbid.core.forecast.known import Known
+from fleetbid.core.lp.pooling import group_sessions, pool_slots
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
+from fleetbid.core.model.timegrid import MINUTE, TimeGrid
+
+_RESERVE_CHECK_MINUTES = 15
+
+
+@dataclass(frozen=True)
+class Cars:
+    """The fields are those of a `Scenario`."""
+
+    slots: Slots
+    steady_kw: Floats
+    unreachable_kwh: float
+
+
+def pooled_cars(known: Known, sessions: Fleet, scale: float, grid: TimeGrid, pools: int) -> Cars:
+    """`sessions` in about `pools` batteries, with power and energy multiplied by `scale`."""
+    if known.basis == "history":
+        sessions = replace(sessions, present_kwh=np.full(len(sessions), np.nan))
+        slots = _evenly_past_the_edges(sessions, grid)
+    else:
+        slots = _from_posted_charge(sessions, grid, known.rules.intervals(known.day).start)
+    return Cars(
+        _scaled(pool_slots(slots, group_sessions(sessions, grid, pools)), scale),
+        scale * _steady_kw(sessions, grid, known.rules.sustain_minutes),
+        scale * float(unreachable_kwh(sessions, grid.start).sum()),
+    )
+
+
+def _evenly_past_the_edges(sessions: Fleet, grid: TimeGrid) -> Slots:
+    """A session that crosses an edge of the grid has had its even share of energy by then.
+
+    Each day's bid then takes over a long session as the last one left it. If one bid put charging
+    off and the next took it as done, neither would buy the energy.
+    """
+
+    def even_kwh(moment: int) -> Floats:
+        share = (moment - sessions.arrival) / np.maximum(sessions.departure - sessions.arrival, 1)
+        even = np.maximum(share.clip(0, 1) * sessions.goal_kwh, sessions.kept_kwh)
+        return np.minimum(
+            np.where(sessions.control == "none", np.inf, even), sessions.level_at(moment)
+        )
+
+    start_kwh = even_kwh(grid.start)
+    slots = plug_in(sessions, grid, start_kwh)
+    possible = slots.by_battery(slots.charge_kw * slots.efficiency * grid.step_hours)
+    due = np.minimum(even_kwh(grid.end) - start_kwh, possible)[slots.battery]
+    due = np.clip(due, slots.low_kwh, slots.high_kwh)
+    return replace(slots, low_kwh=np.where(slots.closes, due, slots.low_kwh))
+
+
+def _from_posted_charge(sessions: Fleet, grid: TimeGrid, day_start: int) -> Slots:
+    """A session whose present charge was posted is planned from that moment on."""
+    measured_at = np.nan_to_num(sessions.measured_at, nan=day_start).astype(np.int64)
+    during = (sessions.arrival <= measured_at) & (measured_at < sessions.departure)
+    resumes = ~np.isnan(sessions.present_kwh) & during & (measured_at >= grid.start)
+    start_kwh = np.where(resumes, sessions.present_kwh, sessions.level_at(grid.start))
+    resumed = replace(sessions, arrival=np.where(resumes, measured_at, sessions.arrival))
+    return plug_in(resumed, grid, start_kwh)
+
+
+def _steady_kw(sessions: Fleet, grid: TimeGrid, sustain_minutes: float) -> Floats:
+    """The least power range that is plugged in during any quarter-hour of each step.
+
+    A reserve must be there all the time, and the cars that arrive at 07:45 cannot give 07:00's.
+    """
+    quarters = grid.with_step(_RESERVE_CHECK_MINUTES)
+    last_able = sessions.departure - round(sustain_minutes * MINUTE)
+    session, quarter, hours = quarters.overlaps(sessions.arrival, last_able)
+    range_kw = (sessions.max_charge_kw + sessions.max_discharge_kw) * (sessions.control != "none")
+    plugged = sum_by(quarter, range_kw[session] * hours / quarters.step_hours, quarters.steps)
+    least: Floats = plugged.reshape(grid.steps, -1).min(axis=1)
+    return least
+
+
+def _scaled(slots: Slots, factor: float) -> Slots:
+    return replace(
+        slots,
+        charge_kw=factor * slots.charge_kw,
+        discharge_kw=factor * slots.discharge_kw,
+        low_kwh=factor * slots.low_kwh,
+        high_kwh=factor * slots.high_kwh,
+        baseline_kw=factor * slots.baseline_kw,
+    )
+
+
+def peak_kw(fleet: Fleet) -> tuple[float, float]:
+    """The most power to feed, and to draw, that is ever plugged in at once."""
+    order = np.argsort(np.r_[fleet.departure, fleet.arrival], kind="stable")
+    fed, drawn = (
+        float(np.cumsum(np.r_[-kw, kw][order]).max(initial=0.0))
+        for kw in (fleet.max_discharge_kw, fleet.max_charge_kw)
+    )
+    return fed, drawn

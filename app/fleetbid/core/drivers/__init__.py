@@ -1,0 +1,1 @@
+"""What to advise and offer drivers, and what they then do."""

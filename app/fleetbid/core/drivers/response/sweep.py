@@ -1,0 +1,57 @@
+"""The supply curve of response: what each further incentive buys in the windows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetbid.core.arrays import Floats
+from fleetbid.core.budget import Budget
+from fleetbid.core.drivers.response.retail_prices import Window, share_covered
+from fleetbid.core.drivers.response.study import Study
+from fleetbid.core.model.physics import level_before, power_along, power_range_kw
+from fleetbid.core.model.room import Side
+
+
+@dataclass(frozen=True)
+class SupplyPoint:
+    """Each power is a mean over the swept windows."""
+
+    incentive_per_kwh: float
+    baseline_kw: float
+    response_kw: float
+    """How far the incentive moves the baseline in the rewarded direction."""
+    up_kw: float
+    down_kw: float
+
+
+def supply_point(
+    study: Study,
+    windows: Sequence[Window],
+    side: Side,
+    incentive_per_kwh: float,
+    budget: Budget,
+) -> SupplyPoint:
+    """Reward each kWh moved to `side` within the windows, which must meet the study's grid.
+
+    To a driver, a reward for drawing less is a rise in the price of charging and in the pay for
+    discharging alike, and a reward for drawing more is a fall in both.
+    """
+    drivers, baseline_kwh = study.drivers, study.baseline_kwh
+    slots, sign = drivers.slots, 1.0 if side == "up" else -1.0
+    covered = share_covered(windows, slots.grid)
+    rewarded = replace(drivers, prices=drivers.prices.plus(sign * incentive_per_kwh * covered))
+    level = rewarded.equilibrium(budget) if incentive_per_kwh else baseline_kwh
+    power = power_along(slots, level)
+    least, most = power_range_kw(slots, level_before(slots, level))
+
+    def mean(by_slot: Floats) -> float:
+        return float(np.average(slots.by_step(by_slot), weights=covered))
+
+    return SupplyPoint(
+        incentive_per_kwh=incentive_per_kwh,
+        baseline_kw=mean(power),
+        response_kw=sign * mean(power_along(slots, baseline_kwh) - power),
+        up_kw=mean(power - least),
+        down_kw=mean(most - power),
+    )

@@ -1,0 +1,1 @@
+"""What a day to come will bring, from the days before it."""

@@ -1,0 +1,161 @@
+"""The fleet of a day to come, as past days that are scaled to the fleet's present size."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
+from fleetbid.core.errors import MissingDataError
+from fleetbid.core.forecast.calendar import Calendar, Days
+from fleetbid.core.forecast.known import Known
+from fleetbid.core.forecast.similar_days import fit_chances, representatives
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import DAY, HOUR, iso, local_day, local_moment
+from fleetbid.core.tolerances import ROUNDOFF
+
+# The figures below are our own choices.
+LEAST_DAYS = 3
+ENOUGH_DAYS = 14
+# Same weekday, both weekend or neither, same day of the fortnight, recent, like that day's others.
+_USUAL_STRENGTHS = np.array([1.0, 0.5, 0.0, 0.5, 2.0])
+_STIFFNESS = 0.1
+_TREND_HALF_LIFE_DAYS = 12.0
+_TREND_DAMPING = 100.0
+_MOST_SCALE = 3.0
+
+
+@dataclass(frozen=True)
+class FleetDay:
+    """A past day's sessions, and the factor that brings them to the size expected."""
+
+    source: date
+    scale: float = 1.0
+
+
+def forecast_fleet(
+    known: Known, history_days: int, holidays: Collection[date], count: int, warnings: list[str]
+) -> list[FleetDay]:
+    """`count` equally likely days, the most typical first."""
+    calendar, rows = _usable_days(known, history_days, warnings)
+    load = _even_load_kw(known.fleet, calendar)[rows]
+    days = calendar.past_and_next(rows, holidays)
+    size = _fleet_size(load.sum(axis=1), days)
+    resized = load / size[:-1, None]
+    distance = cdist(resized, resized, "cityblock")
+    # A day is never taught by its neighbours, which the day to come does not have either.
+    allowed = abs(days.age) >= min(days.age[-1, -1], 3)
+    traits = _traits(days, distance)
+    chances = fit_chances(traits, allowed, distance, _USUAL_STRENGTHS, _STIFFNESS)
+    scale = np.clip(size[-1] / size[:-1], 1 / _MOST_SCALE, _MOST_SCALE)
+    picks = representatives(chances, distance, count)
+    return [FleetDay(calendar.date_of(rows[pick]), float(scale[pick])) for pick in picks]
+
+
+def _usable_days(known: Known, history_days: int, warnings: list[str]) -> tuple[Calendar, Ints]:
+    """The past days whose sessions are on record, and had all but a few ended by the gate."""
+    zone, fleet = known.rules.timezone, known.fleet
+    calendar = Calendar(known.day, zone, history_days + 3, HOUR)
+    recent = fleet.during(calendar.grid.start, known.gate)
+    rows = np.empty(0, np.int64)
+    if len(recent):
+        midnights = [local_moment(calendar.date_of(n + 1), zone) for n in range(calendar.days)]
+        ends = np.array(midnights)
+        arrived = np.searchsorted(ends, recent.arrival, "right")
+        overhang = max(np.quantile(recent.departure - ends[arrived], 0.93), 0)
+        complete = (ends + min(overhang, 3 * DAY) <= known.gate) & (ends > fleet.arrival.min())
+        rows = np.flatnonzero(complete & _on_record(known, recent, ends, warnings))
+        # The first day on record lacks the cars that came the evening before.
+        first_is_partial = overhang > 0 and len(rows) > LEAST_DAYS
+        rows = rows[int(first_is_partial) :][-history_days:]
+    if len(rows) < LEAST_DAYS:
+        raise MissingDataError(
+            f"Too little history: the fleet has stays for {len(rows)} whole days of the "
+            f"{history_days} (history_days) before the gate at {iso(known.gate)}, and a forecast "
+            f"needs {LEAST_DAYS}. Post earlier sessions, or post the stays planned for {known.day}."
+        )
+    if len(rows) < ENOUGH_DAYS:
+        warnings.append(
+            f"The fleet's history is only {len(rows)} days long, so its weekly pattern is "
+            "uncertain. Four weeks or more give a better bid."
+        )
+    return calendar, rows
+
+
+def _on_record(known: Known, recent: Fleet, day_ends: Ints, warnings: list[str]) -> Bools:
+    """Leave out a silence far longer than the fleet's others: its sessions were not posted."""
+    begins = np.sort(recent.arrival)
+    silence = np.diff(begins, append=known.gate)
+    usual = np.sort(np.r_[0, 0, silence])[-3]
+    kept = np.ones(len(day_ends), bool)
+    for gap in np.flatnonzero(silence > max(2 * usual, 4 * DAY)):
+        start, end = begins[gap], begins[gap] + silence[gap]
+        kept &= (day_ends - DAY <= start) | (day_ends > end)
+        first = local_day(start, known.rules.timezone) + timedelta(days=1)
+        warnings.append(
+            f"No stay is on record from {first} until {iso(end)}, so those days are left out of "
+            "the forecast. Post their sessions if there were any."
+        )
+    return kept
+
+
+def _even_load_kw(fleet: Fleet, calendar: Calendar) -> Floats:
+    """Each past day's load, with every session's energy spread evenly over it."""
+    grid = calendar.grid
+    session, step, hours = grid.overlaps(fleet.arrival, fleet.departure)
+    even = np.maximum(fleet.goal_kwh, 0) * HOUR / np.maximum(fleet.departure - fleet.arrival, 1)
+    return calendar.table(
+        sum_by(step, np.minimum(even, fleet.gain_kw)[session] * hours, grid.steps)
+    )
+
+
+def _fleet_size(energy: Floats, days: Days) -> Floats:
+    """The fleet's relative size on each past day and the day to come: a damped local trend.
+
+    It is fitted twice, the second time with little weight on days like holidays that defy it.
+    """
+    size, weekday = np.ones(len(days.number)), days.weekday[:-1]
+    if len(energy) < ENOUGH_DAYS:
+        return size
+    for robust in (False, True):
+        medians = {day: np.median((energy / size[:-1])[weekday == day]) for day in set(weekday)}
+        usual = np.array([medians[day] for day in weekday])
+        if not usual.any():
+            break
+        ratio, weight = energy / np.maximum(usual, ROUNDOFF), usual
+        if robust:
+            surprise = ratio / size[:-1] - 1
+            typical = max(np.average(abs(surprise), weights=usual), 0.02)
+            weight = usual / (1 + (surprise / (1.5 * typical)) ** 2)
+        size = np.maximum(_local_trend(days.number, np.minimum(ratio, 10), weight), 0.05)
+    return size
+
+
+def _local_trend(days: Ints, values: Floats, weight: Floats) -> Floats:
+    """A weighted line through the past days near each day, read at that day."""
+    past, here = days[:-1], days
+    kernel = weight * 0.5 ** (abs(here[:, None] - past) / _TREND_HALF_LIFE_DAYS)
+    kernel /= kernel.sum(axis=1, keepdims=True)
+    centre = kernel @ past
+    offset = past - centre[:, None]
+    slope = (kernel * offset) @ values / ((kernel * offset**2).sum(axis=1) + _TREND_DAMPING)
+    trend: Floats = kernel @ values + slope * np.minimum(here - centre, 28)
+    return trend
+
+
+def _traits(days: Days, distance: Floats) -> Floats:
+    """How each day, and last the day to come, is like each past day."""
+    age, weekend = days.age, days.weekend
+    weekly = (days.weekday[:, None] == days.weekday[:-1]) & (age != 0)
+    fortnightly = weekly & (age % 14 == 0)
+    # A day's distance from the others of a weekday tells which weekdays are alike, and marks
+    # holidays as unlike any. The days of the same fortnight count most.
+    from_weekday = weekly @ distance / np.maximum(weekly.sum(axis=1, keepdims=True) - weekly, 1)
+    others = fortnightly.sum(axis=1, keepdims=True) - fortnightly
+    unlike = (fortnightly @ distance + from_weekday / 2) / (others + 0.5)
+    within_weekday = distance[weekly[:-1]]
+    noise = 0.7 * (within_weekday if within_weekday.size else distance).mean() + ROUNDOFF
+    alike = weekend[:, None] == weekend[:-1]
+    return np.stack([weekly, alike, fortnightly, -np.log1p(abs(age) / 7), -unlike / noise], axis=-1)

@@ -1,0 +1,1 @@
+"""Linear programs and flows, and the one program that delivers awards."""

@@ -1,0 +1,122 @@
+"""Handing a program to OR-Tools. Each route answers with a solution, or with why it has none."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from ortools.linear_solver.python import model_builder_helper
+from ortools.math_opt import (
+    callback_pb2,
+    model_parameters_pb2,
+    model_pb2,
+    parameters_pb2,
+    result_pb2,
+)
+from ortools.math_opt.core.python import solver as math_opt
+
+from fleetbid.core.arrays import Floats, Ints
+
+Solver = Literal["simplex", "interior", "glop", "scip"]
+
+
+class MatrixForm(NamedTuple):
+    """Bounds have a row of lower ones and a row of upper ones."""
+
+    variable_bounds: Floats
+    costs: Floats
+    row_bounds: Floats
+    matrix: Any
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Index it with a block of variables to get their values."""
+
+    values: Floats
+    objective: float
+    bound: float
+    """No solution costs less than this."""
+    optimal: bool
+    """False if the time ran out first, and this is the best that was found."""
+    duals: Floats
+    """By row. Empty unless the solver was `glop`: HiGHS's are wrong on this route."""
+
+    def __getitem__(self, variables: Ints) -> Floats:
+        return self.values[variables]
+
+
+def solve_linear(form: MatrixForm, solver: Solver, limit_s: float) -> Solution | str:
+    """By the model builder, which takes the arrays as they are."""
+    model: Any = model_builder_helper.ModelBuilderHelper()
+    model.fill_model_from_sparse_data(
+        *form.variable_bounds, form.costs, *form.row_bounds, form.matrix
+    )
+    helper: Any = model_builder_helper.ModelSolverHelper("glop" if solver == "glop" else "highs")
+    helper.enable_output(False)
+    helper.set_time_limit_in_seconds(limit_s)
+    if solver != "glop":
+        method = "ipm" if solver == "interior" else "simplex"
+        helper.set_solver_specific_parameters(f"output_flag=false\nthreads=1\nsolver={method}")
+    helper.solve(model)
+    if not helper.has_solution():
+        return str(helper.status().name.lower())
+    optimal, cost = (
+        helper.status() == model_builder_helper.SolveStatus.OPTIMAL,
+        helper.objective_value(),
+    )
+    duals = helper.dual_values() if solver == "glop" else np.empty(0)
+    return Solution(helper.variable_values(), cost, cost if optimal else -np.inf, optimal, duals)
+
+
+def solve_integer(
+    form: MatrixForm, integers: list[int], solver: Solver, gap: float, limit_s: float
+) -> Solution | str:
+    """By MathOpt, the one route on which HiGHS hands back its best plan at a time limit."""
+    model, width, terms = model_pb2.ModelProto(), len(form.costs), form.matrix.tocoo()
+    for part, bounds in (
+        (model.variables, form.variable_bounds),
+        (model.linear_constraints, form.row_bounds),
+    ):
+        part.ids.extend(range(bounds.shape[1]))
+        part.lower_bounds.extend(bounds[0].tolist())
+        part.upper_bounds.extend(bounds[1].tolist())
+    model.variables.integers.extend(np.isin(np.arange(width), integers).tolist())
+    model.objective.linear_coefficients.ids.extend(range(width))
+    model.objective.linear_coefficients.values.extend(form.costs.tolist())
+    model.linear_constraint_matrix.row_ids.extend(terms.row.tolist())
+    model.linear_constraint_matrix.column_ids.extend(terms.col.tolist())
+    model.linear_constraint_matrix.coefficients.extend(terms.data.tolist())
+    parameters = parameters_pb2.SolveParametersProto(relative_gap_tolerance=gap)
+    parameters.time_limit.FromMilliseconds(round(1000 * limit_s))
+    parameters.highs.int_options["threads"] = 1
+    try:
+        result = math_opt.solve(
+            model,
+            parameters_pb2.SOLVER_TYPE_GSCIP
+            if solver == "scip"
+            else parameters_pb2.SOLVER_TYPE_HIGHS,
+            parameters_pb2.SolverInitializerProto(),
+            parameters,
+            model_parameters_pb2.ModelSolveParametersProto(),
+            None,
+            callback_pb2.CallbackRegistrationProto(),
+            None,
+            None,
+        )
+    except Exception as error:  # Its StatusNotOk has no public home to import it from.
+        return str(error)
+    ending = result.termination
+    if ending.reason not in (
+        result_pb2.TERMINATION_REASON_OPTIMAL,
+        result_pb2.TERMINATION_REASON_FEASIBLE,
+    ):
+        name = result_pb2.TerminationReasonProto.Name(ending.reason)
+        return str(name.removeprefix("TERMINATION_REASON_").lower())
+    best = result.solutions[0].primal_solution
+    return Solution(
+        values=np.array(best.variable_values.values),
+        objective=best.objective_value,
+        bound=ending.objective_bounds.dual_bound,
+        optimal=ending.reason == result_pb2.TERMINATION_REASON_OPTIMAL,
+        duals=np.empty(0),
+    )

@@ -1,0 +1,103 @@
+"""Batteries in a linear program.
+
+Variables, by slot: charge and discharge (mean kW at the meter), and the level at the step's end.
+
+    0 <= charge <= charge limit        0 <= discharge <= discharge limit
+    level = previous level + hours x (efficiency x charge - discharge / efficiency)
+    lower limit - missed <= level <= upper limit
+
+These are (2) to (4) of Yang et al., for one car or a pool of like cars. Costs are the caller's.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
+from fleetbid.core.lp.backends import Solution
+from fleetbid.core.lp.program import Program
+from fleetbid.core.model.physics import levels_kwh
+from fleetbid.core.model.room import Side, room_rates
+from fleetbid.core.model.slots import Slots
+
+
+@dataclass(frozen=True)
+class Batteries:
+    """The variables of each slot: mean power at the meter, and the level at the step's end."""
+
+    slots: Slots
+    charge: Ints
+    discharge: Ints
+    level: Ints
+    missed_kwh: Ints | None = None
+    """How far the level may be under its lower limit."""
+
+    def only(self, kept: Bools) -> "Batteries":
+        missed = None if self.missed_kwh is None else self.missed_kwh[kept]
+        charge, discharge, level = self.charge[kept], self.discharge[kept], self.level[kept]
+        return Batteries(self.slots.only(kept), charge, discharge, level, missed)
+
+    def add_power(self, program: Program, rows: Ints, factor: float = 1.0) -> None:
+        """Add the power drawn in each step to that step's row, or to its site's row there."""
+        own = rows[self.slots.step] if rows.ndim == 1 else rows[self.slots.site, self.slots.step]
+        program.add(own, self.charge, factor)
+        program.add(own, self.discharge, -factor)
+
+    def power_kw(self, solution: Solution) -> Floats:
+        """By slot."""
+        return solution[self.charge] - solution[self.discharge]
+
+
+def add_batteries(program: Program, slots: Slots, missed_kwh: Ints | None = None) -> Batteries:
+    """`missed_kwh`, a variable for each slot, makes the lower limit soft, as a site limit needs."""
+    count, hours, later = len(slots), slots.hours, np.flatnonzero(~slots.opens)
+    charge = program.variables(count, high=slots.charge_kw)
+    discharge = program.variables(count, high=slots.discharge_kw)
+    hard_low = slots.low_kwh if missed_kwh is None else np.minimum(slots.low_kwh, 0)
+    level = program.variables(count, hard_low, slots.high_kwh)
+    balance = program.equations("a battery's energy balance", count)
+    program.add(balance, level)
+    program.add(balance[later], level[later - 1], -1.0)
+    program.add(balance, charge, -hours * slots.efficiency)
+    program.add(balance, discharge, hours / slots.efficiency)
+    if missed_kwh is not None:
+        enough = program.rows("a driver's target", count, low=slots.low_kwh)
+        program.add(enough, level)
+        program.add(enough, missed_kwh)
+    return Batteries(slots, charge, discharge, level, missed_kwh)
+
+
+def add_room(
+    program: Program, rows: Ints, batteries: Batteries, side: Side, sustain_hours: float
+) -> None:
+    """Subtract the batteries' room on one side from `rows`, which are by site and step.
+
+    The rule is that of `model.room`. Where energy cannot be the limit whatever the plan, the
+    room is the spare power, and needs no variable of its own.
+    """
+    slots, up = batteries.slots, side == "up"
+    sign, spare_kw = (-1.0, slots.discharge_kw) if up else (1.0, slots.charge_kw)
+    if up:
+        never_feeds = (slots.by_battery(slots.discharge_kw) == 0)[slots.battery]
+        plain = never_feeds & (slots.low_kwh <= 0) & (sustain_hours <= slots.hours)
+    else:
+        swing_kwh = (slots.charge_kw + slots.discharge_kw) * sustain_hours
+        plain = levels_kwh(slots, slots.charge_kw) + swing_kwh <= slots.high_kwh
+    cell = slots.site * slots.grid.steps + slots.step
+    summed_kw = sum_by(cell, plain * spare_kw, rows.size).reshape(rows.shape)
+    program.add(rows, program.variables(rows.shape, summed_kw, summed_kw), -1.0)
+    batteries.only(plain).add_power(program, rows, sign)
+
+    rest = batteries.only(~plain)
+    slots, room = rest.slots, program.variables(len(rest.slots))
+    program.add(rows[slots.site, slots.step], room, -1.0)
+    power = program.rows(f"the power for reserve {side}", len(slots), high=spare_kw[~plain])
+    program.add(power, np.stack([room, rest.charge, rest.discharge]), np.c_[[1.0, sign, -sign]])
+    limit_kwh = -slots.low_kwh if up else slots.high_kwh
+    energy = program.rows(f"the energy for reserve {side}", len(slots), high=limit_kwh)
+    per_reserve, per_discharge = room_rates(slots, side, sustain_hours)
+    program.add(energy, room, per_reserve)
+    program.add(energy, rest.discharge, per_discharge)
+    program.add(energy, rest.level, sign)
+    if up and rest.missed_kwh is not None:
+        program.add(energy, rest.missed_kwh, -1.0)

@@ -1,0 +1,132 @@
+"""Pools of like cars, so that a program's size does not grow with the fleet.
+
+One summed battery promises profiles that no set of cars can follow. The sum is exact for cars
+that share their window and the hours of charging they need, so pools gather cars alike in those.
+"""
+
+import numpy as np
+
+from fleetbid.core.arrays import Bools, Floats, Ints, expand_ranges, sum_by
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
+
+# The figures below are our own choices.
+# How much an hour's difference in arrival, in departure and in charging time sets cars apart.
+_TRAIT_WEIGHTS = np.array([0.7, 1.0, 2.0])
+_RIGID_HOURS = 0.15
+
+
+def _is_rigid(fleet: Fleet) -> Bools:
+    """The sessions that cannot be steered, or have almost no time to spare."""
+    hours = (fleet.departure - fleet.arrival) / HOUR
+    spare_kwh = fleet.gain_kw * hours - np.maximum(fleet.goal_kwh, 0)
+    hurried = (spare_kwh < fleet.gain_kw * _RIGID_HOURS) & (fleet.goal_kwh > 0)
+    rigid: Bools = hurried | (fleet.control == "none")
+    return rigid
+
+
+def group_sessions(fleet: Fleet, grid: TimeGrid, pools: int) -> Ints:
+    """Each session's pool. Rigid sessions, cars that can feed the grid and the rest are kept apart.
+
+    A rigid session would otherwise offer its power as reserve, on the spare time of the others.
+    """
+    need = np.maximum(fleet.goal_kwh, 0)
+    arrival = (np.maximum(fleet.arrival, grid.start) - grid.start) / HOUR
+    departure = (np.minimum(fleet.departure, grid.end) - grid.start) / HOUR
+    charging = np.minimum(need / np.maximum(fleet.gain_kw, ROUNDOFF), departure - arrival)
+    traits = np.column_stack([arrival, departure, charging]) * _TRAIT_WEIGHTS
+    kind = np.where(_is_rigid(fleet), 2, fleet.max_discharge_kw > 0)
+    return _group(traits, need + fleet.max_discharge_kw + SOLVER_NOISE, kind, pools)
+
+
+def pool_alike(slots: Slots, pools: int) -> Slots:
+    """Pool any batteries, such as a swap station's, by the likeness of their limits."""
+    if slots.batteries <= pools:
+        return slots
+    traits = np.hstack([slots.table(slots.low_kwh), slots.table(slots.high_kwh)])
+    feeds = (slots.by_battery(slots.discharge_kw) > 0).astype(np.int64)
+    return pool_slots(slots, _group(traits, np.ones(slots.batteries), feeds, pools))
+
+
+def _group(traits: Floats, size: Floats, kind: Ints, pools: int) -> Ints:
+    """Start with a group of each kind, and keep cutting the most varied group in two."""
+    groups = [np.flatnonzero(kind == one) for one in np.unique(kind)]
+    cuts = [_best_cut(traits, size, members) for members in groups]
+    while 0 < len(groups) < pools:
+        widest = max(range(len(groups)), key=lambda group: cuts[group][0])
+        if cuts[widest][0] <= ROUNDOFF:
+            break
+        groups.pop(widest)
+        halves = cuts.pop(widest)[1]
+        groups += halves
+        cuts += [_best_cut(traits, size, half) for half in halves]
+    pool = np.zeros(len(kind), np.int64)
+    for number, members in enumerate(groups):
+        pool[members] = number
+    return pool
+
+
+def _best_cut(traits: Floats, size: Floats, members: Ints) -> tuple[float, list[Ints]]:
+    """A group's spread in its most varied trait, and its halves either side of that one's mean."""
+    weight = size[members]
+    centred = traits[members] - weight @ traits[members] / weight.sum()
+    spread = weight @ centred**2
+    above = centred[:, spread.argmax()] > 0
+    divides = 0 < above.sum() < len(members)
+    return float(spread.max()) * divides, [members[above], members[~above]]
+
+
+def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
+    """Sum the batteries of each pool. One that has left stays in the sum at its last level."""
+    if not len(slots):
+        return slots
+    _, first, pool = np.unique(pool_of_battery[slots.battery], True, True)
+    pools, steps = int(pool.max()) + 1, slots.grid.steps
+    cell, closes = pool * steps + slots.step, slots.closes
+
+    def summed(values: Floats) -> Floats:
+        return sum_by(cell, values, pools * steps).reshape(pools, steps)
+
+    def departed(values: Floats) -> Floats:
+        last = summed(values * closes)
+        return np.cumsum(last, axis=1) - last
+
+    def mean(values: Floats) -> Floats:
+        weight = slots.charge_kw + slots.discharge_kw + ROUNDOFF
+        return sum_by(pool, weight * values, pools) / sum_by(pool, weight, pools)
+
+    present = summed(np.ones(len(slots))) > 0
+    kept = expand_ranges(present.argmax(axis=1), steps - present[:, ::-1].argmax(axis=1))
+    efficiency = mean(slots.efficiency)
+    # Levels are restated at the pool's efficiency, so each car's energy at the meter is kept.
+    restate = efficiency[pool] / slots.efficiency
+    low, high = slots.low_kwh * restate, _reachable_kwh(slots) * restate
+    return Slots(
+        grid=slots.grid,
+        batteries=pools,
+        battery=kept[0],
+        step=kept[1],
+        charge_kw=summed(slots.charge_kw)[kept],
+        discharge_kw=summed(slots.discharge_kw)[kept],
+        low_kwh=(summed(low) + departed(low))[kept],
+        high_kwh=(summed(high) + departed(high))[kept],
+        baseline_kw=summed(slots.baseline_kw)[kept],
+        efficiency=efficiency[kept[0]],
+        wear_cost_per_mwh=mean(slots.wear_cost_per_mwh)[kept[0]],
+        site=slots.site[first][kept[0]],
+    )
+
+
+def _reachable_kwh(slots: Slots) -> Floats:
+    """The upper limit, held to what a car can have taken in by the end of the next step.
+
+    A car that has only just arrived then lends little of its room to the others in its pool,
+    and still has room for a reserve that it must sustain.
+    """
+    gain = slots.charge_kw * slots.efficiency * slots.grid.step_hours
+    total = np.cumsum(gain)
+    before = (total - gain)[slots.opens][np.cumsum(slots.opens) - 1]
+    reachable: Floats = np.maximum(total - before + gain, slots.low_kwh)
+    return np.minimum(slots.high_kwh, reachable)

@@ -1,0 +1,108 @@
+"""The slots of a fleet, with what real chargers and drivers ask on top of the battery's limits."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from fleetbid.core.arrays import Bools, Floats
+from fleetbid.core.model.baseline import charge_at_once
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.physics import gain_kwh, levels_kwh
+from fleetbid.core.model.slots import Slots, plug_in
+from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.tolerances import NEGLIGIBLE
+
+
+@dataclass(frozen=True)
+class Chargers:
+    """Every array is by slot."""
+
+    slots: Slots
+    urgent_kw: Floats
+    """Always drawn, by cars that cannot be steered or are under their reserve charge."""
+    floor_kw: Floats
+    """The urgent power, or the least power where rounding has switched a car on."""
+    least_kw: Floats
+    """A car that charges draws at least this."""
+    finish_kwh: Floats
+    """The level from which an on/off car may stop within its last step; infinite for others."""
+    outlasts: Bools
+    """The car is still there when the grid ends."""
+
+    @property
+    def kept_kwh(self) -> Floats:
+        """The lower limit that holds even when the site cannot serve everyone."""
+        return np.minimum(self.slots.low_kwh, levels_kwh(self.slots, self.urgent_kw))
+
+    def narrowed(self, floor_kw: Floats, most_kw: Floats, no_discharge: Bools) -> "Chargers":
+        """With higher floors and lower limits. A limit wins over a floor."""
+        # A car that loses urgent power may stay under its floor, so it must not discharge.
+        no_discharge = no_discharge | self.slots.whole_batteries(
+            most_kw < self.urgent_kw - NEGLIGIBLE
+        )
+        slots = replace(
+            self.slots,
+            charge_kw=np.minimum(self.slots.charge_kw, most_kw),
+            discharge_kw=np.where(no_discharge, 0.0, self.slots.discharge_kw),
+        )
+        return replace(
+            self,
+            slots=slots,
+            urgent_kw=np.minimum(self.urgent_kw, slots.charge_kw),
+            floor_kw=np.minimum(np.maximum(self.floor_kw, floor_kw), slots.charge_kw),
+        )
+
+    def without_discharge(self) -> "Chargers":
+        return replace(self, slots=replace(self.slots, discharge_kw=np.zeros(len(self.slots))))
+
+    def only(self, kept: Bools) -> "Chargers":
+        by_slot = (getattr(self, field.name)[kept] for field in fields(self)[1:])
+        return Chargers(self.slots.only(kept), *by_slot)
+
+
+def connect(fleet: Fleet, grid: TimeGrid, room_kw: Floats) -> Chargers:
+    """Lay a fleet on a grid. Cars with no control have first call on the site, then reserves."""
+    slots, start = plug_in(fleet, grid), fleet.level_at(grid.start)
+    fixed, car = fleet.control == "none", slots.battery
+    least = least_power_kw(fleet, slots)
+    urgent = np.zeros(len(slots))
+    for level in np.where(fixed, fleet.goal_kwh, start), np.where(fixed, start, fleet.kept_kwh):
+        if (level > start).any():
+            urgent += charge_at_once(
+                slots, (level - start) / fleet.efficiency, room_kw, least, urgent
+            )
+    reached = levels_kwh(slots, urgent)
+    under = (urgent > 0) | (reached < (fleet.kept_kwh - start)[car] - NEGLIGIBLE)
+    # Where the site holds urgent charging back, the lower limit waits for it.
+    later = slots.still_to_come(gain_kwh(slots, slots.charge_kw))
+    due = slots.at_close(slots.low_kwh)[car] - later
+    slots = replace(
+        slots,
+        discharge_kw=np.where(under, 0.0, slots.discharge_kw),
+        low_kwh=np.minimum(slots.low_kwh, np.maximum(reached, due)),
+    )
+    finish = np.where(fleet.control == "delay", fleet.goal_kwh - start, np.inf)
+    return Chargers(slots, urgent, urgent, least, finish[car], (fleet.departure > grid.end)[car])
+
+
+def least_power_kw(fleet: Fleet, slots: Slots) -> Floats:
+    """By slot, as a mean over the step."""
+    steered = (fleet.control != "none") & (fleet.max_charge_kw > 0)
+    share = np.divide(fleet.min_charge_kw, fleet.max_charge_kw, np.zeros(len(fleet)), where=steered)
+    least: Floats = share[slots.battery] * slots.charge_kw
+    return least
+
+
+def on_arrival_kw(fleet: Fleet, chargers: Chargers, room_kw: Floats) -> Floats:
+    """By slot: every car charges as soon as the site has room for it."""
+    slots, urgent = chargers.slots, chargers.urgent_kw
+    needed = (fleet.goal_kwh - fleet.level_at(slots.grid.start)) / fleet.efficiency
+    needed -= slots.by_battery(urgent) * slots.grid.step_hours
+    return urgent + charge_at_once(slots, needed, room_kw, chargers.least_kw, urgent)
+
+
+def managed_baseline(fleet: Fleet, grid: TimeGrid, room_kw: Floats) -> Chargers:
+    """The baseline: the fleet with the `baseline_kw` that a load manager would give it."""
+    chargers = connect(fleet, grid, room_kw)
+    baseline = on_arrival_kw(fleet, chargers, room_kw)
+    return replace(chargers, slots=replace(chargers.slots, baseline_kw=baseline))

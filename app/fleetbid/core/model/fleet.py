@@ -1,0 +1,208 @@
+"""The one vehicle model: a fleet is a set of sessions, held as one array for each property.
+
+A battery's *level* is the energy in it, in kWh, counted from what it held on arrival. So a session
+that is known only by its energy needs no capacity, and a level below zero means discharge.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from fleetbid.core.arrays import Bools, Floats, Ints, Objects
+from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.model.timegrid import HOUR, iso
+
+Control = Literal["none", "delay", "adjust", "v2g"]
+CONTROLS: tuple[Control, ...] = get_args(Control)
+DEFAULT_EFFICIENCY = 0.95
+DEFAULT_WEAR_COST_PER_MWH = 30.0
+"""Our choice, as is the efficiency."""
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Sessions at chargers. Power is at the meter, levels are in the battery."""
+
+    vehicle_id: Objects
+    """Text, or None where the source gave no id."""
+    arrival: Ints
+    departure: Ints
+    control: Objects
+    """`none` charges on arrival, `delay` is at full power or off, `adjust` varies, `v2g` feeds."""
+    max_charge_kw: Floats
+    min_charge_kw: Floats
+    max_discharge_kw: Floats
+    efficiency: Floats
+    """One way, between meter and battery."""
+    wear_cost_per_mwh: Floats
+    """Per MWh discharged at the meter."""
+    target_kwh: Floats
+    """The level wanted at departure, whether or not it can be reached."""
+    floor_kwh: Floats
+    """No discharge below this level. Above zero if a V2G car arrives under its floor."""
+    reserve_kwh: Floats
+    """Reached at once and then kept; minus infinity where there is none."""
+    ceiling_kwh: Floats
+    """No charging above this level. Below zero if the car arrives over its ceiling."""
+    capacity_kwh: Floats
+    """NaN where unknown, as is `soc_arrival`."""
+    soc_arrival: Floats
+    present_kwh: Floats
+    """The level as measured during the session; NaN where none was posted."""
+    measured_at: Floats
+    """When `present_kwh` was measured; NaN means at the start of the run."""
+    connector_id: Objects
+    transaction_id: Objects
+    site: Ints
+    """The row of `Connections` behind which the car charges."""
+
+    @classmethod
+    def from_table(cls, table: Any) -> "Fleet":
+        """From columns named as a session's fields, with times in seconds and NaN for no value."""
+        return _SessionTable(table).fleet()
+
+    @classmethod
+    def joined(cls, parts: Sequence["Fleet"]) -> "Fleet":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.arrival)
+
+    def take(self, which: Bools | Ints) -> "Fleet":
+        return Fleet(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def during(self, start: int, end: int) -> "Fleet":
+        """The sessions that are plugged in at some time in [start, end)."""
+        return self.take((self.departure > start) & (self.arrival < end))
+
+    def shifted(self, seconds: int | Ints) -> "Fleet":
+        return replace(
+            self,
+            arrival=self.arrival + seconds,
+            departure=self.departure + seconds,
+            measured_at=self.measured_at + seconds,
+        )
+
+    def measured(self, level_kwh: Floats, moment: int) -> "Fleet":
+        """With these levels read at `moment`."""
+        return replace(self, present_kwh=level_kwh, measured_at=np.full(len(self), float(moment)))
+
+    def leaving_by(self, end: int) -> "Fleet":
+        """With every target due by `end`, so that a plan does not see later energy as free."""
+        return replace(self, departure=np.minimum(self.departure, end))
+
+    @property
+    def gain_kw(self) -> Floats:
+        """How fast the level rises at full power."""
+        return self.max_charge_kw * self.efficiency
+
+    def level_at(self, moment: int) -> Floats:
+        """Each level at `moment`: charged on arrival, or onwards from a measured charge."""
+        since = np.where(np.isnan(self.measured_at), moment, self.measured_at)
+        measured = ~np.isnan(self.present_kwh) & (self.arrival <= moment) & (since <= moment)
+        level = np.where(measured, self.present_kwh, 0.0)
+        since = np.where(measured, np.maximum(since, self.arrival), self.arrival)
+        hours = np.maximum(np.minimum(moment, self.departure) - since, 0) / HOUR
+        reached: Floats = np.minimum(level + self.gain_kw * hours, np.maximum(self.goal_kwh, level))
+        return reached
+
+    @property
+    def kept_kwh(self) -> Floats:
+        """The level that a car reaches at once, and never goes under afterwards."""
+        return np.minimum(
+            np.maximum(self.floor_kwh, self.reserve_kwh), np.maximum(self.ceiling_kwh, 0)
+        )
+
+    @property
+    def goal_kwh(self) -> Floats:
+        """The level at which charging on arrival stops."""
+        return np.maximum(np.minimum(self.target_kwh, self.ceiling_kwh), self.kept_kwh)
+
+    def label(self, session: int) -> str:
+        """How a message names one session."""
+        name = self.vehicle_id[session]
+        who = "the vehicle" if name is None else f"vehicle {name}"
+        return f"{who} arriving at {iso(self.arrival[session])}"
+
+
+class _SessionTable:
+    """Reads sessions' fields as a fleet's levels and limits."""
+
+    def __init__(self, table: Any) -> None:
+        self.table = table
+        self.count = len(table["arrival"])
+
+    def numbers(self, name: str, default: float = np.nan) -> Floats:
+        if name not in self.table:
+            return np.full(self.count, default)
+        values = np.asarray(self.table[name], np.float64)
+        return np.where(np.isnan(values), default, values)
+
+    def objects(self, name: str) -> Objects:
+        if name not in self.table:
+            return np.full(self.count, None)
+        values = np.array(self.table[name], dtype=object)
+        values[values != values] = None  # NaN, a table's mark for no value
+        return values
+
+    def level(self, soc: Floats) -> Floats:
+        return (soc - self.numbers("soc_arrival")) * self.numbers("capacity_kwh")
+
+    def control(self) -> Objects:
+        known_battery = ~np.isnan(self.level(self.numbers("soc_min", 0)))
+        can_feed = (self.numbers("max_discharge_kw", 0) > 0) & known_battery
+        stated = self.objects("control")
+        automatic = ~stated.astype(bool) | (stated == "v2g")
+        return np.where(automatic, np.where(can_feed, "v2g", "adjust"), stated).astype("U6")
+
+    def fleet(self) -> Fleet:
+        efficiency = self.numbers("efficiency", DEFAULT_EFFICIENCY)
+        target = _first(
+            self.numbers("energy_kwh") * efficiency, self.level(self.numbers("soc_target"))
+        )
+        ceiling = _first(self.level(self.numbers("soc_max")), target)
+        control, most = self.control(), self.numbers("max_charge_kw")
+        least = np.minimum(self.numbers("min_charge_kw", 0), most)
+        feeds = control == "v2g"
+        fleet = Fleet(
+            vehicle_id=self.objects("vehicle_id"),
+            arrival=np.asarray(self.table["arrival"], np.int64),
+            departure=np.asarray(self.table["departure"], np.int64),
+            control=control,
+            max_charge_kw=most,
+            min_charge_kw=np.where(control == "delay", most, least),
+            max_discharge_kw=np.where(feeds, self.numbers("max_discharge_kw", 0), 0.0),
+            efficiency=efficiency,
+            wear_cost_per_mwh=self.numbers("wear_cost_per_mwh", DEFAULT_WEAR_COST_PER_MWH),
+            target_kwh=target,
+            floor_kwh=np.where(feeds, self.level(self.numbers("soc_min", 0)), 0.0),
+            reserve_kwh=_first(self.level(self.numbers("soc_reserve")), -np.inf),
+            ceiling_kwh=np.fmin(ceiling, self.level(np.ones(self.count))),
+            capacity_kwh=self.numbers("capacity_kwh"),
+            soc_arrival=self.numbers("soc_arrival"),
+            present_kwh=_first(
+                self.level(self.numbers("soc_now")), self.numbers("delivered_kwh") * efficiency
+            ),
+            measured_at=self.numbers("measured_at"),
+            connector_id=self.objects("connector_id"),
+            transaction_id=self.objects("transaction_id"),
+            site=self.numbers("site_number", 0).astype(np.int64),
+        )
+        _refuse_unknown(fleet, target, "energy_kwh, or capacity_kwh, soc_arrival and soc_target")
+        _refuse_unknown(fleet, most, "max_charge_kw")
+        return fleet
+
+
+def _first(preferred: Floats, otherwise: Floats | float) -> Floats:
+    return np.where(np.isnan(preferred), otherwise, preferred)
+
+
+def _refuse_unknown(fleet: Fleet, values: Floats, needed: str) -> None:
+    unknown = np.flatnonzero(np.isnan(values))
+    if len(unknown):
+        raise InvalidInputError(
+            f"The stay of {fleet.label(unknown[0])} needs {needed}. "
+            "Give it in the session, or in the fleet's defaults."
+        )

@@ -1,0 +1,1 @@
+"""Ways to find the best plan with continuous power. `relaxation` picks among them."""

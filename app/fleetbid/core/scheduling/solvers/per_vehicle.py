@@ -1,0 +1,119 @@
+"""Each car's cheapest plan at given prices, with no regard for the site.
+
+The cost of reaching a level is convex and piecewise linear, so it is a list of pieces in order of
+price. A step adds two: not discharging, and charging. The lower limit then takes the cheapest
+pieces for good, and the upper limit drops the dearest. That solves the car's linear program.
+"""
+
+import numpy as np
+from numba import njit
+
+from fleetbid.core.arrays import Floats, Ints
+from fleetbid.core.model.chargers import Chargers
+from fleetbid.core.tolerances import TINY
+
+
+class Arbitrage:
+    """Holds a fleet's limits in the form that the loop needs, to answer many sets of prices."""
+
+    def __init__(self, chargers: Chargers, missed_price: float) -> None:
+        slots, hours = chargers.slots, chargers.slots.grid.step_hours
+        self._slots, self._missed_price = slots, missed_price
+        self._edges = np.r_[np.flatnonzero(slots.opens), len(slots)]
+        # In the battery, in kW summed over steps.
+        self._limits = np.column_stack(
+            [
+                slots.discharge_kw / slots.efficiency,
+                chargers.floor_kw * slots.efficiency,
+                (slots.charge_kw - chargers.floor_kw) * slots.efficiency,
+                chargers.kept_kwh / hours,
+                slots.low_kwh / hours,
+                slots.high_kwh / hours,
+            ]
+        )
+
+    def answer(self, price: Floats) -> tuple[Floats, Floats]:
+        """Charge and discharge by slot. A negative price may bring both at once."""
+        slots, paid = self._slots, price[self._slots.step]
+        prices = np.empty((len(slots), 2))
+        prices[:, 0] = (paid - slots.wear_cost_per_mwh) * slots.efficiency
+        prices[:, 1] = paid / slots.efficiency
+        taken = np.zeros((len(slots), 2))
+        _plan_cars(self._edges, self._limits, prices, self._missed_price, taken)
+        kept_back, charged = taken.T
+        return charged / slots.efficiency, (self._limits[:, 0] - kept_back) * slots.efficiency
+
+
+@njit(cache=True, nogil=True)
+def _plan_cars(
+    edges: Ints, limits: Floats, prices: Floats, missed_price: float, taken: Floats
+) -> None:
+    """A piece is numbered `2 x slot` (not discharging) or `2 x slot + 1` (charging)."""
+    price, took = prices.reshape(-1), taken.reshape(-1)
+    left, queue = np.zeros(len(price)), np.empty(len(price), np.int64)
+    for car in range(len(edges) - 1):
+        head = tail = 2 * edges[car]
+        level = highest = 0.0
+        for slot in range(edges[car], edges[car + 1]):
+            discharge, floor, spare, kept, _, high = limits[slot]
+            floor = max(min(floor, high - level + discharge), 0.0)
+            took[2 * slot + 1] = floor
+            level += floor - discharge
+            highest += floor + spare
+            left[2 * slot], left[2 * slot + 1] = discharge, spare
+            for piece in (2 * slot, 2 * slot + 1):
+                tail = _insert(queue, head, tail, piece, price, left)
+            head, level = _take(queue, head, tail, price, left, took, level, kept, np.inf)
+            tail = _drop(queue, head, tail, left, highest - high)
+            highest = min(highest, high)
+        due = limits[edges[car + 1] - 1, 4]
+        head, level = _take(queue, head, tail, price, left, took, level, due, missed_price)
+        _take(queue, head, tail, price, left, took, level, np.inf, 0.0)
+
+
+@njit(cache=True, inline="always")
+def _insert(queue: Ints, head: int, tail: int, piece: int, price: Floats, left: Floats) -> int:
+    """Behind the pieces of the same price, so that the earliest is taken first."""
+    if left[piece] <= 0:
+        return tail
+    place = tail
+    while place > head and price[queue[place - 1]] > price[piece]:
+        queue[place] = queue[place - 1]
+        place -= 1
+    queue[place] = piece
+    return tail + 1
+
+
+@njit(cache=True, inline="always")
+def _take(
+    queue: Ints,
+    head: int,
+    tail: int,
+    price: Floats,
+    left: Floats,
+    took: Floats,
+    level: float,
+    until: float,
+    below_price: float,
+) -> tuple[int, float]:
+    while head < tail and level < until - TINY and price[queue[head]] < below_price:
+        piece = queue[head]
+        amount = min(left[piece], until - level)
+        took[piece] += amount
+        left[piece] -= amount
+        level += amount
+        if left[piece] <= 0:
+            head += 1
+    return head, level
+
+
+@njit(cache=True, inline="always")
+def _drop(queue: Ints, head: int, tail: int, left: Floats, excess: float) -> int:
+    while head < tail and excess > 0:
+        piece = queue[tail - 1]
+        amount = min(left[piece], excess)
+        left[piece] -= amount
+        excess -= amount
+        if left[piece] <= 0:
+            tail -= 1
+    return tail

@@ -1,0 +1,1 @@
+"""Stations along a road, and the cars that pass them."""

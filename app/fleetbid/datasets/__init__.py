@@ -1,0 +1,1 @@
+"""Generated fleets, prices and stations for the demo, examples and benchmarks. None is real."""

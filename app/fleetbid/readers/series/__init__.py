@@ -1,0 +1,1 @@
+"""Values over time: prices, solar power, the regulation signal and swaps."""

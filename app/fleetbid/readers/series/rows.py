@@ -1,0 +1,177 @@
+"""Rows of values over time, from a file or from our own JSON: the part that all series share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fleetbid.core.arrays import Bools, Floats, Ints, Objects
+from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import HOUR, MINUTE, iso
+from fleetbid.readers.limits import check_horizon
+from fleetbid.readers.options import ReadOptions
+from fleetbid.readers.own_json import Items
+from fleetbid.readers.report import Report
+from fleetbid.readers.series.intervals import Timing, by_order, read_timing
+from fleetbid.readers.series.locations import keep_location
+from fleetbid.readers.series.spacing import LONGEST, coarser_spacing, spacing
+from fleetbid.readers.table.columns import Table, Vocabulary
+from fleetbid.readers.table.quantities import read_numbers
+from fleetbid.schema import Model
+
+
+@dataclass(frozen=True)
+class Rows:
+    timing: Timing
+    values: Mapping[str, Floats]
+    report: Report
+    timezone: str | None
+    groups: Objects | None = None
+    """Which series each row belongs to, where several follow each other in one column."""
+
+    @classmethod
+    def from_items(cls, items: Items, names: Sequence[str], timezone: str | None) -> "Rows":
+        timing = Timing(items.moments("time", timezone), items.numbers("interval_minutes") * MINUTE)
+        values = {name: items.numbers(name) for name in names if name in items.columns}
+        return cls(timing, values, items.report, timezone)
+
+    @classmethod
+    def from_table(
+        cls, table: Table, values: Mapping[str, Floats], groups: Objects | None = None
+    ) -> "Rows":
+        table.report.refuse_faults()
+        rows = cls(read_timing(table), values, table.finish(), table.options.timezone, groups)
+        # A row with no value, such as the hour that spring skips or a footnote, needs no time.
+        rows.report.forgive(~rows.valued)
+        return rows
+
+    @property
+    def valued(self) -> Bools:
+        valued = np.zeros(self.report.count, bool)
+        for values in self.values.values():
+            valued |= ~np.isnan(values)
+        return valued
+
+    def times(self) -> Floats:
+        """Each row's moment, or NaN. Refuses the upload if a row with a value is at fault."""
+        report, valued = self.report, self.valued
+        times, lone = by_order(self.timing.moments, self.groups)
+        report.fault(valued & np.isnan(times), "time is missing")
+        lone_reason = "time is in the hour that a clock change repeats, and stands only once"
+        if report.own_list:
+            report.fault(lone & valued, f"{lone_reason}; give it with its offset")
+        report.refuse_faults()
+        report.warn(lone & valued, f"{lone_reason}, so the row was skipped")
+        report.fault(lone & valued, lone_reason)
+        times[lone] = np.nan
+        check_horizon(times[~np.isnan(times)])
+        return times
+
+
+def read_rows(data: bytes, options: ReadOptions, vocabulary: Vocabulary, item: type[Model]) -> Rows:
+    """A series with one value a row, named as the last field of `item`."""
+    name = list(item.model_fields)[-1]
+    table = vocabulary.open(data, options)
+    if not isinstance(table, Table):
+        items = Items.from_body(table, vocabulary.key, item)
+        return Rows.from_items(items, [name], options.timezone)
+    keep_location(table)
+    column = table.column(name)
+    if column is None:
+        table.refuse(f"No column for {name} was found", f"time:HEADING,{name}:HEADING")
+    values = read_numbers(table, name, column)
+    return Rows.from_table(table, {name: values})
+
+
+def intervals_of(rows: Rows) -> pd.DataFrame:
+    """One row for each interval: `start`, `end`, and the columns that have a value for it."""
+    stated = rows.timing.length
+    rows.report.fault(
+        rows.valued & ((stated <= 0) | (stated > LONGEST)),
+        "its interval must end after it starts, and within 25 hours",
+    )
+    times = rows.times()
+    columns = []
+    for name, values in rows.values.items():
+        given = np.flatnonzero(~np.isnan(values) & ~np.isnan(times))
+        if len(given):
+            columns.append(_column(rows, name, times, given))
+    if not columns:
+        if not rows.report.own_list:
+            raise InvalidInputError("The file has headings, but no value under them.")
+        return pd.DataFrame({"start": [], "end": []}, dtype=np.int64)
+    table = columns[0]
+    for column in columns[1:]:
+        same = len(column) == len(table) and all(
+            column[n].equals(table[n]) for n in ("start", "end")
+        )
+        table = (
+            table.join(column.iloc[:, 2:])
+            if same
+            else table.merge(column, "outer", ["start", "end"])
+        )
+    return table
+
+
+def _column(rows: Rows, name: str, times: Floats, given: Ints) -> pd.DataFrame:
+    length = rows.timing.length[given]
+    if np.isnan(length).any():
+        length = np.where(np.isnan(length), _assumed_lengths(rows, name, times, given), length)
+    start = (times[given] - length * rows.timing.is_end).astype(np.int64)
+    end, values = start + length.astype(np.int64), rows.values[name][given]
+    _check_overlaps(rows.report, name, given, (start, end), values)
+    series = StepSeries.layered(start, end, values)
+    _warn_of_gaps(rows.report, name, series)
+    return pd.DataFrame({"start": series.start, "end": series.end, name: series.values})
+
+
+def _warn_of_gaps(report: Report, name: str, series: StepSeries) -> None:
+    gaps = np.flatnonzero(series.start[1:] > series.end[:-1])
+    if len(gaps):
+        more = f", and in {len(gaps) - 1:,} more gaps" if len(gaps) > 1 else ""
+        first = f"from {iso(series.end[gaps[0]])} to {iso(series.start[gaps[0] + 1])}"
+        report.warnings.append(f"The upload has no {name} {first}{more}.")
+
+
+def _assumed_lengths(rows: Rows, name: str, times: Floats, given: Ints) -> Floats:
+    # Ends are spaced like starts with time running backwards.
+    times = -times if rows.timing.is_end else times
+    zone = "UTC" if rows.timing.is_end else rows.timezone
+    own, every, valued = (_distinct(times[which]) for which in (given, slice(None), rows.valued))
+    lengths = coarser_spacing(own, valued, zone) if len(own) < len(valued) else None
+    if lengths is None:
+        lengths = spacing(every, zone)[np.searchsorted(every, own)]
+    if len(every) == 1 or lengths.max() > HOUR or np.ptp(lengths) > 0:
+        minutes = " or ".join(f"{each / MINUTE:g}" for each in np.unique(lengths)[:5])
+        rows.report.warnings.append(
+            f"Each {name} was taken to last {minutes} minutes. "
+            "If that is wrong, give the rows interval_minutes."
+        )
+    return lengths[np.searchsorted(own, times[given])]
+
+
+def _distinct(times: Floats) -> Ints:
+    ordered = np.sort(times[~np.isnan(times)]).astype(np.int64)
+    return np.delete(ordered, np.flatnonzero(np.diff(ordered) == 0))
+
+
+def _check_overlaps(
+    report: Report, name: str, rows: Ints, span: tuple[Ints, Ints], values: Floats
+) -> None:
+    order = np.lexsort(span[::-1])
+    start, end, values, rows = span[0][order], span[1][order], values[order], rows[order]
+    same = (np.diff(start) == 0) & (np.diff(end) == 0)
+    clash = same & (np.diff(values) != 0)
+    if clash.any() and not report.own_list:
+        at = int(clash.argmax())
+        raise InvalidInputError(
+            f"{name} for {iso(start[at])} is {values[at]:g} in {report.label(rows[at])}, but "
+            f"{values[at + 1]:g} in {report.label(rows[at + 1])}. If the file holds several "
+            "places, send columns=location:HEADING and location. If the times of day stand in "
+            "another column, send columns=date:HEADING,time:HEADING. Otherwise remove one row."
+        )
+    overlapping = np.zeros(report.count, bool)
+    overlapping[rows[1:]] = clash | (~same & (start[1:] < end[:-1]))
+    report.warn(overlapping, f"{name} overlaps another row's, and the later row counts")

@@ -1,0 +1,1 @@
+"""Charging sessions, from our own JSON or a back end's export."""

@@ -1,0 +1,104 @@
+"""What makes a session unusable, and what is only worth a warning."""
+
+import numpy as np
+import pandas as pd
+
+from fleetbid.core.arrays import Bools, Floats
+from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY
+from fleetbid.core.model.timegrid import DAY, HOUR, iso
+from fleetbid.readers import limits
+from fleetbid.readers.report import Report
+
+_AGREEMENT = 0.01
+"""The share of a battery within which two statements of one charge agree."""
+
+
+def numbers_in(table: pd.DataFrame, name: str) -> Floats:
+    return table[name].to_numpy(np.float64) if name in table else np.full(len(table), np.nan)
+
+
+def needs_kwh(table: pd.DataFrame) -> Floats:
+    """What each stay asks for at the meter; NaN where it does not say."""
+    energy = numbers_in(table, "energy_kwh")
+    by_charge = np.maximum(_rise_kwh(table, numbers_in(table, "soc_target")), 0)
+    return np.where(np.isnan(energy), by_charge, energy)
+
+
+def _rise_kwh(table: pd.DataFrame, charge: Floats | float) -> Floats:
+    """The energy at the meter that takes each battery from its arrival to `charge`."""
+    efficiency = np.nan_to_num(numbers_in(table, "efficiency"), nan=DEFAULT_EFFICIENCY)
+    rise = charge - numbers_in(table, "soc_arrival")
+    return rise * numbers_in(table, "capacity_kwh") / efficiency
+
+
+def find_faults(own: pd.DataFrame, full: pd.DataFrame, report: Report) -> None:
+    """`own` is what the rows gave, and `full` the same with the fleet's defaults."""
+    arrival, departure = numbers_in(own, "arrival"), numbers_in(own, "departure")
+    report.fault(np.isnan(arrival), "arrival is missing")
+    report.fault(np.isnan(departure), "departure is missing")
+    report.fault(
+        departure <= arrival,
+        lambda row: f"departure is not after arrival ({iso(int(arrival[row]))})",
+    )
+    report.fault(
+        departure - arrival > limits.MAX_STAY_DAYS * DAY,
+        f"departure is more than {limits.MAX_STAY_DAYS} days after arrival",
+    )
+    report.fault(
+        np.isnan(needs_kwh(full)),
+        "energy_kwh is missing; give it, or capacity_kwh, soc_arrival and soc_target",
+    )
+    no_battery = np.isnan(_rise_kwh(full, 1.0))
+    for name, given in (
+        ("max_discharge_kw", numbers_in(own, "max_discharge_kw") > 0),
+        ("soc_now", (numbers_in(own, "soc_now") >= 0) & np.isnan(numbers_in(own, "delivered_kwh"))),
+    ):
+        report.fault(given & no_battery, f"{name} needs capacity_kwh and soc_arrival")
+    for least, most in (("min_charge_kw", "max_charge_kw"), ("soc_min", "soc_max")):
+        report.fault(numbers_in(own, least) > numbers_in(full, most), f"{least} is above {most}")
+    measured = numbers_in(own, "measured_at")
+    report.fault(
+        (measured < arrival) | (measured > departure),
+        "measured_at is not between arrival and departure",
+    )
+
+
+def find_doubts(full: pd.DataFrame, report: Report) -> None:
+    need, slack = needs_kwh(full), _AGREEMENT * numbers_in(full, "capacity_kwh")
+    by_charge = np.maximum(_rise_kwh(full, numbers_in(full, "soc_target")), 0)
+    report.warn(
+        np.abs(need - by_charge) > slack,
+        "energy_kwh and soc_target disagree, and energy_kwh counts",
+    )
+    room = _rise_kwh(full, np.nan_to_num(numbers_in(full, "soc_max"), nan=1.0))
+    report.warn(
+        need > np.maximum(room, 0) + slack,
+        "the battery has no room for the energy needed, so charging stops at soc_max or when full",
+    )
+    hours = (numbers_in(full, "departure") - numbers_in(full, "arrival")) / HOUR
+    report.warn(
+        need > numbers_in(full, "max_charge_kw") * hours * (1 + 1e-6),
+        "the stay is too short for its energy at max_charge_kw, so the car will leave short",
+    )
+    feeds = (numbers_in(full, "max_discharge_kw") > 0) & ~np.isnan(room)
+    if "control" in full:
+        report.warn(
+            (full["control"] == "v2g").to_numpy() & ~feeds,
+            "control is v2g, but without max_discharge_kw, capacity_kwh and soc_arrival the car "
+            "only charges",
+        )
+    report.warn(
+        _overlapping(full, report.good),
+        "the stay overlaps another of the same vehicle, and both were kept",
+    )
+
+
+def _overlapping(table: pd.DataFrame, good: Bools) -> Bools:
+    overlapping = np.zeros(len(table), bool)
+    if "vehicle_id" in table:
+        vehicle, arrival = pd.factorize(table["vehicle_id"])[0], numbers_in(table, "arrival")
+        rows = np.flatnonzero(good & (vehicle >= 0))
+        rows = rows[np.lexsort((arrival[rows], vehicle[rows]))]
+        too_soon = arrival[rows[1:]] < numbers_in(table, "departure")[rows[:-1]]
+        overlapping[rows[1:]] = too_soon & (np.diff(vehicle[rows]) == 0)
+    return overlapping

@@ -1,0 +1,93 @@
+"""The columns of a file of sessions."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fleetbid.core.arrays import Floats, Objects
+from fleetbid.core.model.fleet import CONTROLS
+from fleetbid.readers.cells.headings import compact
+from fleetbid.readers.records import Session
+from fleetbid.readers.report import broken_bounds, shown
+from fleetbid.readers.series.locations import keep_location
+from fleetbid.readers.sessions.times import read_stay_times
+from fleetbid.readers.table.columns import Table
+from fleetbid.readers.table.quantities import read_numbers
+
+TEXT_FIELDS = ("vehicle_id", "transaction_id", "control")
+TIME_FIELDS = ("arrival", "departure", "measured_at")
+NUMBER_FIELDS = tuple(
+    name for name in Session.model_fields if name not in TEXT_FIELDS + TIME_FIELDS
+)
+_BY_CHARGE = ("capacity_kwh", "soc_arrival", "soc_target")
+_LONGEST_TEXT = 200
+_WHOLE_NUMBER = re.compile(r"\d+\.0")
+_NOBODY = frozenset(["n/a", "na", "null", "none", "nan", "unknown", "anonymous", "-", "0"])
+
+
+def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Objects]:
+    if table.options.location:
+        keep_location(table)
+    columns: dict[str, Objects] = {**read_stay_times(table)}
+    _find_energy(table, defaults)
+    for name in (*NUMBER_FIELDS, *TEXT_FIELDS):
+        if (column := table.column(name)) is not None:
+            columns[name] = (_text if name in TEXT_FIELDS else _numbers)(table, name, column)
+    given = {*columns, *defaults}
+    if "energy_kwh" not in given and not given.issuperset(_BY_CHARGE):
+        table.refuse(
+            "No energy was found: a session needs energy_kwh, or capacity_kwh, soc_arrival and "
+            "soc_target",
+            f"energy_kwh:{table.only_with_unit('energy')}",
+        )
+    return columns
+
+
+def _find_energy(table: Table, defaults: Mapping[str, Any]) -> None:
+    """In a back end's history, `kWh delivered` is a stay's whole energy, not its progress."""
+    if table.ranked("energy_kwh") or table.mapped.keys() & {"energy_kwh", "delivered_kwh"}:
+        return
+    for _, column in table.ranked("delivered_kwh")[:1]:
+        needs_told = table.ranked("soc_target") or defaults.keys() & {"energy_kwh", "soc_target"}
+        if not needs_told or compact(table.headings[column].text) != "deliveredkwh":
+            table.mapped["energy_kwh"] = column
+
+
+def _numbers(table: Table, name: str, column: int) -> Floats:
+    """A stay is not lost over an extra that we matched ourselves, such as a peak power of 0."""
+    extra = name == "connector_id" or not (name == "energy_kwh" or table.is_named(name, column))
+    values = read_numbers(table, name, column, lenient=extra)
+    if not extra:
+        table.report.check_bounds(Session, name, values)
+        return values
+    broken = broken_bounds(Session, name, values)
+    if name == "connector_id":
+        broken.append((values % 1 > 0, "a whole number"))
+    for rows, rule in broken:
+        table.report.warn(rows, f"{name} is not {rule}, and was left out")
+        values = np.where(rows, np.nan, values)
+    return values
+
+
+def _text(table: Table, name: str, column: int) -> Objects:
+    codes, distinct = pd.factorize(table.cells(column))
+    texts = [text.strip() for text in distinct]
+    if name == "control":
+        texts = [text.lower() for text in texts]
+        table.report.fault(
+            np.array([text not in (*CONTROLS, "") for text in texts], bool)[codes],
+            lambda row: f"control is {shown(texts[codes[row]])}, not one of {', '.join(CONTROLS)}",
+        )
+    elif all(_WHOLE_NUMBER.fullmatch(text) for text in texts if text):
+        texts = [text[:-2] for text in texts]  # A data frame writes whole numbers so beside gaps.
+    if not table.is_named(name, column):
+        # Otherwise all strangers would be one vehicle, whose stays replace each other.
+        texts = ["" if text.lower() in _NOBODY else text for text in texts]
+    table.report.fault(
+        np.array([len(text) > _LONGEST_TEXT for text in texts], bool)[codes],
+        f"{name} is longer than {_LONGEST_TEXT} characters",
+    )
+    return np.array([text or None for text in texts], object)[codes]
