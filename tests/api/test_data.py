@@ -19,7 +19,12 @@ def test_a_fleet_is_put_listed_and_deleted(idle_api):
     name = "Dépôt'; DROP TABLE runs; <b>"
     path, body = f"/v1/fleets/{quote(name, '')}", {"timezone": "Asia/Tokyo", "site_limit_kw": 50}
     stored = idle_api.call("PUT", path, json=body | {"defaults": {"max_charge_kw": 11}})
-    assert stored == {"name": name, "defaults": {"max_charge_kw": 11}, **body}
+    assert stored == {
+        "name": name,
+        "defaults": {"max_charge_kw": 11},
+        "unserved_cost_per_kwh": 0.4,
+        **body,
+    }
     assert idle_api.call("GET", path) == stored
     assert idle_api.call("GET", "/v1/fleets") == {"items": [stored], "next": None}
     idle_api.call("DELETE", path)

@@ -66,6 +66,23 @@ class SessionDefaults(Model):
     connector_id: int | None = _optional(
         "The charger's connector, for OCPP.", 1, "whole number", ge=0, lt=2**31
     )
+    evse_id: int | None = _optional(
+        "The EVSE within its charging station, for OCPP 2.", 1, "whole number", ge=1, lt=2**31
+    )
+    phases: int | None = _optional("The phases that the car charges on.", 3, "count", ge=1, le=3)
+    site: Label | None = _optional("The fleet's site at which it charges.", "depot-north")
+    stated: bool | None = _optional(
+        "False if the driver gives no departure or need at plug-in, so that they are known only "
+        "afterwards. True if not given.",
+        False,
+    )
+
+
+class ChargeStep(Model):
+    soc: float = described(
+        "From this state of charge up.", 0.8, "share of the capacity", ge=0, le=1
+    )
+    max_charge_kw: float = described("The most power.", 5, "kW", gt=0, le=MAX_KW)
 
 
 class Session(SessionDefaults):
@@ -75,6 +92,13 @@ class Session(SessionDefaults):
     arrival: Moment = described("When it plugs in.", "2026-06-01T18:00:00Z")
     departure: Moment = described("When it unplugs.", "2026-06-02T07:00:00Z")
     transaction_id: Label | None = _optional("The charger's transaction, for OCPP.", "42")
+    charge_point_id: Label | None = _optional("The charging station, for OCPP.", "CP-7")
+    charge_curve: list[ChargeStep] | None = described(
+        "How the car's power falls as it fills. Needs capacity_kwh and soc_arrival.",
+        [{"soc": 0.8, "max_charge_kw": 5}],
+        default=None,
+        max_length=50,
+    )
     soc_now: float | None = _charge("State of charge as measured during the stay.", 0.55)
     delivered_kwh: float | None = _optional(
         "Energy drawn so far in this stay, at the meter.", 6.2, "kWh", ge=-MAX_KWH, le=MAX_KWH
@@ -103,6 +127,12 @@ class PriceRow(Model):
     reg_down_price: float | None = _price("Regulation down.", 3.0)
     ramp_up_price: float | None = _price("Ramping up.", 4.0)
     ramp_down_price: float | None = _price("Ramping down.", 2.0)
+    fcr_price: float | None = _price("Frequency containment reserve, both ways.", 16.2)
+    fcr_n_price: float | None = _price("Nordic FCR for normal operation.", 30.0)
+    fcr_d_up_price: float | None = _price("Nordic FCR for disturbances, up.", 9.5)
+    fcr_d_down_price: float | None = _price("Nordic FCR for disturbances, down.", 12.0)
+    afrr_up_price: float | None = _price("Automatic frequency restoration reserve, up.", 6.1)
+    afrr_down_price: float | None = _price("The same, down.", 14.8)
 
 
 class SolarRow(Model):

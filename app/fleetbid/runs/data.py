@@ -8,15 +8,20 @@ import pandas as pd
 import sqlalchemy as sa
 
 from fleetbid.core.errors import ConflictError, NotFoundError
+from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.series import Recording, StepSeries
+from fleetbid.core.model.sites import Sites
 from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.runs.fleets import FleetSettings
 from fleetbid.runs.markets import MarketSettings
-from fleetbid.store import resources, runs, series, sessions
+from fleetbid.runs.sites import load_sites
+from fleetbid.store import resources, runs, series, sessions, trading
 from fleetbid.store.database import Database
+from fleetbid.store.drivers import with_modes
 from fleetbid.store.resources import Resource, ResourceKind
 
 T = TypeVar("T")
@@ -45,10 +50,28 @@ class Data:
         return MarketSettings.model_validate(self.resource("market", name).settings).rules()
 
     def sessions(self, fleet: str, start: int, end: int) -> Fleet:
-        """The stays that meet the span, whole and in order of arrival."""
-        posted = self._read(sessions.read_sessions, "fleet", fleet, start, end)
-        defaults = self.fleet(fleet).defaults.model_dump(exclude_none=True)
-        return Fleet.from_table(complete_sessions(posted, defaults))
+        """The sessions that meet the span, whole and in order of arrival."""
+        return self.as_fleet(fleet, self._read(sessions.read_sessions, "fleet", fleet, start, end))
+
+    def as_fleet(self, fleet: str, posted: pd.DataFrame) -> Fleet:
+        """Rows of sessions with the fleet's defaults, its sites' numbers and its drivers' modes."""
+        table = complete_sessions(posted, self.fleet(fleet).defaults.model_dump(exclude_none=True))
+        if "site" in table and table["site"].notna().any():
+            table["site_number"] = self.sites(fleet, 0, 0).numbers(table["site"].to_numpy(object))
+        return Fleet.from_table(self._read(with_modes, "fleet", fleet, table))
+
+    def sites(self, fleet: str, start: int, end: int) -> Sites:
+        """With the history that planning the span needs."""
+        owner = self.resource("fleet", fleet)
+        with self.database.read() as connection:
+            return load_sites(connection, owner, self.revision, start, end)
+
+    def awards(self, fleet: str, market: str, start: int, end: int) -> dict[Product, Awarded]:
+        return self._read(trading.read_awards, "fleet", fleet, market, start, end)
+
+    def meter(self, fleet: str, start: int, end: int) -> dict[str | None, StepSeries]:
+        """The cars' metered power by site; under None, that of the whole fleet."""
+        return self._read(trading.read_meter, "fleet", fleet, start, end)
 
     def solar(self, fleet: str, start: int, end: int) -> StepSeries:
         """Available solar power in kW; empty if the fleet has none."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import SerializerFunctionWrapHandler, field_serializer
 
+from fleetbid.core.model.fleet import DEFAULT_UNSERVED_COST_PER_KWH
 from fleetbid.readers.records import SessionDefaults
 from fleetbid.schema import Model, Zone, described
 
@@ -17,6 +18,15 @@ class FleetSettings(Model):
         default=None,
         ge=0,
         le=1e9,
+    )
+    unserved_cost_per_kwh: float = described(
+        "What a kWh that a driver leaves without costs. It sets how long a car whose driver "
+        "states nothing may wait.",
+        0.4,
+        "currency per kWh",
+        default=DEFAULT_UNSERVED_COST_PER_KWH,
+        ge=0,
+        le=1e4,
     )
     defaults: SessionDefaults = described(
         "Session fields that rows may leave out. They apply to all stored stays.",

@@ -1,5 +1,6 @@
 """Fleets, what is known of them, and erasing it."""
 
+import json
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ from fleetbid.api.resource_routes import page_of, resource_router
 from fleetbid.api.responses import Limit, NextPage, next_page
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.model.timegrid import to_datetime
-from fleetbid.readers.records import Session
+from fleetbid.readers.records import ChargeStep, Session
 from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.runs.data import Data
 from fleetbid.runs.fleets import FleetSettings
@@ -70,7 +71,11 @@ def _sessions(stays: pd.DataFrame) -> list[Session]:
     def shown(field: str, value: Any) -> Any:
         if field in ("arrival", "departure", "measured_at"):
             return to_datetime(value)
-        return int(value) if field == "connector_id" else value
+        if field == "charge_curve":
+            return [ChargeStep(**step) for step in json.loads(value)]
+        if field == "stated":
+            return bool(value)
+        return int(value) if field in ("connector_id", "evse_id", "phases") else value
 
     fields = stays.columns.intersection(list(Session.model_fields))
     return [

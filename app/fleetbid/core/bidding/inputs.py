@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
+from fleetbid.core.forecast.departures import with_delays
 from fleetbid.core.forecast.known import Basis, Known
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
-from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.fleet import DEFAULT_UNSERVED_COST_PER_KWH, Fleet
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import TimeGrid
@@ -35,6 +36,7 @@ class BidInputs:
     """In kW, behind the fleet's meter."""
     stations: Callable[[TimeGrid], Slots] | None = None
     """Lays swap stations on a grid. They have grid connections of their own."""
+    unserved_cost_per_kwh: float = DEFAULT_UNSERVED_COST_PER_KWH
 
 
 @dataclass(frozen=True)
@@ -84,11 +86,13 @@ def known_at_gate(inputs: BidInputs, basis: Basis | Literal["auto"]) -> Known:
     gate, day = rules.gate(inputs.day), rules.intervals(inputs.day)
     basis = choose_basis(fleet, day, basis)
     planned = basis == "planned"
+    history = fleet.take(fleet.departure <= gate)
+    sessions = fleet.during(day.start, day.end) if planned else history
     return Known(
         day=inputs.day,
         rules=rules,
         basis=basis,
         prices=inputs.prices.published(gate, day.start),
-        fleet=fleet.during(day.start, day.end) if planned else fleet.take(fleet.departure <= gate),
+        fleet=with_delays(sessions, history, rules.timezone, inputs.unserved_cost_per_kwh),
         solar=inputs.solar.ended_by(day.end if planned else gate),
     )

@@ -69,6 +69,9 @@ class Delivery:
     """By site and step: the batteries' part of what is carried."""
     short: Mapping[Product, Ints]
     costs: list[tuple[Ints, Numbers]]
+    """Per MWh, for variables in kW whose last axis is the step."""
+    peak_costs: list[tuple[Ints, Numbers]] = field(default_factory=list)
+    """Demand charges, in money for each kW."""
 
 
 def add_delivery(

@@ -21,6 +21,12 @@ PRICE_COLUMNS = (
     "reg_down_price",
     "ramp_up_price",
     "ramp_down_price",
+    "fcr_price",
+    "fcr_n_price",
+    "fcr_d_up_price",
+    "fcr_d_down_price",
+    "afrr_up_price",
+    "afrr_down_price",
 )
 KW_PER_MW = 1000.0
 

@@ -1,6 +1,7 @@
 """The slots of a fleet, with what real chargers and drivers ask on top of the battery's limits."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Chargers:
     """The level from which an on/off car may stop within its last step; infinite for others."""
     outlasts: Bools
     """The car is still there when the grid ends."""
+    is_narrowed: bool = False
+    """Rounding has taken power away, so a car may no longer reach its target."""
 
     @property
     def kept_kwh(self) -> Floats:
@@ -48,6 +51,7 @@ class Chargers:
         return replace(
             self,
             slots=slots,
+            is_narrowed=True,
             urgent_kw=np.minimum(self.urgent_kw, slots.charge_kw),
             floor_kw=np.minimum(np.maximum(self.floor_kw, floor_kw), slots.charge_kw),
         )
@@ -56,8 +60,12 @@ class Chargers:
         return replace(self, slots=replace(self.slots, discharge_kw=np.zeros(len(self.slots))))
 
     def only(self, kept: Bools) -> "Chargers":
-        by_slot = (getattr(self, field.name)[kept] for field in fields(self)[1:])
-        return Chargers(self.slots.only(kept), *by_slot)
+        by_slot: dict[str, Any] = {
+            name: values[kept]
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray)
+        }
+        return replace(self, slots=self.slots.only(kept), **by_slot)
 
 
 def connect(fleet: Fleet, grid: TimeGrid, room_kw: Floats) -> Chargers:

@@ -16,6 +16,8 @@ from fleetbid.core.model.timegrid import HOUR, iso
 
 Control = Literal["none", "delay", "adjust", "v2g"]
 CONTROLS: tuple[Control, ...] = get_args(Control)
+DEFAULT_UNSERVED_COST_PER_KWH = 0.4
+"""Our choice: about what it costs to make up at a public charger, in dollars or euros."""
 DEFAULT_EFFICIENCY = 0.95
 DEFAULT_WEAR_COST_PER_MWH = 30.0
 """Our choice, as is the efficiency."""
@@ -57,6 +59,10 @@ class Fleet:
     transaction_id: Objects
     site: Ints
     """The row of `Connections` behind which the car charges."""
+    stated: Bools
+    """Whether the driver gave the departure and the need at plug-in."""
+    max_delay_h: Floats
+    """How far the car may fall behind charging on arrival; infinite where only its target binds."""
 
     @classmethod
     def from_table(cls, table: Any) -> "Fleet":
@@ -189,6 +195,8 @@ class _SessionTable:
             connector_id=self.objects("connector_id"),
             transaction_id=self.objects("transaction_id"),
             site=self.numbers("site_number", 0).astype(np.int64),
+            stated=self.numbers("stated", 1) > 0,
+            max_delay_h=np.full(self.count, np.inf),
         )
         _refuse_unknown(fleet, target, "energy_kwh, or capacity_kwh, soc_arrival and soc_target")
         _refuse_unknown(fleet, most, "max_charge_kw")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints, Numbers, sum_by
+from fleetbid.core.model.delays import delayed_level_kwh
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from fleetbid.core.tolerances import ROUNDOFF
@@ -40,7 +41,7 @@ class Slots:
     @property
     def hours(self) -> Numbers:
         """The length of each slot's step."""
-        return self.grid.step_hours
+        return self.grid.hours_of(self.step)
 
     @property
     def opens(self) -> Bools:
@@ -96,7 +97,10 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
     start = fleet.level_at(grid.start) if start_kwh is None else start_kwh
     car, step, hours = grid.overlaps(fleet.arrival, fleet.departure)
     plugged_from = np.maximum(fleet.arrival, grid.start)
-    step_end = np.minimum(grid.start + (step + 1) * grid.step_s, fleet.departure[car])
+    step_end, step_hours = (
+        np.minimum(grid.edges[1:][step], fleet.departure[car]),
+        grid.hours_of(step),
+    )
     gain_kw = fleet.gain_kw[car]
     fastest = gain_kw * (step_end - plugged_from[car]) / HOUR
     still_possible = gain_kw * (fleet.departure[car] - step_end) / HOUR
@@ -109,17 +113,21 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
     due = np.where(overfull, np.minimum(fleet.target_kwh - start, 0)[car], goal - still_possible)
     low = np.minimum(np.maximum(due, (fleet.kept_kwh - start)[car]), fastest)
     high = np.maximum(fleet.ceiling_kwh - start, 0)[car]
+    if np.isfinite(fleet.max_delay_h).any():
+        low = np.maximum(
+            low, np.minimum(delayed_level_kwh(fleet, car, step_end) - start[car], fastest)
+        )
     fixed = (fleet.control == "none")[car]
     return Slots(
         grid=grid,
         batteries=len(fleet),
         battery=car,
         step=step,
-        charge_kw=np.where(overfull, 0.0, fleet.max_charge_kw[car] * hours / grid.step_hours),
-        discharge_kw=fleet.max_discharge_kw[car] * hours / grid.step_hours,
+        charge_kw=np.where(overfull, 0.0, fleet.max_charge_kw[car] * hours / step_hours),
+        discharge_kw=fleet.max_discharge_kw[car] * hours / step_hours,
         low_kwh=np.where(fixed, on_arrival, np.minimum(low, high)),
         high_kwh=np.where(fixed, on_arrival, high),
-        baseline_kw=(on_arrival - on_arrival_before) / fleet.efficiency[car] / grid.step_hours,
+        baseline_kw=(on_arrival - on_arrival_before) / fleet.efficiency[car] / step_hours,
         efficiency=fleet.efficiency[car],
         wear_cost_per_mwh=fleet.wear_cost_per_mwh[car],
         site=fleet.site[car],

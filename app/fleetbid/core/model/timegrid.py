@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from fleetbid.core.arrays import Floats, Ints, expand_ranges
+from fleetbid.core.arrays import Floats, Ints, Numbers, expand_ranges
 from fleetbid.core.errors import InvalidInputError
 
 MINUTE = 60
@@ -85,6 +85,10 @@ class TimeGrid:
     @property
     def step_hours(self) -> float:
         return self.step_s / HOUR
+
+    def hours_of(self, steps: Ints) -> Numbers:
+        """The length of these steps."""
+        return self.step_hours
 
     @property
     def edges(self) -> Ints:

@@ -49,6 +49,12 @@ PRICES = Vocabulary(
         "reg_down_price": _price(f"{_REGULATION}(down|dn)(price)?"),
         "ramp_up_price": _price("ramp(ing)?up(price)?"),
         "ramp_down_price": _price("ramp(ing)?down(price)?"),
+        "fcr_price": _price("fcr(price)?"),
+        "fcr_n_price": _price("fcrn(price)?"),
+        "fcr_d_up_price": _price("fcrdup(price)?"),
+        "fcr_d_down_price": _price("fcrddown(price)?"),
+        "afrr_up_price": _price("afrrup(price)?"),
+        "afrr_down_price": _price("afrrdown(price)?"),
         "value": _price("(energy|electricity|market)?(price|preis|prix|pris|prijs)s?", "lmp", "0"),
         "location": Synonyms(
             (

@@ -91,6 +91,8 @@ _FIELDS = {
     "control": Synonyms(),
     "connector_id": Synonyms(("connector(no|number)?|portnumber",)),
     "transaction_id": Synonyms(),
+    "site": Synonyms(),
+    "charge_point_id": Synonyms(),
     "soc_now": _share(),
     "delivered_kwh": Synonyms(quantity="energy"),
     "measured_at": Synonyms(),

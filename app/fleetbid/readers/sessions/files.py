@@ -17,7 +17,7 @@ from fleetbid.readers.sessions.times import read_stay_times
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import read_numbers
 
-TEXT_FIELDS = ("vehicle_id", "transaction_id", "control")
+TEXT_FIELDS = ("vehicle_id", "transaction_id", "control", "site", "charge_point_id", "charge_curve")
 TIME_FIELDS = ("arrival", "departure", "measured_at")
 NUMBER_FIELDS = tuple(
     name for name in Session.model_fields if name not in TEXT_FIELDS + TIME_FIELDS
@@ -34,7 +34,7 @@ def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Ob
     columns: dict[str, Objects] = {**read_stay_times(table)}
     _find_energy(table, defaults)
     for name in (*NUMBER_FIELDS, *TEXT_FIELDS):
-        if (column := table.column(name)) is not None:
+        if name in table.fields and (column := table.column(name)) is not None:
             columns[name] = (_text if name in TEXT_FIELDS else _numbers)(table, name, column)
     given = {*columns, *defaults}
     if "energy_kwh" not in given and not given.issuperset(_BY_CHARGE):

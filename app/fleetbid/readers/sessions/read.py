@@ -1,5 +1,6 @@
 """Uploads of charging sessions."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -85,6 +86,9 @@ def _from_items(items: Items, timezone: str | None, defaults: Mapping[str, Any])
     for name, values in items.columns.items():
         if name in TIME_FIELDS:
             columns[name] = single_moments(name, items.moments(name, timezone), items.report)
+        elif name == "charge_curve":
+            curves = [json.dumps([step.model_dump() for step in c]) if c else None for c in values]
+            columns[name] = np.array(curves, object)
         elif name in TEXT_FIELDS:
             columns[name] = np.array([text or None for text in values], object)
         else:

@@ -31,7 +31,7 @@ def solve_switched(
 ) -> Relaxed:
     """With a binary for each slot that needs one, so the plan can be followed as it is."""
     slots = chargers.slots
-    program, batteries = build_program(chargers, objective)
+    program, batteries = build_program(chargers, objective, soft=True)
     assert batteries.missed_kwh is not None
     _add_switches(program, chargers, batteries)
     closes = slots.closes & (slots.low_kwh > 0)

@@ -84,10 +84,14 @@ def build_program(
     chargers: Chargers,
     objective: Objective,
     choose_awards: Callable[[Program], Mapping[Product, Ints]] | None = None,
+    soft: bool = False,
 ) -> tuple[Program, Batteries]:
     slots, program, commitment = chargers.slots, Program(), objective.commitment
-    per_kwh = objective.missed_price / slots.grid.step_hours / slots.efficiency[slots.closes]
-    missed = program.variables(len(per_kwh), cost=per_kwh)[np.cumsum(slots.opens) - 1]
+    missed = None
+    # Soft targets cost a row for every slot, so they are left hard where nothing can stop a car.
+    if soft or np.isfinite(objective.site_high_kw).any() or chargers.is_narrowed:
+        per_kwh = objective.missed_price / slots.grid.step_hours / slots.efficiency[slots.closes]
+        missed = program.variables(len(per_kwh), cost=per_kwh)[np.cumsum(slots.opens) - 1]
     batteries = add_batteries(program, slots, missed)
     program.add_cost(batteries.discharge, slots.wear_cost_per_mwh)
     program.add_cost(batteries.level, -leftover_value(chargers, objective))

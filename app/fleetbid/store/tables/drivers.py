@@ -1,0 +1,1 @@
+"""Drivers' modes, and their answers to offers."""

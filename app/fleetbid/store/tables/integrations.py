@@ -1,0 +1,1 @@
+"""Webhooks, their calls, and the fleets that a key is limited to."""

@@ -1,0 +1,78 @@
+"""Awards and meter data. Later rows replace what they cover."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from fleetbid.core.market.awards import Awarded
+from fleetbid.core.market.products import Product
+from fleetbid.core.model.series import StepSeries
+from fleetbid.store.frames import insert_frame, read_frame
+from fleetbid.store.tables.trading import awards, meter
+
+_MOMENTS = ("start", "end")
+
+
+def write_awards(
+    connection: sa.Connection, fleet_id: int, revision: int, rows: pd.DataFrame
+) -> None:
+    insert_frame(connection, awards, rows.assign(resource_id=fleet_id, revision=revision))
+
+
+def write_meter(
+    connection: sa.Connection, fleet_id: int, revision: int, rows: pd.DataFrame
+) -> None:
+    insert_frame(connection, meter, rows.assign(resource_id=fleet_id, revision=revision))
+
+
+def read_awards(
+    connection: sa.Connection, fleet_id: int, revision: int, market: str, start: int, end: int
+) -> dict[Product, Awarded]:
+    """Of each product that has any in [start, end)."""
+    query = _meeting(awards, fleet_id, revision, start, end).where(awards.c.market == market)
+    columns = awards.c.product, awards.c.quantity_kw, awards.c.price
+    rows = connection.execute(query.add_columns(*columns)).all()
+    found = {}
+    for product in sorted({row.product for row in rows}):
+        own = [
+            (row.start, row.end, row.quantity_kw, row.price)
+            for row in rows
+            if row.product == product
+        ]
+        first, last, quantity, price = np.array(own, np.float64).T
+        # Layering the rows' numbers keeps each quantity with its own price.
+        top = StepSeries.layered(
+            first.astype(np.int64), last.astype(np.int64), np.arange(len(own), dtype=float)
+        )
+        top = top.between(start, end)
+        row = top.values.astype(np.int64)
+        found[product] = Awarded(replace(top, values=quantity[row]), price[row])
+    return found
+
+
+def read_meter(
+    connection: sa.Connection, fleet_id: int, revision: int, start: int, end: int
+) -> dict[str | None, StepSeries]:
+    """The cars' power by site; under None, readings of the whole fleet."""
+    query = _meeting(meter, fleet_id, revision, start, end).add_columns(
+        meter.c.power_kw, meter.c.site
+    )
+    rows = read_frame(connection, query)
+    return {
+        str(site) or None: StepSeries.layered(
+            *(own[n].to_numpy() for n in (*_MOMENTS, "power_kw"))
+        ).between(start, end)
+        for site, own in rows.groupby(rows["site"].fillna(""))
+    }
+
+
+def _meeting(table: sa.Table, fleet_id: int, revision: int, start: int, end: int) -> sa.Select[Any]:
+    return (
+        sa.select(table.c.start, table.c.end)
+        .where(table.c.resource_id == fleet_id, table.c.revision <= revision)
+        .where(table.c.end > start, table.c.start < end)
+        .order_by(table.c.id)
+    )

@@ -1,0 +1,8 @@
+"""Drivers' modes, and their answers to offers."""
+
+revision = "0003"
+down_revision = "0002"
+
+
+def upgrade() -> None:
+    pass
