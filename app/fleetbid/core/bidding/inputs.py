@@ -1,17 +1,19 @@
 """What a bid is asked for, and the part of the data that a bidder knows at the gate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
 from fleetbid.core.forecast.departures import with_delays
 from fleetbid.core.forecast.known import Basis, Known
+from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.fleet import DEFAULT_UNSERVED_COST_PER_KWH, Fleet
 from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import TimeGrid
 
@@ -37,6 +39,10 @@ class BidInputs:
     stations: Callable[[TimeGrid], Slots] | None = None
     """Lays swap stations on a grid. They have grid connections of their own."""
     unserved_cost_per_kwh: float = DEFAULT_UNSERVED_COST_PER_KWH
+    sites: Sites | None = None
+    """The fleet's grid connections, each with its own limits and solar power."""
+    awards: Mapping[Product, Awarded] = field(default_factory=dict)
+    """What the fleet has already won in this market."""
 
 
 @dataclass(frozen=True)
