@@ -1,7 +1,9 @@
 """The one time grid. A moment is a whole number of seconds since 1970-01-01 UTC."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -117,8 +119,41 @@ class TimeGrid:
         first = np.clip(self.step_of(begin), 0, self.steps)
         stop = np.clip(self.step_of(end - 1) + 1, 0, self.steps)
         interval, step = expand_ranges(first, np.where(end > begin, stop, first))
-        opening = self.start + step * self.step_s
-        shared = np.minimum(end[interval], opening + self.step_s) - np.maximum(
-            begin[interval], opening
+        edges = self.edges
+        shared = np.minimum(end[interval], edges[1:][step]) - np.maximum(
+            begin[interval], edges[step]
         )
         return interval, step, shared / HOUR
+
+
+@dataclass(frozen=True)
+class UnevenGrid(TimeGrid):
+    """Steps that lengthen with distance, for a plan that is made again at every step.
+
+    `step_s` is the usual length of the first ones. Ask `hours_of` for any step's own.
+    """
+
+    ends: tuple[int, ...]
+
+    @classmethod
+    def through(cls, edges: Sequence[int], step_s: int) -> "UnevenGrid":
+        return cls(edges[0], step_s, len(edges) - 1, tuple(edges[1:]))
+
+    @property
+    def end(self) -> int:
+        return self.ends[-1]
+
+    @cached_property
+    def edges(self) -> Ints:
+        return np.array([self.start, *self.ends], np.int64)
+
+    @cached_property
+    def hours(self) -> Floats:
+        return np.diff(self.edges) / HOUR
+
+    def hours_of(self, steps: Ints) -> Numbers:
+        return self.hours[steps]
+
+    def step_of(self, moments: Ints) -> Ints:
+        """Before the grid -1, and after it the number of steps."""
+        return np.searchsorted(self.edges, moments, "right") - 1
