@@ -4,13 +4,13 @@ import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from fleetbid.core.errors import InvalidInputError, TooLargeError
-from fleetbid.core.model.timegrid import TimeGrid, iso
+from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
 
 Version = Literal["1.6", "2.0.1", "2.1"]
 Unit = Literal["W", "A"]
@@ -40,27 +40,22 @@ class Dialect:
         return math.copysign(math.floor(tenths + 1e-3) / 10, power_kw) + 0.0
 
 
-@dataclass(frozen=True)
-class CarPlan:
-    """One session of a schedule. `power_kw` is each step's mean."""
+@dataclass(frozen=True, kw_only=True)
+class Plug:
+    """Who is plugged in, and where."""
 
-    vehicle_id: str | None
     arrival: int
-    departure: int
-    power_kw: Sequence[float]
-    on_off_kw: float | None = None
-    """The one power of a car that cannot be turned down."""
-    connector_id: int | None = None
+    vehicle_id: str | None = None
     transaction_id: str | None = None
+    charge_point_id: str | None = None
+    connector_id: int | None = None
+    evse_id: int | None = None
+    phases: int | None = None
 
     @property
     def label(self) -> str:
         who = "the vehicle" if self.vehicle_id is None else f"vehicle {self.vehicle_id}"
         return f"{who} arriving at {iso(self.arrival)}"
-
-    @property
-    def discharges(self) -> bool:
-        return min(self.power_kw, default=0) < 0
 
     def transaction(self, version: Version) -> int | str | None:
         """The transaction's id, if it has one that this version can carry."""
@@ -70,9 +65,63 @@ class CarPlan:
         whole = text.isascii() and text.removeprefix("-").isdigit()
         return int(text) if whole and abs(int(text)) < 2**31 else None
 
+    def outlet(self, version: Version) -> int | None:
+        """What a profile is addressed to: a connector in 1.6, an EVSE in 2.x.
+
+        Each stands in for the other, since a connector of 1.6 serves one car as an EVSE does.
+        Number 0 is the whole charger, which would hand one car's plan to its neighbours.
+        """
+        if version == "1.6":
+            return self.connector_id or self.evse_id or None
+        return self.evse_id or self.connector_id or None
+
+    @property
+    def profile_id(self) -> int:
+        """The same on every replan, so that the new profile replaces the old one.
+
+        OCPP 2.x rejects a second id at one stack level. So the arrival, which a later report may
+        correct, counts only where nothing else tells sessions apart.
+        """
+        place = self.charge_point_id, self.evse_id, self.connector_id
+        # An outlet holds one default profile, whichever car it was made for.
+        who = self.transaction_id or self.charge_point_id or self.vehicle_id or self.arrival
+        return zlib.crc32(" ".join(map(str, (*place, who))).encode()) % (2**31 - 1) + 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class CarPlan(Plug):
+    """One session of a schedule. `power_kw` is each step's mean."""
+
+    departure: int
+    power_kw: Sequence[float]
+    on_off_kw: float | None = None
+    """The one power of a car that cannot be turned down."""
+
+    @property
+    def discharges(self) -> bool:
+        return min(self.power_kw, default=0) < 0
+
 
 Rates = list[tuple[int, float]]
 """Moments, and the rate that holds from each on."""
+
+
+def setpoint_profile(
+    plug: Plug, dialect: Dialect, start: int, valid_until: int, power_kw: float, fallback_kw: float
+) -> Payload:
+    """One setpoint, and then `fallback_kw` for as long as no newer profile comes.
+
+    A profile that just ended would release every charger to full power at once. Only 2.1 can ask
+    for discharge, so earlier versions are told to pause instead.
+    """
+    dialect = replace(dialect, phases=plug.phases or dialect.phases)
+    now = dialect.rate(power_kw if dialect.version == "2.1" else max(power_kw, 0.0))
+    rates = [(start, now)]
+    if (then := dialect.rate(max(fallback_kw, 0.0))) != now:
+        rates.append((valid_until, then))
+    # A transaction's profile ends with it. A default one must lapse, or it would bind later cars.
+    end = valid_until + DAY if plug.transaction(dialect.version) is None else None
+    return _request(plug, dialect, rates, end)
 
 
 def charging_profiles(
@@ -94,7 +143,10 @@ def charging_profiles(
         plans = [plan for plan in plans if not plan.discharges]
     rated = [(plan, _rates(plan, grid, dialect)) for plan in plans]
     warnings += _car_warnings(rated, dialect) + _site_warnings(plans, grid, site_limit_kw)
-    return [(plan, _request(plan, grid, dialect, rates)) for plan, rates in rated], warnings
+    return [
+        (plan, _request(plan, dialect, rates, min(plan.departure, grid.end)))
+        for plan, rates in rated
+    ], warnings
 
 
 def _car_warnings(rated: Sequence[tuple[CarPlan, Rates]], dialect: Dialect) -> list[str]:
@@ -169,24 +221,22 @@ def _settings(plan: CarPlan, grid: TimeGrid) -> Iterator[tuple[int, float]]:
             yield first, mean_kw * grid.step_s / (last - first)
 
 
-def _request(plan: CarPlan, grid: TimeGrid, dialect: Dialect, rates: Rates) -> Payload:
+def _request(plug: Plug, dialect: Dialect, rates: Rates, end: int | None) -> Payload:
     """An absolute profile of `rates`: for the transaction if it is known, or else a default one."""
-    begin, end = max(plan.arrival, grid.start), min(plan.departure, grid.end)
-    transaction, number = plan.transaction(dialect.version), _profile_id(plan)
+    begin, transaction, number = rates[0][0], plug.transaction(dialect.version), plug.profile_id
     schedule = {
         "startSchedule": iso(begin),
-        "duration": end - begin,
+        **({} if end is None else {"duration": end - begin}),
         "chargingRateUnit": dialect.unit,
         "chargingSchedulePeriod": [_period(at - begin, rate, dialect) for at, rate in rates],
     }
     profile: Payload = {"stackLevel": 0, "chargingProfileKind": "Absolute"}
     if transaction is None:
         profile |= {"chargingProfilePurpose": "TxDefaultProfile"}
-        profile |= {"validFrom": iso(begin), "validTo": iso(end)}
+        profile |= {"validFrom": iso(begin)} | ({} if end is None else {"validTo": iso(end)})
     else:
         profile |= {"chargingProfilePurpose": "TxProfile", "transactionId": transaction}
-    # Connector 0 is the whole charger, which would hand one car's plan to its neighbours.
-    connector = plan.connector_id or _DEFAULT_CONNECTOR
+    connector = plug.outlet(dialect.version) or _DEFAULT_CONNECTOR
     if dialect.version == "1.6":
         profile = {"chargingProfileId": number, **profile, "chargingSchedule": schedule}
         return {"connectorId": connector, "csChargingProfiles": profile}
@@ -200,12 +250,4 @@ def _period(second: int, rate: float, dialect: Dialect) -> Payload:
         period |= {"operationMode": "CentralSetpoint", "setpoint": rate, "dischargeLimit": rate}
     else:
         period["limit"] = rate
-    if dialect.unit == "A":
-        period["numberPhases"] = dialect.phases
-    return period
-
-
-def _profile_id(plan: CarPlan) -> int:
-    """The same for a session on every replan, so that the new profile replaces the old one."""
-    session = f"{plan.vehicle_id} {plan.arrival} {plan.connector_id}"
-    return zlib.crc32(session.encode()) % (2**31 - 1) + 1
+    return period | {"numberPhases": dialect.phases}
