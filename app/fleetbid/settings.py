@@ -20,6 +20,7 @@ class Settings(BaseSettings):
 
     database_url: str = Field(default_factory=_own_database, repr=False)
     cors_origins: Annotated[list[str], NoDecode] = []
+    webhook_hosts: Annotated[list[str], NoDecode] = []
     max_queued_runs: int = Field(1000, ge=1)
     memory_limit_mb: int = Field(4096, ge=1)
     worker_timeout_s: float = Field(15.0, gt=0)
@@ -28,7 +29,7 @@ class Settings(BaseSettings):
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
     log_format: Literal["auto", "json", "text"] = "auto"
 
-    @field_validator("cors_origins", mode="before")
+    @field_validator("cors_origins", "webhook_hosts", mode="before")
     @classmethod
     def _split(cls, value: Any) -> Any:
         return value.replace(",", " ").split() if isinstance(value, str) else value
