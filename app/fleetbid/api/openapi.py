@@ -7,23 +7,17 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
 from fleetbid.api.responses import PROBLEM_TYPE
-from fleetbid.readers import records
 from fleetbid.schema import Model
 
 _REFERENCE = "#/components/schemas/{model}"
-_UPLOAD_BODIES: tuple[type[Model], ...] = (
-    records.SessionsBody,
-    records.PricesBody,
-    records.SolarBody,
-    records.SignalBody,
-    records.SwapsBody,
-)
+_upload_bodies: dict[str, type[Model]] = {}
 _FILE = {"type": "string", "format": "binary", "description": "A table, in any known format."}
 _PROBLEM = {PROBLEM_TYPE: {"schema": {"$ref": _REFERENCE.format(model="Problem")}}}
 
 
 def upload_body(model: type[Model]) -> dict[str, Any]:
     """For `openapi_extra`: the body is this model as JSON, or a file, raw or in a form."""
+    _upload_bodies[model.__name__] = model
     form = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
     content = {
         "application/json": {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}},
@@ -42,7 +36,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
         separate_input_output_schemas=False,
     )
     _, bodies = models_json_schema(
-        [(m, "validation") for m in _UPLOAD_BODIES], ref_template=_REFERENCE
+        [(m, "validation") for m in _upload_bodies.values()], ref_template=_REFERENCE
     )
     schemas = bodies["$defs"] | document["components"]["schemas"]
     unused = ("HTTPValidationError", "ValidationError")

@@ -1,5 +1,22 @@
 """The one family of errors. A message names the field, row or interval and says what to do."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """What a refusal's words advise, for programs: send the request again with this parameter."""
+
+    parameter: str
+    choices: Sequence[str] = ()
+    """Whole values for the parameter, as they go in a query."""
+    suggestion: str | None = None
+    """The choice that is likeliest to be right, if one is."""
+    fields: Sequence[str] = ()
+    """For `columns`, the fields that need a heading."""
+    headings: Sequence[str] = ()
+
 
 class FleetbidError(Exception):
     """A failure that the user can understand and act on."""
@@ -7,6 +24,10 @@ class FleetbidError(Exception):
     code = "error"
     status = 500
     """The HTTP status that stands for it."""
+
+    def __init__(self, message: str = "", remedy: Remedy | None = None) -> None:
+        super().__init__(message)
+        self.remedy = remedy
 
 
 class InvalidInputError(FleetbidError):

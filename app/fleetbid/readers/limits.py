@@ -20,6 +20,12 @@ MAX_ARCHIVE_DEPTH = 3
 MAX_HORIZON_YEARS = 50
 MAX_STAY_DAYS = 366
 MAX_LISTED_SKIPS = 100_000
+MAX_READING_BYTES = 8192 * MEGABYTE
+
+
+def reading_caps(text_bytes: int) -> tuple[int, float]:
+    """The memory and the seconds that reading may take. A table takes about 14 times its text."""
+    return min(1024 * MEGABYTE + 20 * text_bytes, MAX_READING_BYTES), 120 + text_bytes / MEGABYTE
 
 
 def check_limit(amount: float, limit: int, what: str) -> None:

@@ -1,5 +1,6 @@
 """RFC 9457 problem documents, for refused requests and failed runs alike."""
 
+from dataclasses import asdict
 from http import HTTPStatus
 
 from pydantic import ValidationError
@@ -10,6 +11,19 @@ from fleetbid.schema import Model, described
 _MOST_FAULTS = 5
 
 
+class Advice(Model):
+    """Send the request again with `parameter` set to the `suggestion`, or to one of `choices`."""
+
+    parameter: str = described("The query parameter that settles it.", "columns")
+    choices: list[str] = described(
+        "Whole values for the parameter. Empty where they cannot be listed.",
+        ["da_price:Cena", "rt_price:Cena"],
+    )
+    suggestion: str | None = described("The likeliest choice, if one is.", "da_price:Cena")
+    fields: list[str] = described("For `columns`, the fields that need a heading.", ["da_price"])
+    headings: list[str] = described("For `columns`, the file's headings.", ["Czas", "Cena"])
+
+
 class Problem(Model):
     type: str = described("What kind of problem it is.", "urn:fleetbid:missing-data")
     title: str = described("The status in words.", "Unprocessable Entity")
@@ -17,6 +31,17 @@ class Problem(Model):
     detail: str = described(
         "What is at fault, and what to do.",
         "da_price is missing from 2026-06-01T02:00:00Z to 2026-06-01T03:00:00Z.",
+    )
+    advice: Advice | None = described(
+        "For a refused file, the parameter that lets it be read. Null if it must be mended.",
+        {
+            "parameter": "day_first",
+            "choices": ["true", "false"],
+            "suggestion": None,
+            "fields": [],
+            "headings": [],
+        },
+        default=None,
     )
 
 
@@ -29,7 +54,10 @@ def problem(status: int, detail: str, code: str | None = None) -> Problem:
 
 
 def problem_of(error: FleetbidError) -> Problem:
-    return problem(error.status, str(error), error.code)
+    document = problem(error.status, str(error), error.code)
+    if error.remedy:
+        document.advice = Advice(**asdict(error.remedy))
+    return document
 
 
 def explain(error: ValidationError | list[dict[str, object]]) -> str:

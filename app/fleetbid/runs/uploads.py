@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fleetbid.core.model.timegrid import iso, to_datetime
+from fleetbid.readers.capped import read_capped
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.reading import Reading, SkippedRow, Understood
 from fleetbid.readers.series.prices import read_prices
@@ -74,7 +75,7 @@ def upload_series(
 ) -> Receipt:
     with database.read() as connection:
         settings = resources.get(connection, upload.owner, name).settings
-    reading = upload.read(content, _with_zone(options, settings["timezone"]))
+    reading = read_capped(upload.read, content, with_zone(options, settings["timezone"]))
     _warn_of_currency(reading, settings.get("currency"))
     if options.dry_run:
         return Receipt(id=None, preview=_preview(reading), **_account(reading))
@@ -94,7 +95,7 @@ def upload_snapshot(
         known.settings if known else {"timezone": options.timezone or "UTC"}
     )
     defaults = fleet.defaults.model_dump(exclude_none=True)
-    reading = read_sessions(content, _with_zone(options, fleet.timezone), defaults)
+    reading = read_capped(read_sessions, content, with_zone(options, fleet.timezone), defaults)
     account = _account(reading)
     account["energy_kwh"] = needed_kwh(complete_sessions(reading.table, defaults))
     if not known and not options.timezone:
@@ -113,8 +114,10 @@ def upload_snapshot(
     return SnapshotReceipt(id=stored.id, **account)
 
 
-def _with_zone(options: UploadOptions, timezone: str) -> UploadOptions:
-    return options.model_copy(update={"timezone": options.timezone or timezone})
+def with_zone(options: UploadOptions, timezone: str) -> ReadOptions:
+    """The options for a reader, with the owner's zone for times that state none."""
+    given = options.model_dump(include=set(ReadOptions.model_fields))
+    return ReadOptions(**given | {"timezone": options.timezone or timezone})
 
 
 def _warn_of_currency(reading: Reading, currency: str | None) -> None:

@@ -20,6 +20,12 @@ UNPACKING_ERRORS = (
 )
 _NOT_TABLES = {".pdf", ".md", ".html", ".htm", ".xml", ".png", ".jpg", ".doc", ".docx"}
 _UNPACKED = "bytes when unpacked"
+_GZIP, _ZIP, _OLD_WORKBOOK = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
+
+
+def is_packed(data: bytes) -> bool:
+    """Whether it is an archive or a workbook, whose size says little of what it holds."""
+    return data.startswith((_GZIP, *_ZIP, _OLD_WORKBOOK))
 
 
 @dataclass(frozen=True)
@@ -41,13 +47,13 @@ class Unpacker:
     def files(self, file: File) -> Iterator[File]:
         check_limit(len(file.packing), limits.MAX_ARCHIVE_DEPTH, "archives inside each other")
         try:
-            if file.data.startswith(b"\x1f\x8b"):
+            if file.data.startswith(_GZIP):
                 data = self._read(gzip.GzipFile(fileobj=io.BytesIO(file.data)))
                 yield from self.files(File(data, file.name, (*file.packing, "gzip")))
-            elif file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            elif file.data.startswith(_ZIP):
                 yield from self._members(file)
             else:
-                yield File(file.data, file.name, file.packing, file.data[:4] == b"\xd0\xcf\x11\xe0")
+                yield File(file.data, file.name, file.packing, file.data[:4] == _OLD_WORKBOOK)
         except UNPACKING_ERRORS as error:
             raise InvalidInputError(
                 f"The archive or workbook cannot be unpacked ({error}). "
