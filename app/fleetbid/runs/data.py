@@ -49,16 +49,18 @@ class Data:
     def market(self, name: str) -> MarketRules:
         return MarketSettings.model_validate(self.resource("market", name).settings).rules()
 
-    def sessions(self, fleet: str, start: int, end: int) -> Fleet:
+    def sessions(self, fleet: str, start: int, end: int, modes: bool = True) -> Fleet:
         """The sessions that meet the span, whole and in order of arrival."""
-        return self.as_fleet(fleet, self._read(sessions.read_sessions, "fleet", fleet, start, end))
+        return self.as_fleet(
+            fleet, self._read(sessions.read_sessions, "fleet", fleet, start, end), modes
+        )
 
-    def as_fleet(self, fleet: str, posted: pd.DataFrame) -> Fleet:
+    def as_fleet(self, fleet: str, posted: pd.DataFrame, modes: bool = True) -> Fleet:
         """Rows of sessions with the fleet's defaults, its sites' numbers and its drivers' modes."""
         table = complete_sessions(posted, self.fleet(fleet).defaults.model_dump(exclude_none=True))
         if "site" in table and table["site"].notna().any():
             table["site_number"] = self.sites(fleet, 0, 0).numbers(table["site"].to_numpy(object))
-        return Fleet.from_table(self._read(with_modes, "fleet", fleet, table))
+        return Fleet.from_table(self._read(with_modes, "fleet", fleet, table) if modes else table)
 
     def sites(self, fleet: str, start: int, end: int) -> Sites:
         """With the history that planning the span needs."""

@@ -1,12 +1,187 @@
-"""Drivers who state nothing: what their past sessions say of when they leave and what they need."""
+"""Drivers who state nothing: what past sessions say of when they leave and what they need.
 
-from dataclasses import replace
+A car's departure and need are a weighted sample of like sessions: its own driver's, and the
+fleet's that began nearest to its time of day on the same kind of day. A sample counts only while
+it is still possible, given how long the car has stayed and what it has taken.
+
+A sample's *laxity* is its length less the time that its need takes at full power. A car that has
+fallen behind charging on arrival by more than its true laxity leaves short. So a further kWh of
+delay costs the price of an unserved kWh times the chance of that, and earns what flexibility is
+worth in the market. The delay allowed is the quantile of laxity at which the two are equal.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
+from fleetbid.core.arrays import Floats, Ints
+from fleetbid.core.market.prices import KW_PER_MW, Prices
+from fleetbid.core.market.products import RESERVES
+from fleetbid.core.market.rules import MarketRules, reserve_pay
 from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import DAY, EPOCH_DAY, HOUR, TimeGrid, wall_clock
+from fleetbid.core.tolerances import ROUNDOFF
+
+# The figures below are our own choices.
+_OWN, _OTHERS = 32, 64
+"""How many of the driver's latest sessions are sampled, and how many of the fleet's."""
+_OTHERS_WEIGHT = 4.0
+"""The fleet's sample counts as so many of the driver's own sessions."""
+_DOUBT = 0.05
+"""The weight of a session with no laxity, which is always possible. It keeps a thin sample safe."""
+_CLOCK_SPREAD_H = 3.0
+_LONG_SESSION_H = 6.0
+"""A longer session ends at a time of day, whenever it began. A shorter one has its length."""
+_RUSH_H = np.array([0.0, 0.5, 1.0, 2.0, 3.0])
+_LEAST_DELAY_H, _MOST_DELAY_H = 0.15, 12.0
+_MOST_RISK = 0.3
+_VALUE_SHARE = 1.0
+_PRICE_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A row for each car and a column for each like session."""
+
+    hours: Floats
+    """From arrival to departure."""
+    need_kwh: Floats
+    """In the battery."""
+    weight: Floats
+
+    def possible(self, elapsed_h: Floats, level_kwh: Floats) -> Floats:
+        """The weights of those that last longer and need more than this."""
+        return self.weight * (
+            (self.hours > elapsed_h[:, None]) & (self.need_kwh > level_kwh[:, None])
+        )
+
+
+class Habits:
+    """A fleet's past sessions, arranged to find those that are like a car."""
+
+    def __init__(self, history: Fleet, timezone: str) -> None:
+        self._past, self._timezone = history, timezone
+        self._clock_h, self._kind = _clock_and_kind(history.arrival, timezone)
+        self._by_clock = np.lexsort((self._clock_h, self._kind))
+        driver, self._drivers = pd.factorize(history.vehicle_id)
+        self._by_driver = np.lexsort((history.arrival, driver))
+        self._driver_edges = np.searchsorted(
+            driver[self._by_driver], np.arange(len(self._drivers) + 1)
+        )
+
+    def like(self, cars: Fleet) -> Samples:
+        """It reads only what is known of a car at plug-in. No session is a sample of itself."""
+        past = self._past
+        if not len(past):
+            return Samples(*np.zeros((3, len(cars), 1)))
+        clock_h, kind = _clock_and_kind(cars.arrival, self._timezone)
+        place = np.searchsorted(
+            (48 * self._kind + self._clock_h)[self._by_clock], 48 * kind + clock_h
+        )
+        first = np.clip(place - _OTHERS // 2, 0, max(len(past) - _OTHERS, 0))
+        others = self._by_clock[first[:, None] + np.arange(min(_OTHERS, len(past)))]
+        driver = pd.Index(self._drivers).get_indexer(pd.Index(cars.vehicle_id))
+        latest = self._driver_edges[driver + 1][:, None] - 1 - np.arange(_OWN)
+        is_own = (driver >= 0)[:, None] & (latest >= self._driver_edges[driver][:, None])
+        rows = np.hstack([self._by_driver[latest * is_own], others])
+
+        later_h = (self._clock_h[rows] - clock_h[:, None] + 12) % 24 - 12
+        weight = np.exp(-0.5 * (later_h / _CLOCK_SPREAD_H) ** 2)
+        weight *= np.where(self._kind[rows] == kind[:, None], 1.0, 0.4)
+        weight *= np.hstack([is_own, np.full(others.shape, _OTHERS_WEIGHT / _OTHERS)])
+        weight *= past.arrival[rows] != cars.arrival[:, None]
+        hours = (past.departure - past.arrival)[rows] / HOUR
+        hours = np.where(hours > _LONG_SESSION_H, hours + 0.7 * later_h.clip(-4, 4), hours)
+        # Where batteries are known, drivers repeat the charge that they leave with, not the energy.
+        leaves_with = (past.soc_arrival + past.goal_kwh / past.capacity_kwh)[rows]
+        by_charge = (leaves_with - cars.soc_arrival[:, None]) * cars.capacity_kwh[:, None]
+        return Samples(hours, np.where(np.isnan(by_charge), past.goal_kwh[rows], by_charge), weight)
+
+
+def _clock_and_kind(arrival: Ints, timezone: str) -> tuple[Floats, Ints]:
+    """The local hour, and whether the next morning to come is a weekend's."""
+    clock = wall_clock(arrival, timezone)
+    weekday = ((clock + 9 * HOUR) // DAY + EPOCH_DAY.weekday()) % 7
+    return clock % DAY / HOUR, (weekday >= 5).astype(np.int64)
+
+
+def accepted_risk(
+    rules: MarketRules, prices: Prices, before: int, unserved_per_kwh: float
+) -> float:
+    """The chance of leaving short at which a kWh of delay costs what it earns at recent prices."""
+    grid = TimeGrid(before - _PRICE_DAYS * DAY, HOUR, _PRICE_DAYS * 24)
+    days = prices.sample("da_price", grid).reshape(-1, 24)
+    days = days[np.isfinite(days).all(axis=1)]
+    if not len(days):
+        return 0.0
+    per_mwh = float(np.median(days.mean(axis=1) - days.min(axis=1)))
+    for product in RESERVES:
+        pay = reserve_pay(product, rules, prices, grid, Prices.sample)
+        if np.isfinite(pay).any():
+            reserve = rules.reserve(product)
+            per_mwh += max(float(np.nanmedian(pay)), 0) / max(reserve.up + reserve.down, 2)
+    return min(_VALUE_SHARE * per_mwh / KW_PER_MW / max(unserved_per_kwh, ROUNDOFF), _MOST_RISK)
+
+
+def allowed_delays(
+    samples: Samples, gain_kw: Floats, elapsed_h: Floats, level_kwh: Floats, risk: float
+) -> tuple[Floats, Floats, Floats]:
+    """By car: the delay allowed now; and for later, a level to reach at once and the delay then.
+
+    Short sessions are over within an hour or two. A car that is still there after that is likely
+    to stay, so charging at full power until then buys it a far longer delay.
+    """
+    gain_kw = np.maximum(gain_kw, ROUNDOFF)
+    laxity = samples.hours - samples.need_kwh / gain_kw[:, None]
+    order = np.argsort(laxity, axis=1)
+    laxity, *ordered = (np.take_along_axis(a, order, 1) for a in (laxity, *vars(samples).values()))
+    cars, behind_h = np.arange(len(gain_kw)), elapsed_h - level_kwh / gain_kw
+    delays, levels, worth = [], [], []
+    for rush_h in _RUSH_H:
+        level = level_kwh + rush_h * gain_kw
+        weight = Samples(*ordered).possible(elapsed_h + rush_h, level)
+        below = weight.cumsum(axis=1) + _DOUBT
+        accepted = risk * below[:, -1]
+        quantile = laxity[cars, (below > accepted[:, None]).argmax(axis=1)]
+        delay = np.where(accepted > _DOUBT, quantile.clip(_LEAST_DELAY_H, _MOST_DELAY_H), 0.0)
+        left_kwh = (weight * (ordered[1] - level[:, None])).sum(axis=1)
+        delays.append(delay)
+        levels.append(level if rush_h else np.full(len(level), -np.inf))
+        worth.append(np.sqrt(np.maximum(delay - behind_h, 0)) * left_kwh)
+    best = np.argmax(worth, axis=0)
+    return delays[0], np.array(levels)[best, cars], np.array(delays)[best, cars]
+
+
+def delayed(sessions: Fleet, habits: Habits, risk: float) -> Fleet:
+    """The sessions, with the delay that live dispatch would allow each that is not `stated`."""
+    if sessions.stated.all():
+        return sessions
+    cars, start = sessions.take(~sessions.stated), np.zeros(int((~sessions.stated).sum()))
+    samples = habits.like(cars)
+    _, at_once_kwh, delay_h = allowed_delays(samples, cars.gain_kw, start, start, risk)
+    reserve_kwh, max_delay_h = sessions.reserve_kwh.copy(), sessions.max_delay_h.copy()
+    reserve_kwh[~sessions.stated] = np.maximum(
+        cars.reserve_kwh, np.minimum(at_once_kwh, cars.goal_kwh)
+    )
+    max_delay_h[~sessions.stated] = delay_h
+    return replace(sessions, reserve_kwh=reserve_kwh, max_delay_h=max_delay_h)
+
+
+def as_dispatched(
+    sessions: Fleet,
+    history: Fleet,
+    rules: MarketRules,
+    prices: Prices,
+    gate: int,
+    unserved_per_kwh: float,
+) -> Fleet:
+    """The sessions that a bid plans with, from what is known at its gate."""
+    if sessions.stated.all():
+        return sessions
+    risk = accepted_risk(rules, prices.published(gate, gate), gate, unserved_per_kwh)
+    return delayed(sessions, Habits(history, rules.timezone), risk)
 
 
 def with_delays(sessions: Fleet, history: Fleet, timezone: str, unserved_per_kwh: float) -> Fleet:
-    """The sessions, with the delay that live dispatch would allow each that is not `stated`."""
-    return replace(sessions, max_delay_h=np.where(sessions.stated, np.inf, 0.0))
+    return delayed(sessions, Habits(history, timezone), 0.0)
