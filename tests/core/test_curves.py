@@ -21,7 +21,7 @@ def test_any_wish_becomes_a_curve_that_obeys_the_rules(product, steps):
     curve = make_curve(product, 0, HOUR, *zip(*sorted(steps), strict=True), RULES)
     prices, quantities = np.array(curve.prices), np.array(curve.quantities_kw)
     assert len(prices) <= 3
-    assert prices[0] == -100
+    assert prices[0] == (-100 if product == "energy" else 0)
     assert prices[-1] <= 300
     assert (np.diff(prices) > 0).all()
     assert (prices % 0.5 == 0).all()

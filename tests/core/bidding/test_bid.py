@@ -207,7 +207,8 @@ def test_curves_obey_the_market_and_the_fleets_power(fleet, seed, site_limit_kw,
         there, kw = fleet.during(curve.start, curve.end), np.array(curve.quantities_kw)
         fed, drawn = there.max_discharge_kw.sum(), there.max_charge_kw.sum()
         assert len(kw) <= max_steps
-        assert (curve.prices[0], curve.prices[-1] <= 100) == (-500, True)
+        assert curve.prices[0] == (-500 if curve.product == "energy" else 0)
+        assert curve.prices[-1] <= 100
         assert (np.diff(curve.prices) > 0).all()
         assert not (kw % 0.5).any()
         if curve.product == "energy":

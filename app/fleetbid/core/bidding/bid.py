@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
 from fleetbid.core.bidding.problem import Bid, BidProblem, ScenarioOutcome
+from fleetbid.core.bidding.products import choose_products
 from fleetbid.core.bidding.published.bid import published_bid
 from fleetbid.core.bidding.scenarios.framing import SCENARIOS, frame_problem
-from fleetbid.core.bidding.scenarios.price_paths import choose_products
 from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
 from fleetbid.core.bidding.shortfall import trim_reserves
 from fleetbid.core.bidding.solve import ChosenCurves, choose_curves, value_curves
