@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TooLargeError
 from fleetbid.core.flexibility.envelope import Envelope
@@ -16,7 +17,7 @@ from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
 from fleetbid.core.swapping.demand import DEFAULT_SERVICE_LEVEL, Demand, DemandBasis, expect_demand
 from fleetbid.core.swapping.envelope import envelope
 from fleetbid.core.swapping.planner import stages
-from fleetbid.core.swapping.portfolio import baseline_plan, share_out, side_by_side
+from fleetbid.core.swapping.portfolio import as_batteries, baseline_plan
 from fleetbid.core.swapping.station.model import (
     DEFAULT_SOC_MIN,
     DEFAULT_SOC_READY,
@@ -204,7 +205,7 @@ class Stations:
 
     def slots(self, grid: TimeGrid) -> Slots:
         """As batteries, on a grid that has the same steps as their span and may be longer."""
-        return side_by_side([share_out(plan).slots() for plan in self.baselines], grid)
+        return as_batteries(self.baselines, grid, Budget())
 
     def envelope(self, budget: Budget) -> Envelope:
         """The sum of their flexibility."""
@@ -218,18 +219,44 @@ def load_stations(
     span: TimeGrid,
     budget: Budget,
     known_until: int | None = None,
+    basis: DemandBasis = "auto",
 ) -> Stations:
-    """One or more stations, with the swaps posted for the span or else their forecast.
+    """One or more stations, with the swaps posted for the span, their forecast, or both.
 
     No swap at or after `known_until` is read.
     """
     baselines, warnings = [], []
     for name in names:
         budget.check()
-        demand = station_demand(data, name, span, known_until=known_until)
+        demand = station_demand(data, name, span, basis, known_until=known_until)
         problem = StationProblem.of(
             station_settings(data, name).station(), span, demand.swaps, demand.spare
         )
         baselines.append(baseline_plan(problem, budget))
         warnings += demand_warnings(name, demand) + shortfall_warnings(name, baselines[-1])
     return Stations(baselines, warnings)
+
+
+def station_slots(
+    data: Data,
+    names: Sequence[str],
+    span: TimeGrid,
+    budget: Budget,
+    warnings: list[str],
+    *,
+    grid: TimeGrid | None = None,
+    prices: Floats | None = None,
+    basis: DemandBasis = "auto",
+    known_until: int | None = None,
+    most_slots: int | None = None,
+) -> Slots:
+    """Stations as batteries for `add_delivery`: whatever keeps these limits serves every swap.
+
+    They restore their energy within `span`. `grid`, by default the span, may be longer, and
+    `prices` are the energy prices expected in its steps. `planned` takes the real swaps alone.
+    """
+    stations = load_stations(data, names, span, budget, known_until, basis)
+    warnings.extend(stations.warnings)
+    # The search for the cheapest plans must leave the caller most of the time.
+    searching = Budget(budget.remaining_s / 3)
+    return as_batteries(stations.baselines, grid or span, searching, prices, most_slots)

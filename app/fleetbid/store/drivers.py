@@ -1,11 +1,80 @@
-"""The modes that drivers have been given."""
+"""The modes that drivers have been given, and their answers to offers. Later rows win."""
+
+from collections.abc import Mapping
 
 import pandas as pd
 import sqlalchemy as sa
+
+from fleetbid.core.model.fleet import CONTROLS, Control
+from fleetbid.store.frames import insert_frame, read_frame
+from fleetbid.store.resources import next_revision
+from fleetbid.store.tables.drivers import driver_modes, offer_answers
+
+_RANK = {control: rank for rank, control in enumerate(CONTROLS)}
+
+
+def read_modes(connection: sa.Connection, fleet_id: int, revision: int) -> dict[str, Control]:
+    """By vehicle."""
+    query = (
+        sa.select(driver_modes.c.vehicle_id, driver_modes.c.mode)
+        .where(driver_modes.c.resource_id == fleet_id, driver_modes.c.revision <= revision)
+        .order_by(driver_modes.c.id)
+    )
+    newest = {row.vehicle_id: row.mode for row in connection.execute(query)}
+    return {vehicle_id: mode for vehicle_id, mode in newest.items() if mode}
+
+
+def write_modes(
+    connection: sa.Connection, fleet_id: int, modes: Mapping[str, Control | None]
+) -> None:
+    """None deletes a mode. Only changes are stored, since every dispatch reads them all."""
+    revision = next_revision(connection)
+    known = read_modes(connection, fleet_id, revision)
+    changes = [(vehicle, mode) for vehicle, mode in modes.items() if known.get(vehicle) != mode]
+    if changes:
+        rows = pd.DataFrame(changes, columns=["vehicle_id", "mode"])
+        insert_frame(connection, driver_modes, rows.assign(resource_id=fleet_id, revision=revision))
 
 
 def with_modes(
     connection: sa.Connection, fleet_id: int, revision: int, sessions: pd.DataFrame
 ) -> pd.DataFrame:
-    """The sessions, each held to its driver's stored mode."""
-    return sessions
+    """The sessions, each held to its driver's stored mode. A mode never widens a `control`."""
+    modes = read_modes(connection, fleet_id, revision)
+    if not modes or "vehicle_id" not in sessions:
+        return sessions
+    stored = sessions["vehicle_id"].map(modes).astype(object)
+    own = sessions.reindex(columns=["control"])["control"].astype(object)
+    narrower = stored.map(_RANK).astype(float) < own.map(_RANK).astype(float).fillna(_RANK["v2g"])
+    return sessions.assign(control=own.mask(narrower, stored))
+
+
+def write_answers(connection: sa.Connection, fleet_id: int, answers: pd.DataFrame) -> None:
+    """Each replaces any of the same vehicle and time. One with no mode only deletes that."""
+    if len(answers):
+        rows = answers.assign(resource_id=fleet_id, revision=next_revision(connection))
+        insert_frame(connection, offer_answers, rows)
+
+
+def read_answers(
+    connection: sa.Connection, fleet_id: int, revision: int, start: int, end: int
+) -> pd.DataFrame:
+    """`vehicle_id`, `time`, the pay offered for each mode, and the `mode` taken, in time order."""
+    column = offer_answers.c
+    query = (
+        sa.select(column.vehicle_id, column.time, *(column[m] for m in CONTROLS[1:]), column.mode)
+        .where(column.resource_id == fleet_id, column.revision <= revision)
+        .where(column.time >= start, column.time < end)
+        .order_by(column.id)
+    )
+    rows = read_frame(connection, query).drop_duplicates(["vehicle_id", "time"], keep="last")
+    return rows.dropna(subset="mode").sort_values(["time", "vehicle_id"], ignore_index=True)
+
+
+def erase_vehicle(connection: sa.Connection, fleet_id: int, vehicle_id: str) -> bool:
+    """Remove its modes and answers from every revision. False if it had none."""
+    removed = 0
+    for table in (driver_modes, offer_answers):
+        own = (table.c.resource_id == fleet_id) & (table.c.vehicle_id == vehicle_id)
+        removed += connection.execute(table.delete().where(own)).rowcount
+    return removed > 0

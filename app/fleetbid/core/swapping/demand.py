@@ -1,10 +1,11 @@
-"""The swaps that a station plans for: those that were posted, or a forecast from their history."""
+"""The swaps that a station plans for: those that were posted, a forecast, or a blend."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.special import betainc
 
 from fleetbid.core.arrays import Floats, Ints
@@ -18,11 +19,13 @@ from fleetbid.core.model.timegrid import (
 from fleetbid.core.swapping.station.model import Station, Swaps
 from fleetbid.core.tolerances import SOLVER_NOISE
 
-DemandBasis = Literal["auto", "planned", "history"]
+DemandBasis = Literal["auto", "planned", "history", "blended"]
 # The figures below are our own choices.
 DEFAULT_SERVICE_LEVEL = 0.95
 HISTORY_DAYS = 28
 _FEWEST_LIKE_DAYS = 2
+_ABOUT_ALL = 0.8
+"""Bookings that make up this share of the swaps expected are taken to be all that will come."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Demand:
     swaps: Swaps
     spare: Ints
     """By step: the safety stock of ready batteries."""
-    basis: Literal["planned", "history"]
+    basis: Literal["planned", "history", "blended"]
 
 
 def expect_demand(
@@ -42,23 +45,40 @@ def expect_demand(
     service_level: float = DEFAULT_SERVICE_LEVEL,
     known_until: int | None = None,
 ) -> Demand:
-    """`auto` forecasts unless a swap is posted on the grid. None after `known_until` is read."""
+    """`auto` forecasts what the bookings leave open. No swap after `known_until` is read."""
     if known_until is not None:
         posted = posted.take(posted.time < known_until)
-    planned = posted.during(grid.start, grid.end)
-    if basis == "planned" or (basis == "auto" and len(planned)):
-        return Demand(planned, np.zeros(grid.steps, np.int64), "planned")
+    booked, no_stock = posted.during(grid.start, grid.end), np.zeros(grid.steps, np.int64)
+    if basis == "history":
+        booked = booked.take(np.empty(0, np.int64))
     today = local_day(min(grid.start, known_until or grid.start), timezone)
     history = posted.take(posted.time < local_moment(today, timezone))
-    if not len(history):
-        return Demand(history, np.zeros(grid.steps, np.int64), "history")
+    if basis == "planned" or not len(history):
+        return Demand(booked, no_stock, "planned" if basis == "planned" or booked else "history")
     first, last = (local_day(moment, timezone) for moment in (grid.start, grid.end - 1))
-    days = [
-        _like_days(history, first + timedelta(days=n), timezone)
-        for n in range((last - first).days + 1)
-    ]
-    swaps = Swaps.joined([day.typical() for day in days]).during(grid.start, grid.end)
-    return Demand(swaps, _safety_stock(station, grid, swaps, days, service_level), "history")
+    dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
+    days = [_like_days(history, day, timezone) for day in dates]
+    parts, expected = [booked], 0
+    for day, like in zip(dates, days, strict=True):
+        midnights = [local_moment(day + timedelta(days=n), timezone) for n in (0, 1)]
+        usual, known = like.typical().during(grid.start, grid.end), booked.during(*midnights)
+        expected += len(usual)
+        if basis != "auto" or len(known) < _ABOUT_ALL * len(usual):
+            parts.append(_not_booked(usual, known))
+    swaps = Swaps.joined(parts)
+    if basis == "auto" and len(swaps) == len(booked) > 0:
+        return Demand(booked, no_stock, "planned")
+    # Booked drivers are certain, so the stock is for the others alone.
+    unbooked = Swaps.joined([booked.take(np.empty(0, np.int64)), *parts[1:]])
+    share = len(unbooked) / expected if expected else 1.0
+    spare = _safety_stock(station, grid, unbooked, days, share, service_level)
+    return Demand(swaps, spare, "blended" if booked else "history")
+
+
+def _not_booked(usual: Swaps, booked: Swaps) -> Swaps:
+    """Each booking takes the place of a forecast swap, the nearest in time."""
+    taken = linear_sum_assignment(np.abs(booked.time[:, None] - usual.time))[1]
+    return usual.take(np.delete(np.arange(len(usual)), taken))
 
 
 @dataclass(frozen=True)
@@ -107,11 +127,17 @@ def _like_days(history: Swaps, day: date, timezone: str) -> _LikeDays:
 
 
 def _safety_stock(
-    station: Station, grid: TimeGrid, swaps: Swaps, days: list[_LikeDays], service_level: float
+    station: Station,
+    grid: TimeGrid,
+    swaps: Swaps,
+    days: list[_LikeDays],
+    share: float,
+    service_level: float,
 ) -> Ints:
     """Enough for the drivers who come, with this chance, in the time it takes to recharge.
 
-    Their number is negative binomial: Poisson, widened by the swings from day to day.
+    They are this `share` of the past days' drivers. Their number is negative binomial: Poisson,
+    widened by the swings from day to day.
     """
     socs = np.concatenate([day.swaps.soc for day in days])
     if not len(socs):
@@ -119,7 +145,7 @@ def _safety_stock(
     refill_kwh = max(station.soc_ready - socs.mean(), 0) * station.capacity_kwh
     step_kwh = station.max_charge_kw * station.efficiency * grid.step_hours
     lead = np.ones(min(int(np.ceil(refill_kwh / step_kwh)) + 1, grid.steps))
-    rate = np.sum([day.rate(grid) for day in days], axis=0)
+    rate = share * np.sum([day.rate(grid) for day in days], axis=0)
     planned = np.bincount(grid.step_of(swaps.time), minlength=grid.steps)
     mean, covered = (np.convolve(counts, lead)[: grid.steps] for counts in (rate, planned))
     volatility = max(*(day.volatility for day in days), SOLVER_NOISE)

@@ -13,7 +13,7 @@ from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import TimeGrid
-from fleetbid.core.swapping.planner import fulfil
+from fleetbid.core.swapping.planner import cheapen, fulfil, stages
 from fleetbid.core.swapping.station.greedy import charge_on_arrival
 from fleetbid.core.swapping.station.limits import BatteryLimits, due_kwh
 from fleetbid.core.swapping.station.plan import BayPlan, StationProblem
@@ -27,6 +27,70 @@ def baseline_plan(problem: StationProblem, budget: Budget) -> BayPlan:
         better = fulfil(plan, np.linspace(100, 200, problem.grid.steps), budget)
         plan = better if better.unserved < plan.unserved else plan
     return replace(plan, problem=problem)
+
+
+def as_batteries(
+    baselines: Sequence[BayPlan],
+    grid: TimeGrid,
+    budget: Budget,
+    prices: Floats | None = None,
+    most_slots: int | None = None,
+) -> Slots:
+    """Stations on a grid that holds their span, and has its steps. `prices` are by step of `grid`.
+
+    Which driver gets which battery decides how much energy leaves, and the chargers' turns decide
+    when it can be bought. So both are taken from the cheapest plan at the prices expected.
+    """
+    parts, planned_kw = [], []
+    for baseline, stage in zip(baselines, stages(budget, len(baselines)), strict=True):
+        plan, span = baseline, baseline.problem.grid
+        if prices is not None:
+            charging = replace(plan, problem=plan.problem.without_wear().without_exchange())
+            cheapest = cheapen(charging, prices[grid.step_of(span.times)], stage).plan
+            plan = replace(cheapest, problem=plan.problem)
+        limits = share_out(plan)
+        slots = limits.slots()
+        planned_kw.append(slots.baseline_kw)
+        # On arrival other batteries may be in the bays, so only the station's sum has a meaning.
+        on_arrival_kw = baseline.grid_kw[slots.step] / plan.problem.station.bays
+        parts.append(slots if plan is baseline else replace(slots, baseline_kw=on_arrival_kw))
+    together = side_by_side(parts, grid)
+    if most_slots is None or len(together) <= most_slots:
+        return together
+    return _most_flexible(together, np.concatenate(planned_kw), most_slots)
+
+
+def _most_flexible(slots: Slots, planned_kw: Floats, most_slots: int) -> Slots:
+    """Some of the batteries, and a last one that stands for the rest keeping to their plan.
+
+    Pools of unlike batteries would be as small, but promise profiles that no station can follow.
+    """
+    swing_kw = np.minimum(
+        slots.charge_kw + slots.discharge_kw, (slots.high_kwh - slots.low_kwh) / slots.hours
+    )
+    sizes = np.bincount(slots.battery)
+    order = np.argsort(-slots.by_battery(swing_kw) / sizes, kind="stable")
+    free = np.isin(slots.battery, order[np.cumsum(sizes[order]) <= most_slots])
+    numbers, battery = np.unique(slots.battery[free], return_inverse=True)
+    step = np.arange(slots.step.min(), slots.step.max() + 1)
+    rest_kw, none = slots.by_step(planned_kw * ~free)[step], np.zeros(len(step))
+    rest_kwh = np.cumsum(rest_kw) * slots.grid.step_hours
+    rest = Slots(
+        grid=slots.grid,
+        batteries=1,
+        battery=np.zeros_like(step),
+        step=step,
+        charge_kw=rest_kw,
+        discharge_kw=none,
+        low_kwh=rest_kwh,
+        high_kwh=rest_kwh,
+        baseline_kw=slots.by_step(slots.baseline_kw * ~free)[step],
+        efficiency=none + 1,
+        wear_cost_per_mwh=none,
+        site=np.zeros_like(step),
+    )
+    steered = replace(slots.only(free), batteries=len(numbers), battery=battery)
+    return side_by_side([steered, rest], slots.grid)
 
 
 def share_out(plan: BayPlan) -> BatteryLimits:

@@ -12,11 +12,13 @@ from fleetbid.schema import Name, described
 class SwapPlanRequest(WindowRequest):
     station: Annotated[Name, described("The station's name.", "north")]
     market: MarketName
-    exchange: bool = described("Batteries may feed each other and the grid.", True, default=False)
+    exchange: bool = described(
+        "Batteries may feed each other, and sell to the grid.", True, default=False
+    )
     restore: bool = described("End with at least the energy it began with.", True, default=True)
     basis: DemandBasis = described(
-        "planned takes the posted swaps, and history forecasts from earlier days. auto is planned "
-        "if any swap is posted between start and end.",
+        "planned takes the posted swaps, history forecasts from earlier days, and blended takes "
+        "the posted swaps and forecasts the rest. auto blends, unless about all are posted.",
         "auto",
         default="auto",
     )

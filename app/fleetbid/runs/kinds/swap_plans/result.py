@@ -151,7 +151,9 @@ def _swaps(plan: BayPlan) -> Iterator[PlannedSwap]:
 class SwapPlanResult(StationPlan):
     timezone: Timezone
     currency: Currency
-    basis: Literal["planned", "history"] = described("Where the swaps came from.", "planned")
+    basis: Literal["planned", "history", "blended"] = described(
+        "Where the swaps came from.", "planned"
+    )
     times: Times
     da_price: list[float] = series("The day-ahead price.", "currency per MWh")
     safety_stock: list[int] = described(
