@@ -8,6 +8,7 @@ from typing import Annotated, Literal, ParamSpec
 
 import typer
 
+from fleetbid import __version__
 from fleetbid.commands.flags import Files, with_files
 
 P = ParamSpec("P")
@@ -48,6 +49,24 @@ def explained(command: Callable[P, None]) -> Callable[P, None]:
             raise typer.Exit(1) from None
 
     return run
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"fleetbid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def _or_default(format: str | None) -> str:
@@ -105,12 +124,16 @@ def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> No
 @keys.command("create")
 @explained
 def create_key(
-    name: str, read_only: Annotated[bool, typer.Option("--read-only", help="GET only.")] = False
+    name: str,
+    read_only: Annotated[bool, typer.Option("--read-only", help="GET only.")] = False,
+    fleet: Annotated[
+        list[str] | None, typer.Option(help="Limit it to this fleet. Repeat it for more.")
+    ] = None,
 ) -> None:
     """Print a new key. From then on every request needs one."""
     from fleetbid.commands.keys import create_key
 
-    create_key(name, read_only)
+    create_key(name, read_only, fleet or [])
 
 
 @keys.command("list")

@@ -9,6 +9,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from fleetbid.api.errors import answer_to
+from fleetbid.api.limited_keys import READING, separate_idempotency_keys
 from fleetbid.api.responses import problem_response
 from fleetbid.runs.problems import problem
 from fleetbid.store import keys
@@ -35,27 +36,31 @@ class Guard:
         refusal = None
         if scope["type"] == "http" and scope["path"].startswith(_GUARDED):
             try:
-                refusal = await self._judge(scope["method"], Headers(scope=scope))
+                refusal = await self._judge(scope)
             except UNAVAILABLE as error:
                 refusal = answer_to(error)
         await (refusal or self.app)(scope, receive, send)
 
-    async def _judge(self, method: str, headers: Headers) -> Response | None:
+    async def _judge(self, scope: Scope) -> Response | None:
         if self.database.is_sqlite:
             # Its reads never wait for a writer, and take less time than a trip to a thread.
-            return self._refusal(method, headers)
-        return await run_in_threadpool(self._refusal, method, headers)
+            return self._refusal(scope)
+        return await run_in_threadpool(self._refusal, scope)
 
-    def _refusal(self, method: str, headers: Headers) -> Response | None:
+    def _refusal(self, scope: Scope) -> Response | None:
+        headers = Headers(scope=scope)
         scheme, _, key = headers.get("authorization", "").partition(" ")
         with self.database.read() as connection:
             access = keys.access(connection, key.strip() if scheme.lower() == "bearer" else "")
-        if access == "keyless":
+        scope.setdefault("state", {})["access"] = access
+        if access.fleets:
+            separate_idempotency_keys(scope, access.fleets)
+        if access.level == "keyless":
             return self._refusal_of_strangers(headers)
-        if access == "refused":
+        if access.level == "refused":
             detail = "Send a valid API key in the header Authorization: Bearer KEY."
             return problem_response(problem(401, detail, "no-key"), {"WWW-Authenticate": "Bearer"})
-        if access == "read" and method not in ("GET", "HEAD", "OPTIONS"):
+        if access.level == "read" and scope["method"] not in READING:
             return problem_response(
                 problem(403, "This key is read-only. Use a full key.", "read-only")
             )

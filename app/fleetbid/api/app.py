@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from functools import cache
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector
@@ -14,6 +14,7 @@ from fleetbid.api import probes, routes
 from fleetbid.api.access import Guard
 from fleetbid.api.body_limit import BodyLimit
 from fleetbid.api.errors import install_error_handlers
+from fleetbid.api.limited_keys import keep_to_own_fleets
 from fleetbid.api.observe import Observer
 from fleetbid.api.openapi import describe
 from fleetbid.runs.engine.queue import RunQueue
@@ -35,6 +36,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
         title="fleetbid",
         version=__version__,
         description=_DESCRIPTION,
+        dependencies=[Depends(keep_to_own_fleets)],
         redoc_url=None,  # ReDoc fetches its logo from another host.
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"validatorUrl": None},

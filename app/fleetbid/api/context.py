@@ -20,6 +20,13 @@ async def _queue(request: Request) -> RunQueue:
     return queue
 
 
+async def caller_fleets(request: Request) -> frozenset[str] | None:
+    access = request.scope.get("state", {}).get("access")  # Routes that need no key have none.
+    return access.fleets if access else None
+
+
+VisibleFleets = Annotated[frozenset[str] | None, Depends(caller_fleets)]
+"""The fleets that the caller may see; None for all. A route that takes it must filter by it."""
 Store = Annotated[Database, Depends(_database)]
 Queue = Annotated[RunQueue, Depends(_queue)]
 NamePath = Annotated[

@@ -1,14 +1,16 @@
 """Answers other than plain JSON models: problems, pages and downloads."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Annotated, Any, Generic, TypeVar
+from zoneinfo import ZoneInfo
 
 from fastapi import Query, Request, Response
 
 from fleetbid.runs.problems import Problem
 from fleetbid.runs.tables import Row, to_csv
-from fleetbid.schema import Model, described
+from fleetbid.schema import Model, Zone, described
 
 PROBLEM_TYPE = "application/problem+json"
 CSV_ANSWER: dict[int | str, dict[str, Any]] = {
@@ -18,6 +20,10 @@ CSV_ANSWER: dict[int | str, dict[str, Any]] = {
 
 T = TypeVar("T")
 Limit = Annotated[int, Query(description="The most items on a page.", ge=1, le=1000)]
+ShownZone = Annotated[
+    Zone | None,
+    Query(description="Write times in this zone, with its offset.", examples=["Europe/Berlin"]),
+]
 NextPage = Annotated[
     str | None, described("The next page's address; null on the last.", "/v1/runs?before=120")
 ]
@@ -45,7 +51,15 @@ def json_response(
     return Response(text, status, headers, "application/json")
 
 
-def csv_response(rows: Iterable[Row], name: str) -> Response:
+def shown_time(moment: datetime, timezone: str | None) -> str:
+    """With its offset, which tells apart the two hours of the night when clocks go back."""
+    return moment.astimezone(ZoneInfo(timezone or "UTC")).isoformat().replace("+00:00", "Z")
+
+
+def csv_response(rows: Iterable[Row], name: str, columns: Sequence[str] = ()) -> Response:
+    """`columns` are the heading of a table that has no rows."""
+    table = list(rows)
+    text = to_csv(table) if table else ",".join(columns) + "\r\n"
     filename = re.sub(r"[^A-Za-z0-9._-]", "_", name)
     disposition = {"Content-Disposition": f'attachment; filename="{filename}.csv"'}
-    return Response(to_csv(rows), headers=disposition, media_type="text/csv")
+    return Response(text, headers=disposition, media_type="text/csv")

@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 from fleetbid.core.model.timegrid import iso
 from fleetbid.schema import Name
 from fleetbid.settings import Settings
-from fleetbid.store import keys
+from fleetbid.store import keys, resources
 from fleetbid.store.database import Database
 from fleetbid.store.migrate import migrate
 
@@ -17,9 +17,13 @@ def _database() -> Database:
     return database
 
 
-def create_key(name: str, read_only: bool) -> None:
+def create_key(name: str, read_only: bool, fleets: list[str]) -> None:
+    name, *fleets = TypeAdapter(list[Name]).validate_python([name, *fleets])
     with _database().write() as connection:
-        key = keys.create(connection, TypeAdapter(Name).validate_python(name), read_only)
+        key = keys.create(connection, name, read_only, fleets)
+        unknown = [fleet for fleet in fleets if not resources.find(connection, "fleet", fleet)]
+    for fleet in unknown:
+        typer.echo(f"There is no fleet named {fleet!r} yet. The key will reach it.", err=True)
     typer.echo(
         "Keep this key: it is shown only once. Send it as Authorization: Bearer KEY.", err=True
     )
@@ -32,7 +36,8 @@ def list_keys() -> None:
     for key in records:
         access = "read-only" if key.read_only else "full"
         revoked = f"\trevoked {iso(key.revoked_ms // 1000)}" if key.revoked_ms else ""
-        typer.echo(f"{key.name}\t{access}\tmade {iso(key.created_ms // 1000)}{revoked}")
+        only = f"\tonly {', '.join(key.fleets)}" if key.fleets else ""
+        typer.echo(f"{key.name}\t{access}\tmade {iso(key.created_ms // 1000)}{revoked}{only}")
     if not records:
         typer.echo("No keys. The service answers on loopback only.", err=True)
 

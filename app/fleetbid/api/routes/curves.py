@@ -6,10 +6,11 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from fastapi import APIRouter, Query, Response
 
 from fleetbid.api.context import NamePath, RunId, Store
-from fleetbid.api.responses import CSV_ANSWER, csv_response, json_response
+from fleetbid.api.responses import CSV_ANSWER, ShownZone, csv_response, json_response, shown_time
 from fleetbid.core.errors import NotFoundError
 from fleetbid.core.market.products import Product
 from fleetbid.exports.orders import to_blocks
@@ -23,9 +24,13 @@ from fleetbid.store.database import Database
 router = APIRouter(prefix="/v1", tags=["bids"])
 
 Format = Annotated[
-    Literal["json", "csv", "blocks"],
-    Query(description="`csv` has a row for each step. `blocks` are buy and sell orders, in MW."),
+    Literal["json", "csv", "blocks", "orders"],
+    Query(
+        description="`csv` has a row for each step. `blocks` are buy and sell orders, in MW. "
+        "`orders` are the same as CSV."
+    ),
 ]
+_ORDER_COLUMNS = ("product", "start", "end", "side", "price", "quantity_mw")
 
 
 class _OfBid(Model):
@@ -55,11 +60,13 @@ class Blocks(_OfBid):
 
 
 @router.get("/bids/{id}/curves", response_model=Curves | Blocks, responses=CSV_ANSWER)
-def get_bid_curves(run_id: RunId, database: Store, format: Format = "json") -> Response:
+def get_bid_curves(
+    run_id: RunId, database: Store, format: Format = "json", timezone: ShownZone = None
+) -> Response:
     """The curves of a bid that has succeeded."""
     with database.read() as connection:
         runs.get(connection, run_id)  # It may have been deleted since its curves were cached.
-    return _answer(database, run_id, format)
+    return _answer(database, run_id, format, timezone)
 
 
 @router.get("/fleets/{name}/curves", response_model=Curves | Blocks, responses=CSV_ANSWER)
@@ -69,6 +76,7 @@ def get_newest_curves(
     market: Annotated[Name, Query(description="The market's name.", examples=["day-ahead"])],
     day: Annotated[Day, Query(description="The market's local day.", examples=["2026-06-02"])],
     format: Format = "json",
+    timezone: ShownZone = None,
 ) -> Response:
     """The curves of the fleet's newest bid that succeeded for this market and day."""
     with database.read() as connection:
@@ -79,21 +87,26 @@ def get_newest_curves(
             f"No bid of fleet {name!r} in market {market!r} has succeeded for {day}. "
             "POST /v1/bids makes one."
         )
-    return _answer(database, run_id, format)
+    return _answer(database, run_id, format, timezone)
 
 
-def _answer(database: Database, run_id: str, format: str) -> Response:
-    made = _rendered(database, run_id, format)
+def _answer(database: Database, run_id: str, format: str, timezone: str | None) -> Response:
+    made = _rendered(database, run_id, format, timezone)
     return Response(made.body, headers=made.headers)
 
 
 @lru_cache(maxsize=256)
-def _rendered(database: Database, run_id: str, format: str) -> Response:
+def _rendered(database: Database, run_id: str, format: str, timezone: str | None) -> Response:
     """A bid's curves never change, and clients poll them as the gate nears."""
     with database.read() as connection:
         result = json.loads(finished_run(connection, "bids", run_id)[1])
+    for curve in result["curves"] if timezone else ():
+        for name in ("start", "end"):
+            curve[name] = shown_time(datetime.fromisoformat(curve[name]), timezone)
     if format == "csv":
         return csv_response(_steps(result), f"curves-{result['day']}")
+    if format == "orders":
+        return csv_response(map(_typed, _orders(result)), f"orders-{result['day']}", _ORDER_COLUMNS)
     heading = {"bid": run_id} | {name: result[name] for name in ("day", "timezone", "currency")}
     if format == "blocks":
         return json_response(json.dumps(heading | {"blocks": list(_orders(result))}))
@@ -106,6 +119,16 @@ def _interval(curve: dict[str, Any]) -> Row:
 
 def _steps(result: dict[str, Any]) -> Iterator[Row]:
     return (_interval(curve) | step for curve in result["curves"] for step in curve["steps"])
+
+
+def _typed(order: Row) -> Row:
+    """With plain decimals: a portal does not take 1e-05."""
+    return order | {name: _Plain(order[name]) for name in ("price", "quantity_mw")}
+
+
+class _Plain(float):
+    def __repr__(self) -> str:
+        return np.format_float_positional(float(self), trim="-")
 
 
 def _orders(result: dict[str, Any]) -> Iterator[Row]:
