@@ -51,7 +51,7 @@ class Guard:
         headers = Headers(scope=scope)
         scheme, _, key = headers.get("authorization", "").partition(" ")
         with self.database.read() as connection:
-            access = keys.access(connection, key.strip() if scheme.lower() == "bearer" else "")
+            access = keys.rights(connection, key.strip() if scheme.lower() == "bearer" else "")
         scope.setdefault("state", {})["access"] = access
         if access.fleets:
             separate_idempotency_keys(scope, access.fleets)

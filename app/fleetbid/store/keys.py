@@ -13,10 +13,12 @@ from fleetbid.store.database import now_ms
 from fleetbid.store.tables import api_keys, resources, runs, standing_orders
 from fleetbid.store.tables.integrations import key_fleets
 
+Access = Literal["keyless", "refused", "read", "full"]
+
 
 @dataclass(frozen=True)
-class Access:
-    level: Literal["keyless", "refused", "read", "full"]
+class Rights:
+    level: Access
     fleets: frozenset[str] | None = None
     """The names of the fleets that it reaches; None for all."""
 
@@ -74,12 +76,16 @@ def listed(connection: sa.Connection) -> list[KeyRecord]:
 
 
 def access(connection: sa.Connection, key: str) -> Access:
+    return rights(connection, key).level
+
+
+def rights(connection: sa.Connection, key: str) -> Rights:
     """Revoked keys still count as made, so revoking the last one locks the service."""
     rows = connection.execute(_ACCESS, {"digest": _digest(key)}).all() if key else []
     if not rows:
-        return Access("refused" if connection.execute(_ANY_MADE).scalar() else "keyless")
+        return Rights("refused" if connection.execute(_ANY_MADE).scalar() else "keyless")
     fleets = frozenset(row.fleet for row in rows if row.fleet is not None)
-    return Access("read" if rows[0].read_only else "full", fleets or None)
+    return Rights("read" if rows[0].read_only else "full", fleets or None)
 
 
 def _fleets(connection: sa.Connection, key_id: int) -> list[str]:
