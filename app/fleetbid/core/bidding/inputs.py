@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, time
 from typing import Literal
 
-from fleetbid.core.forecast.departures import with_delays
+from fleetbid.core.forecast.departures import as_dispatched
 from fleetbid.core.forecast.known import Basis, Known
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import Prices
@@ -76,6 +76,8 @@ class BidOptions:
     risk: Risk = Risk()
     holidays: frozenset[date] = frozenset()
     seed: int = 0
+    gate: time | None = None
+    """Which of the market's gates the bid is for."""
 
 
 def choose_basis(fleet: Fleet, day: TimeGrid, asked: Basis | Literal["auto"]) -> Basis:
@@ -99,6 +101,8 @@ def known_at_gate(inputs: BidInputs, basis: Basis | Literal["auto"]) -> Known:
         rules=rules,
         basis=basis,
         prices=inputs.prices.published(gate, day.start),
-        fleet=with_delays(sessions, history, rules.timezone, inputs.unserved_cost_per_kwh),
+        fleet=as_dispatched(
+            sessions, history, rules, inputs.prices, gate, inputs.unserved_cost_per_kwh
+        ),
         solar=inputs.solar.ended_by(day.end if planned else gate),
     )
