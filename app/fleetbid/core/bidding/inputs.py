@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, time
 from typing import Literal
 
+from fleetbid.core.arrays import Floats
 from fleetbid.core.forecast.departures import as_dispatched
 from fleetbid.core.forecast.known import Basis, Known
 from fleetbid.core.market.awards import Awarded
@@ -36,8 +37,9 @@ class BidInputs:
     site_limit_kw: float | None = None
     solar: StepSeries = field(default_factory=StepSeries.empty)
     """In kW, behind the fleet's meter."""
-    stations: Callable[[TimeGrid], Slots] | None = None
-    """Lays swap stations on a grid. They have grid connections of their own."""
+    stations: Callable[[TimeGrid, Floats | None, int | None], Slots] | None = None
+    """Lays swap stations on a grid, given the prices expected and the most slots to use. They have
+    grid connections of their own."""
     unserved_cost_per_kwh: float = DEFAULT_UNSERVED_COST_PER_KWH
     sites: Sites | None = None
     """The fleet's grid connections, each with its own limits and solar power."""

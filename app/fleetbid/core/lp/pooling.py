@@ -6,7 +6,7 @@ that share their window and the hours of charging they need, so pools gather car
 
 import numpy as np
 
-from fleetbid.core.arrays import Bools, Floats, Ints, expand_ranges, sum_by
+from fleetbid.core.arrays import Floats, Ints, expand_ranges, sum_by
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
@@ -18,43 +18,42 @@ _TRAIT_WEIGHTS = np.array([0.7, 1.0, 2.0])
 _RIGID_HOURS = 0.15
 
 
-def _is_rigid(fleet: Fleet) -> Bools:
-    """The sessions that cannot be steered, or have almost no time to spare."""
-    hours = (fleet.departure - fleet.arrival) / HOUR
-    spare_kwh = fleet.gain_kw * hours - np.maximum(fleet.goal_kwh, 0)
-    hurried = (spare_kwh < fleet.gain_kw * _RIGID_HOURS) & (fleet.goal_kwh > 0)
-    rigid: Bools = hurried | (fleet.control == "none")
-    return rigid
+def due(fleet: Fleet) -> Ints:
+    """When each car has all it needs at the latest: as it leaves, or after its longest delay."""
+    charging_h = np.maximum(fleet.goal_kwh, 0) / np.maximum(fleet.gain_kw, ROUNDOFF)
+    full = np.ceil(fleet.arrival + np.maximum((charging_h + fleet.max_delay_h) * HOUR, 1))
+    return np.minimum(fleet.departure, full).astype(np.int64)
 
 
-def group_sessions(fleet: Fleet, grid: TimeGrid, pools: int) -> Ints:
-    """Each session's pool. Rigid sessions, cars that can feed the grid and the rest are kept apart.
+def group_sessions(fleet: Fleet, grid: TimeGrid, pools: int, across_sites: bool = False) -> Ints:
+    """Each session's pool. Sites, rigid sessions and cars that can feed the grid are kept apart.
 
-    A rigid session would otherwise offer its power as reserve, on the spare time of the others.
+    A rigid session, which cannot be steered or has almost no time to spare, would otherwise offer
+    its power as reserve on the spare time of the others. So there may be more than `pools`.
     """
-    need = np.maximum(fleet.goal_kwh, 0)
+    need, gain_kw, end = (
+        np.maximum(fleet.goal_kwh, 0),
+        np.maximum(fleet.gain_kw, ROUNDOFF),
+        due(fleet),
+    )
+    hurried = ((end - fleet.arrival) / HOUR - need / gain_kw < _RIGID_HOURS) & (need > 0)
+    kind = np.where(hurried | (fleet.control == "none"), 2, fleet.max_discharge_kw > 0)
     arrival = (np.maximum(fleet.arrival, grid.start) - grid.start) / HOUR
-    departure = (np.minimum(fleet.departure, grid.end) - grid.start) / HOUR
-    charging = np.minimum(need / np.maximum(fleet.gain_kw, ROUNDOFF), departure - arrival)
+    departure = (np.minimum(end, grid.end) - grid.start) / HOUR
+    charging = np.minimum(need / gain_kw, departure - arrival)
     traits = np.column_stack([arrival, departure, charging]) * _TRAIT_WEIGHTS
-    kind = np.where(_is_rigid(fleet), 2, fleet.max_discharge_kw > 0)
-    return _group(traits, need + fleet.max_discharge_kw + SOLVER_NOISE, kind, pools)
+    size = need + fleet.max_discharge_kw + SOLVER_NOISE
+    return group_alike(traits, size, kind if across_sites else kind + 3 * fleet.site, pools)
 
 
-def pool_alike(slots: Slots, pools: int) -> Slots:
-    """Pool any batteries, such as a swap station's, by the likeness of their limits."""
-    if slots.batteries <= pools:
-        return slots
-    traits = np.hstack([slots.table(slots.low_kwh), slots.table(slots.high_kwh)])
-    feeds = (slots.by_battery(slots.discharge_kw) > 0).astype(np.int64)
-    return pool_slots(slots, _group(traits, np.ones(slots.batteries), feeds, pools))
-
-
-def _group(traits: Floats, size: Floats, kind: Ints, pools: int) -> Ints:
+def group_alike(traits: Floats, size: Floats, kind: Ints, pools: int) -> Ints:
     """Start with a group of each kind, and keep cutting the most varied group in two."""
-    groups = [np.flatnonzero(kind == one) for one in np.unique(kind)]
+    kinds, pool = np.unique(kind, return_inverse=True)
+    if not 0 < len(kinds) < pools:
+        return pool
+    groups = [np.flatnonzero(kind == one) for one in kinds]
     cuts = [_best_cut(traits, size, members) for members in groups]
-    while 0 < len(groups) < pools:
+    while len(groups) < pools:
         widest = max(range(len(groups)), key=lambda group: cuts[group][0])
         if cuts[widest][0] <= ROUNDOFF:
             break
@@ -62,10 +61,12 @@ def _group(traits: Floats, size: Floats, kind: Ints, pools: int) -> Ints:
         halves = cuts.pop(widest)[1]
         groups += halves
         cuts += [_best_cut(traits, size, half) for half in halves]
-    pool = np.zeros(len(kind), np.int64)
     for number, members in enumerate(groups):
         pool[members] = number
     return pool
+
+
+_group = group_alike
 
 
 def _best_cut(traits: Floats, size: Floats, members: Ints) -> tuple[float, list[Ints]]:
@@ -125,7 +126,7 @@ def _reachable_kwh(slots: Slots) -> Floats:
     A car that has only just arrived then lends little of its room to the others in its pool,
     and still has room for a reserve that it must sustain.
     """
-    gain = slots.charge_kw * slots.efficiency * slots.grid.step_hours
+    gain = slots.charge_kw * slots.efficiency * slots.hours
     total = np.cumsum(gain)
     before = (total - gain)[slots.opens][np.cumsum(slots.opens) - 1]
     reachable: Floats = np.maximum(total - before + gain, slots.low_kwh)

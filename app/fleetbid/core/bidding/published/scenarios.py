@@ -44,7 +44,7 @@ def published_problem(
     rules, intervals = known.rules, known.rules.intervals(known.day)
     start, end = intervals.start - HOURS_BEFORE * HOUR, intervals.end + HOURS_AFTER * HOUR
     grid = TimeGrid.between(start, end, STEP_MINUTES)
-    stations = inputs.stations(grid) if inputs.stations else None
+    stations = inputs.stations(grid, None, None) if inputs.stations else None
     problem = BidProblem(rules, intervals, grid, products, (), inputs.site_limit_kw, stations)
     # The day before the bid is still under way at the gate, so the history ends a day earlier.
     days = 1 + (options.history_days or int(np.clip(2 * (options.scenarios or 0), *HISTORY_DAYS)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
 from fleetbid.core.forecast.known import Known
-from fleetbid.core.lp.pooling import group_sessions, pool_slots
+from fleetbid.core.lp.pooling import due, group_sessions, pool_slots
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid
@@ -25,6 +25,9 @@ class Cars:
 
 def pooled_cars(known: Known, sessions: Fleet, scale: float, grid: TimeGrid, pools: int) -> Cars:
     """`sessions` in about `pools` batteries, with power and energy multiplied by `scale`."""
+    unreachable = scale * float(unreachable_kwh(sessions, grid.start).sum())
+    # A car that may only be delayed has nothing to offer once it is full, however long it stays.
+    sessions = replace(sessions, departure=due(sessions))
     if known.basis == "history":
         sessions = replace(sessions, present_kwh=np.full(len(sessions), np.nan))
         slots = _evenly_past_the_edges(sessions, grid)
@@ -33,7 +36,7 @@ def pooled_cars(known: Known, sessions: Fleet, scale: float, grid: TimeGrid, poo
     return Cars(
         _scaled(pool_slots(slots, group_sessions(sessions, grid, pools)), scale),
         scale * _steady_kw(sessions, grid, known.rules.sustain_minutes),
-        scale * float(unreachable_kwh(sessions, grid.start).sum()),
+        unreachable,
     )
 
 

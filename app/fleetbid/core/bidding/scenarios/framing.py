@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
 from fleetbid.core.bidding.scenarios.cars import Cars, peak_kw, pooled_cars
@@ -10,10 +12,8 @@ from fleetbid.core.forecast.calendar import sessions_moved
 from fleetbid.core.forecast.fleet import FleetDay, forecast_fleet
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Known
 from fleetbid.core.forecast.solar import forecast_solar
-from fleetbid.core.lp.pooling import pool_alike
 from fleetbid.core.market.products import Product
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 
 # The figures below are our own choices.
@@ -21,8 +21,8 @@ SCENARIOS = {"history": 16, "planned": 8}
 _POOL_INTERVALS = 3100
 """Scenarios x pools x intervals of the day, which sets the size of the program."""
 _LEAST_POOLS = 4
-_STATION_POOL_INTERVALS = 16_000
-"""The same for stations. Their batteries are unlike, and pool far worse than cars."""
+_STATION_SLOTS = 50_000
+"""Scenarios x batteries x steps of the swap stations."""
 _LEAD_IN_HOURS = 12
 _LOOK_AHEAD_HOURS = {"history": 12, "planned": 24}
 _FLEETS_PER_GIVEN_PRICE = 3
@@ -58,7 +58,9 @@ def frame_problem(
     )
     stations = None
     if inputs.stations is not None:
-        stations = _pooled_stations(known, inputs.stations(grid), len(scenarios), warnings)
+        prices = [scenario.prices.clearing["energy"] for scenario in scenarios]
+        mean = np.average(prices, axis=0, weights=[scenario.weight for scenario in scenarios])
+        stations = inputs.stations(grid, mean, _STATION_SLOTS // len(scenarios))
     return BidProblem(
         rules=known.rules,
         intervals=known.rules.intervals(known.day),
@@ -113,24 +115,16 @@ def _lay_out(known: Known, days: Sequence[FleetDay], scenarios: int) -> tuple[Ti
     zone = known.rules.timezone
     sessions = {day: sessions_moved(known.fleet, day.source, known.day, zone) for day in set(days)}
     grid = _span(known, list(sessions.values()))
-    pools = _pools(known, scenarios, _POOL_INTERVALS)
+    pools = _pools(known, scenarios)
     cars = {day: pooled_cars(known, own, day.scale, grid, pools) for day, own in sessions.items()}
     return grid, [cars[day] for day in days]
 
 
-def _pooled_stations(known: Known, slots: Slots, scenarios: int, warnings: list[str]) -> Slots:
-    pools = _pools(known, scenarios, _STATION_POOL_INTERVALS)
-    if slots.batteries > 1.25 * pools:
-        warnings.append(
-            f"The stations' {slots.batteries} batteries are planned as {pools} pools, which "
-            "overstates what they can do. Fewer scenarios leave room for more pools."
-        )
-    return pool_alike(slots, pools)
-
-
-def _pools(known: Known, scenarios: int, size: int) -> int:
+def _pools(known: Known, scenarios: int) -> int:
     """Fewer scenarios leave room for more pools."""
-    return max(size // (scenarios * known.rules.intervals(known.day).steps), _LEAST_POOLS)
+    return max(
+        _POOL_INTERVALS // (scenarios * known.rules.intervals(known.day).steps), _LEAST_POOLS
+    )
 
 
 def _span(known: Known, fleets: Sequence[Fleet]) -> TimeGrid:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.bid import make_bid
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
@@ -14,7 +15,7 @@ from fleetbid.runs.data import Data
 from fleetbid.runs.kind import Kind, Outcome
 from fleetbid.runs.kinds.bids.request import BidRequest
 from fleetbid.runs.kinds.bids.result import BidResult, bid_result
-from fleetbid.runs.stations import load_stations
+from fleetbid.runs.stations import station_slots
 
 _SOLAR_DAYS = 31
 _MARGIN_DAYS = 5
@@ -41,12 +42,14 @@ def _load(request: BidRequest, data: Data) -> BidInputs:
         return BidInputs(
             request.day, rules, prices, Fleet.from_table({"arrival": [], "departure": []})
         )
+    settings = data.fleet(request.fleet)
     return BidInputs(
         day=request.day,
         rules=rules,
         prices=prices,
         fleet=data.sessions(request.fleet, since, day.end),
-        site_limit_kw=data.fleet(request.fleet).site_limit_kw,
+        site_limit_kw=settings.site_limit_kw,
+        unserved_cost_per_kwh=settings.unserved_cost_per_kwh,
         solar=data.solar(request.fleet, min(since, day.start - _SOLAR_DAYS * DAY), day.end),
     )
 
@@ -58,13 +61,24 @@ def _stations(
     budget: Budget,
     warnings: list[str],
     grid: TimeGrid,
+    prices: Floats | None,
+    most_slots: int | None,
 ) -> Slots:
     """Stations are planned over the day alone, so that its energy is bought within it."""
     day = inputs.rules.intervals(request.day).with_step(grid.step_s // MINUTE)
     known_until = inputs.rules.gate(request.day) if request.basis == "history" else None
-    stations = load_stations(data, request.stations, day, budget, known_until)
-    warnings.extend(stations.warnings)
-    return stations.slots(grid)
+    return station_slots(
+        data,
+        request.stations,
+        day,
+        budget,
+        warnings,
+        grid=grid,
+        prices=prices,
+        basis="planned" if request.basis == "planned" else "auto",
+        known_until=known_until,
+        most_slots=most_slots,
+    )
 
 
 BIDS = Kind(
