@@ -5,16 +5,16 @@ from datetime import datetime
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.market.curves import Curve
 from fleetbid.core.market.products import Product
-from fleetbid.core.market.tariff import Tariff
 from fleetbid.core.model.timegrid import DAY, TimeGrid, to_datetime, to_seconds
 from fleetbid.runs.kind import RunRequest
-from fleetbid.schema import Clock, Model, Moment, Name, described
+from fleetbid.runs.tariffs import TariffValue
+from fleetbid.runs.tariffs import read_tariff as read_tariff
+from fleetbid.schema import Model, Moment, Name, described
 
 MAX_HORIZON_DAYS = 31
 
@@ -57,17 +57,10 @@ class WindowRequest(RunRequest):
         return TimeGrid.between(start, end, self.step_minutes)
 
 
-class TariffPeriod(Model):
-    begin: Clock = described("When the price begins, in local time.", "23:00", alias="from")
-    end: Clock = described("When it ends, which may be on the next day.", "07:00", alias="to")
-    price: float = described("The price.", 0.18, "currency per kWh", ge=-1e4, le=1e4)
-
-
 TariffField = Annotated[
-    Annotated[float, Field(ge=-1e4, le=1e4)]
-    | Annotated[list[TariffPeriod], Field(min_length=1, max_length=1440)],
+    TariffValue,
     described(
-        "What drivers pay: one price, or periods that cover the local day once.",
+        "What drivers pay: one price, or periods that cover every local day once.",
         [
             {"from": "23:00", "to": "07:00", "price": 0.18},
             {"from": "07:00", "to": "23:00", "price": 0.32},
@@ -75,12 +68,6 @@ TariffField = Annotated[
         "currency per kWh",
     ),
 ]
-
-
-def read_tariff(tariff: float | list[TariffPeriod]) -> Tariff:
-    if isinstance(tariff, list):
-        return Tariff.from_periods([(p.begin, p.end, p.price) for p in tariff])
-    return Tariff.flat(tariff)
 
 
 class CurveStep(Model):

@@ -4,6 +4,7 @@ Variables, by step: each site's net load and solar power in use; the load above 
 energy award; the room that each site carries on each side; and each reserve's shortfall.
 
     minimise  (fee + price) x above + (fee - price) x below + forfeit x short
+              + tariff x imported + demand charge x rise
 
     load = batteries' power - solar, within the site's limits, and the fleet's for their sum
     sum of loads = energy award + above - below
@@ -11,6 +12,8 @@ energy award; the room that each site carries on each side; and each reserve's s
     carried <= batteries' room + solar that could be added (up) or curtailed (down)
     load - carried up and load + carried down are within the same limits as the load
     sum over reserves of (award - short) x room that it takes <= sum of carried, on each side
+    imported >= what the load adds to the building's import, which is never below zero
+    rise >= each quarter-hour's mean load - what the month's peak leaves beside the building
 
 These are (1) and (5) to (9) of Yang et al., with (6) and the reserve awards made soft. Sites are
 rows of `Connections` and reserves rows of `DeliveryTerms.reserves`, so neither needs more code.
@@ -28,13 +31,14 @@ from fleetbid.core.lp.batteries import Batteries, add_room
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.products import Product, ReserveProduct, sustain_hours
 from fleetbid.core.market.settlement import Awards
-from fleetbid.core.model.connections import Connections
+from fleetbid.core.model.connections import Connections, GridFees
 from fleetbid.core.model.room import SIDES, Side
 from fleetbid.core.tolerances import SOLVER_NOISE
 
 TIE_BREAK_PER_MWH = 0.01
 """Where deviating or falling short is free, the plan should still be what was sold. Our choice."""
 _PLUS_MINUS = np.c_[[1.0, -1.0]]
+Costs = list[tuple[Ints, Numbers]]
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,12 @@ class Delivery:
     room: Mapping[Side, Ints]
     """By site and step: the batteries' part of what is carried."""
     short: Mapping[Product, Ints]
-    costs: list[tuple[Ints, Numbers]]
+    costs: Costs
     """Per MWh, for variables in kW whose last axis is the step."""
-    peak_costs: list[tuple[Ints, Numbers]] = field(default_factory=list)
-    """Demand charges, in money for each kW."""
+    peak_costs: Costs = field(default_factory=list)
+    """Demand charges, in money for each kW, for variables by site and month."""
+    tariff_costs: Costs = field(default_factory=list)
+    """Those of `costs` that are grid tariffs."""
 
 
 def add_delivery(
@@ -122,13 +128,44 @@ def add_delivery(
                 sold = np.stack([awards[product], short[product]])
                 program.add(covered, sold, reserve.takes(side) * _PLUS_MINUS)
 
-    costs: list[tuple[Ints, Numbers]] = [
+    costs: Costs = [
         (overrun, terms.overrun_price),
         (deviation, terms.fee + _PLUS_MINUS * terms.price),
         (over_cap, terms.over_cap_price),
         *((block, terms.forfeit[product]) for product, block in short.items()),
     ]
-    return Delivery(balance, load, solar, deviation, over_cap, room, short, costs)
+    if sites.fees is None:
+        return Delivery(balance, load, solar, deviation, over_cap, room, short, costs)
+    tariffs, peaks = add_fees(program, sites.fees, load)
+    return Delivery(
+        balance, load, solar, deviation, over_cap, room, short, costs + tariffs, peaks, tariffs
+    )
+
+
+def add_fees(program: Program, fees: GridFees, load: Ints) -> tuple[Costs, Costs]:
+    """Tariffs per MWh and demand charges per kW, on what `load` adds to the building alone.
+
+    `market.grid_fees.grid_bill` gives the same sums for a load that is known.
+    """
+    tariffs: Costs = []
+    peaks: Costs = []
+    if len(at := np.flatnonzero(fees.tariff_per_mwh.any(axis=1))):
+        building = fees.building_kw[at]
+        imported = program.variables(building.shape, low=-np.maximum(building, 0))
+        rows = program.rows("a site's import", building.shape, low=np.minimum(building, 0))
+        program.add(rows, imported)
+        program.add(rows, load[at], -1.0)
+        tariffs.append((imported, fees.tariff_per_mwh[at]))
+    if len(at := np.flatnonzero(fees.demand_charge_per_kw)):
+        charged, month = fees.only(at), fees.month_of_quarter
+        anyway = charged.peak_rise_kw(0.0)
+        rise = program.variables(anyway.shape, low=-anyway)
+        room_kw = anyway[:, month] - charged.over_peak_kw(0.0)
+        rows = program.rows("the month's peak", room_kw.shape, high=room_kw)
+        program.add(rows[:, fees.quarter], load[at], fees.weight)
+        program.add(rows, rise[:, month], -1.0)
+        peaks.append((rise, charged.demand_charge_per_kw[:, None]))
+    return tariffs, peaks
 
 
 def _add_side(

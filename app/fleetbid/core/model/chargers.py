@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
-from fleetbid.core.model.baseline import charge_at_once
+from fleetbid.core.model.baseline import charge_at_once, least_share
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import gain_kwh, levels_kwh
 from fleetbid.core.model.slots import Slots, plug_in
+from fleetbid.core.model.taper import Taper
 from fleetbid.core.model.timegrid import TimeGrid
 from fleetbid.core.tolerances import NEGLIGIBLE
 
@@ -31,6 +33,8 @@ class Chargers:
     """The car is still there when the grid ends."""
     is_narrowed: bool = False
     """Rounding has taken power away, so a car may no longer reach its target."""
+    taper: Taper | None = None
+    """None if no car has a charge curve."""
 
     @property
     def kept_kwh(self) -> Floats:
@@ -65,52 +69,74 @@ class Chargers:
             for name, values in vars(self).items()
             if isinstance(values, np.ndarray)
         }
-        return replace(self, slots=self.slots.only(kept), **by_slot)
+        taper = self.taper and self.taper.only(kept)
+        return replace(self, slots=self.slots.only(kept), taper=taper, **by_slot)
 
 
-def connect(fleet: Fleet, grid: TimeGrid, room_kw: Floats) -> Chargers:
-    """Lay a fleet on a grid. Cars with no control have first call on the site, then reserves."""
-    slots, start = plug_in(fleet, grid), fleet.level_at(grid.start)
-    fixed, car = fleet.control == "none", slots.battery
-    least = least_power_kw(fleet, slots)
-    urgent = np.zeros(len(slots))
+def connect(fleet: Fleet, grid: TimeGrid, sites: Connections | Floats) -> Chargers:
+    """Lay a fleet on a grid, behind its sites or behind one room in kW by step."""
+    return lay_out(fleet, grid, urgent_power_kw(fleet, grid, _as_sites(sites)))
+
+
+def urgent_power_kw(fleet: Fleet, grid: TimeGrid, sites: Connections) -> Floats | None:
+    """By slot, if there is any. Cars with no control have first call on a site, then reserves."""
+    start, fixed, urgent = fleet.level_at(grid.start), fleet.control == "none", None
     for level in np.where(fixed, fleet.goal_kwh, start), np.where(fixed, start, fleet.kept_kwh):
         if (level > start).any():
-            urgent += charge_at_once(
-                slots, (level - start) / fleet.efficiency, room_kw, least, urgent
-            )
-    reached = levels_kwh(slots, urgent)
-    under = (urgent > 0) | (reached < (fleet.kept_kwh - start)[car] - NEGLIGIBLE)
-    # Where the site holds urgent charging back, the lower limit waits for it.
-    later = slots.still_to_come(gain_kwh(slots, slots.charge_kw))
-    due = slots.at_close(slots.low_kwh)[car] - later
-    slots = replace(
-        slots,
-        discharge_kw=np.where(under, 0.0, slots.discharge_kw),
-        low_kwh=np.minimum(slots.low_kwh, np.maximum(reached, due)),
-    )
+            more = charge_at_once(fleet, grid, sites, level, urgent)
+            urgent = more if urgent is None else urgent + more
+    return urgent
+
+
+def lay_out(fleet: Fleet, grid: TimeGrid, urgent_kw: Floats | None) -> Chargers:
+    slots, start = plug_in(fleet, grid), fleet.level_at(grid.start)
+    car = slots.battery
+    if urgent_kw is None:
+        urgent_kw = np.zeros(len(slots))
+    else:
+        reached = levels_kwh(slots, urgent_kw)
+        under = (urgent_kw > 0) | (reached < (fleet.kept_kwh - start)[car] - NEGLIGIBLE)
+        # Where the site holds urgent charging back, the lower limit waits for it.
+        later = slots.still_to_come(gain_kwh(slots, slots.charge_kw))
+        due = slots.at_close(slots.low_kwh)[car] - later
+        waits = ((fleet.control == "none") | (fleet.kept_kwh > start))[car]
+        slots = replace(
+            slots,
+            discharge_kw=np.where(under, 0.0, slots.discharge_kw),
+            low_kwh=np.minimum(slots.low_kwh, np.where(waits, np.maximum(reached, due), np.inf)),
+        )
     finish = np.where(fleet.control == "delay", fleet.goal_kwh - start, np.inf)
-    return Chargers(slots, urgent, urgent, least, finish[car], (fleet.departure > grid.end)[car])
+    return Chargers(
+        slots,
+        urgent_kw,
+        urgent_kw,
+        least_power_kw(fleet, slots),
+        finish[car],
+        (fleet.departure > grid.end)[car],
+        taper=Taper.of(fleet, slots) if fleet.has_curves else None,
+    )
 
 
 def least_power_kw(fleet: Fleet, slots: Slots) -> Floats:
     """By slot, as a mean over the step."""
-    steered = (fleet.control != "none") & (fleet.max_charge_kw > 0)
-    share = np.divide(fleet.min_charge_kw, fleet.max_charge_kw, np.zeros(len(fleet)), where=steered)
-    least: Floats = share[slots.battery] * slots.charge_kw
+    least: Floats = least_share(fleet)[slots.battery] * slots.charge_kw
     return least
 
 
-def on_arrival_kw(fleet: Fleet, chargers: Chargers, room_kw: Floats) -> Floats:
-    """By slot: every car charges as soon as the site has room for it."""
-    slots, urgent = chargers.slots, chargers.urgent_kw
-    needed = (fleet.goal_kwh - fleet.level_at(slots.grid.start)) / fleet.efficiency
-    needed -= slots.by_battery(urgent) * slots.grid.step_hours
-    return urgent + charge_at_once(slots, needed, room_kw, chargers.least_kw, urgent)
+def on_arrival_kw(fleet: Fleet, chargers: Chargers, sites: Connections | Floats) -> Floats:
+    """By slot: every car charges as soon as its site has room for it."""
+    grid, urgent = chargers.slots.grid, chargers.urgent_kw
+    return urgent + charge_at_once(fleet, grid, _as_sites(sites), fleet.goal_kwh, urgent)
 
 
-def managed_baseline(fleet: Fleet, grid: TimeGrid, room_kw: Floats) -> Chargers:
+def managed_baseline(fleet: Fleet, grid: TimeGrid, sites: Connections | Floats) -> Chargers:
     """The baseline: the fleet with the `baseline_kw` that a load manager would give it."""
-    chargers = connect(fleet, grid, room_kw)
-    baseline = on_arrival_kw(fleet, chargers, room_kw)
+    chargers = connect(fleet, grid, sites)
+    baseline = on_arrival_kw(fleet, chargers, sites)
     return replace(chargers, slots=replace(chargers.slots, baseline_kw=baseline))
+
+
+def _as_sites(sites: Connections | Floats) -> Connections:
+    if isinstance(sites, Connections):
+        return sites
+    return Connections.single(-np.inf, sites, np.zeros(len(sites)))

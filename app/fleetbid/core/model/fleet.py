@@ -4,15 +4,18 @@ A battery's *level* is the energy in it, in kWh, counted from what it held on ar
 that is known only by its energy needs no capacity, and a level below zero means discharge.
 """
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
 
-from fleetbid.core.arrays import Bools, Floats, Ints, Objects
+from fleetbid.core.arrays import Bools, Floats, Ints, Numbers, Objects
 from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.model.charge_curves import ChargeCurves
 from fleetbid.core.model.timegrid import HOUR, iso
+from fleetbid.core.tolerances import TINY
 
 Control = Literal["none", "delay", "adjust", "v2g"]
 CONTROLS: tuple[Control, ...] = get_args(Control)
@@ -63,6 +66,11 @@ class Fleet:
     """Whether the driver gave the departure and the need at plug-in."""
     max_delay_h: Floats
     """How far the car may fall behind charging on arrival; infinite where only its target binds."""
+    charge_curve: Objects
+    """None, or rising pairs of a level and the most power from that level up."""
+    charge_point_id: Objects
+    evse_id: Objects
+    phases: Objects
 
     @classmethod
     def from_table(cls, table: Any) -> "Fleet":
@@ -104,6 +112,29 @@ class Fleet:
         """How fast the level rises at full power."""
         return self.max_charge_kw * self.efficiency
 
+    @property
+    def has_curves(self) -> bool:
+        return bool(self.charge_curve.astype(bool).any())
+
+    @property
+    def curves(self) -> ChargeCurves:
+        return ChargeCurves.of(self.charge_curve, self.max_charge_kw, self.efficiency)
+
+    def most_kw(self, level_kwh: Floats, hours: Numbers | None = None) -> Floats:
+        """Each car's most power at this level; with `hours`, the most mean power for that long."""
+        if not self.has_curves:
+            return self.max_charge_kw
+        if hours is None:
+            return self.curves.gain_at(level_kwh) / self.efficiency
+        gain = self.curves.after(level_kwh, hours) - level_kwh
+        return np.minimum(gain / self.efficiency / np.maximum(hours, TINY), self.max_charge_kw)
+
+    def level_after(self, level_kwh: Floats, hours: Numbers) -> Floats:
+        """Where full power leads in these hours, with no regard for the ceiling."""
+        if self.has_curves:
+            return self.curves.after(level_kwh, hours)
+        return level_kwh + self.gain_kw * hours
+
     def level_at(self, moment: int) -> Floats:
         """Each level at `moment`: charged on arrival, or onwards from a measured charge."""
         since = np.where(np.isnan(self.measured_at), moment, self.measured_at)
@@ -111,15 +142,18 @@ class Fleet:
         level = np.where(measured, self.present_kwh, 0.0)
         since = np.where(measured, np.maximum(since, self.arrival), self.arrival)
         hours = np.maximum(np.minimum(moment, self.departure) - since, 0) / HOUR
-        reached: Floats = np.minimum(level + self.gain_kw * hours, np.maximum(self.goal_kwh, level))
+        reached: Floats = np.minimum(
+            self.level_after(level, hours), np.maximum(self.goal_kwh, level)
+        )
         return reached
 
     @property
     def kept_kwh(self) -> Floats:
         """The level that a car reaches at once, and never goes under afterwards."""
-        return np.minimum(
-            np.maximum(self.floor_kwh, self.reserve_kwh), np.maximum(self.ceiling_kwh, 0)
-        )
+        # A reading under the charge on arrival shows that to be stale, so it is no floor.
+        start = np.fmin(self.present_kwh, 0)
+        floor = np.where(self.floor_kwh == 0, start * (self.max_discharge_kw == 0), self.floor_kwh)
+        return np.minimum(np.maximum(floor, self.reserve_kwh), np.maximum(self.ceiling_kwh, start))
 
     @property
     def goal_kwh(self) -> Floats:
@@ -163,6 +197,19 @@ class _SessionTable:
         automatic = ~stated.astype(bool) | (stated == "v2g")
         return np.where(automatic, np.where(can_feed, "v2g", "adjust"), stated).astype("U6")
 
+    def charge_curves(self) -> Objects:
+        """From JSON text, or from lists of `soc` and `max_charge_kw`."""
+        curves = self.objects("charge_curve")
+        capacity, arrival = self.numbers("capacity_kwh"), self.numbers("soc_arrival")
+        for row in np.flatnonzero(curves.astype(bool)):
+            steps = json.loads(curves[row]) if isinstance(curves[row], str) else curves[row]
+            curves[row] = tuple(
+                sorted(
+                    ((s["soc"] - arrival[row]) * capacity[row], s["max_charge_kw"]) for s in steps
+                )
+            )
+        return curves
+
     def fleet(self) -> Fleet:
         efficiency = self.numbers("efficiency", DEFAULT_EFFICIENCY)
         target = _first(
@@ -197,7 +244,15 @@ class _SessionTable:
             site=self.numbers("site_number", 0).astype(np.int64),
             stated=self.numbers("stated", 1) > 0,
             max_delay_h=np.full(self.count, np.inf),
+            charge_curve=self.charge_curves(),
+            charge_point_id=self.objects("charge_point_id"),
+            evse_id=self.objects("evse_id"),
+            phases=self.objects("phases"),
         )
+        placed = np.where(
+            fleet.charge_curve.astype(bool), fleet.capacity_kwh + fleet.soc_arrival, 0
+        )
+        _refuse_unknown(fleet, placed, "capacity_kwh and soc_arrival for its charge_curve")
         _refuse_unknown(fleet, target, "energy_kwh, or capacity_kwh, soc_arrival and soc_target")
         _refuse_unknown(fleet, most, "max_charge_kw")
         return fleet

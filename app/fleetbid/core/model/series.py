@@ -55,13 +55,58 @@ class StepSeries:
         kept = slice(np.searchsorted(self.end, moment, "right"))
         return StepSeries(self.start[kept], self.end[kept], self.values[kept])
 
+    def begun_by(self, moment: int) -> "StepSeries":
+        """Up to `moment`, at which an interval under way is cut off."""
+        kept = slice(np.searchsorted(self.start, moment))
+        return StepSeries(self.start[kept], np.minimum(self.end[kept], moment), self.values[kept])
+
+    def at(self, moments: Ints) -> Floats:
+        """The value at each moment; NaN in a gap."""
+        if not len(self):
+            return np.full(moments.shape, np.nan)
+        interval = np.minimum(np.searchsorted(self.end, moments, "right"), len(self) - 1)
+        inside = (self.start[interval] <= moments) & (moments < self.end[interval])
+        return np.where(inside, self.values[interval], np.nan)
+
+    def mean_between(self, edges: Ints, gap: float = np.nan) -> Floats:
+        """The mean from each edge to the next, with `gap` for any time that has no value."""
+        near = self.between(edges[0], edges[-1])
+        if not len(near):
+            return np.full(len(edges) - 1, gap)
+        knots, seconds = np.c_[near.start, near.end].ravel(), near.end - near.start
+        covered, total = (
+            np.diff(np.interp(edges, knots, np.r_[0, np.cumsum(amounts).repeat(2)[:-1]]))
+            for amounts in (seconds, seconds * near.values)
+        )
+        missing = np.rint(np.diff(edges) - covered)
+        means: Floats = (total + np.where(missing > 0, missing * gap, 0)) / np.diff(edges)
+        return means.round(9)
+
+    def least_on(self, grid: TimeGrid, gap: float) -> Floats:
+        """Each step's lowest value, with `gap` for any time that has none."""
+        near = self.between(grid.start, grid.end)
+        interval, step, hours = grid.overlaps(near.start, near.end)
+        whole = sum_by(step, hours / grid.hours_of(step), grid.steps) > 1 - ROUNDOFF
+        least = np.where(whole, np.inf, gap)
+        np.minimum.at(least, step, near.values[interval])
+        return least
+
     def mean_on(self, grid: TimeGrid) -> Floats:
         """Each step's mean over time; NaN where any part of the step has no value."""
         near = self.between(grid.start, grid.end)
         interval, step, hours = grid.overlaps(near.start, near.end)
-        share = hours / grid.step_hours
+        share = hours / grid.hours_of(step)
         whole = sum_by(step, share, grid.steps) > 1 - ROUNDOFF
         return np.where(whole, sum_by(step, share * near.values[interval], grid.steps), np.nan)
+
+
+def grid_pieces(grid: TimeGrid, period_s: int) -> tuple[Ints, Ints, Floats]:
+    """The grid cut at every period: the edges, each step's first piece, and each piece's share."""
+    edges = np.union1d(
+        grid.edges, np.arange(grid.start + -grid.start % period_s, grid.end, period_s)
+    )
+    share = np.diff(edges) / np.diff(grid.edges)[grid.step_of(edges[:-1])]
+    return edges, np.searchsorted(edges, grid.times), share
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,8 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
     """Lay a fleet on a grid; battery `n` is session `n`. `start_kwh` overrides `Fleet.level_at`.
 
     A car is held to its target only as far as it can reach it, and one that outlasts the grid
-    only to what it could not get afterwards.
+    only to what it could not get afterwards. A charge curve narrows the limits on the level; the
+    power at a given level is for `Taper` and `Fleet.most_kw` to say.
     """
     start = fleet.level_at(grid.start) if start_kwh is None else start_kwh
     car, step, hours = grid.overlaps(fleet.arrival, fleet.departure)
@@ -101,18 +102,27 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
         np.minimum(grid.edges[1:][step], fleet.departure[car]),
         grid.hours_of(step),
     )
-    gain_kw = fleet.gain_kw[car]
-    fastest = gain_kw * (step_end - plugged_from[car]) / HOUR
-    still_possible = gain_kw * (fleet.departure[car] - step_end) / HOUR
+    since, to_go = (step_end - plugged_from[car]) / HOUR, (fleet.departure[car] - step_end) / HOUR
+    gain_kw, goal = fleet.gain_kw[car], (fleet.goal_kwh - start)[car]
+    fastest, fastest_before, due = (
+        gain_kw * since,
+        gain_kw * (since - hours),
+        goal - gain_kw * to_go,
+    )
+    high = np.maximum(fleet.ceiling_kwh - start, 0)[car]
+    if fleet.has_curves:
+        curves, empty = fleet.curves.counted_from(start).take(car), np.zeros(len(car))
+        slowed = curves.after(empty, since)
+        high = np.where(slowed < fastest - ROUNDOFF, np.minimum(high, slowed), high)
+        fastest, fastest_before = slowed, curves.after(empty, since - hours)
+        due = curves.after(goal, -to_go)
 
-    goal = (fleet.goal_kwh - start)[car]
     on_arrival = np.minimum(fastest, np.maximum(goal, 0))
-    on_arrival_before = np.minimum(fastest - gain_kw * hours, np.maximum(goal, 0))
+    on_arrival_before = np.minimum(fastest_before, np.maximum(goal, 0))
     # A car over its ceiling draws nothing. So it could never make up for going under its target.
     overfull = (start > fleet.ceiling_kwh + ROUNDOFF)[car]
-    due = np.where(overfull, np.minimum(fleet.target_kwh - start, 0)[car], goal - still_possible)
+    due = np.where(overfull, np.minimum(fleet.target_kwh - start, 0)[car], due)
     low = np.minimum(np.maximum(due, (fleet.kept_kwh - start)[car]), fastest)
-    high = np.maximum(fleet.ceiling_kwh - start, 0)[car]
     if np.isfinite(fleet.max_delay_h).any():
         low = np.maximum(
             low, np.minimum(delayed_level_kwh(fleet, car, step_end) - start[car], fastest)
@@ -138,6 +148,6 @@ def unreachable_kwh(fleet: Fleet, start: int) -> Floats:
     """The energy at the meter that each session must miss, even at full power from `start` on."""
     level = fleet.level_at(start)
     hours = np.maximum(fleet.departure - np.maximum(fleet.arrival, start), 0) / HOUR
-    best = np.minimum(level + fleet.gain_kw * hours, np.maximum(fleet.ceiling_kwh, level))
+    best = np.minimum(fleet.level_after(level, hours), np.maximum(fleet.ceiling_kwh, level))
     missed = (fleet.target_kwh - best) / fleet.efficiency
     return np.where(missed > ROUNDOFF, missed, 0.0)

@@ -1,0 +1,120 @@
+"""What a plan that is made during a session makes of the session's meter or charge reading.
+
+A reading is all that is known. No energy is counted after it that nobody saw delivered, none is
+planned for the time before it, and one that the charger could not have produced is set aside.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fleetbid.core.arrays import Bools, Floats, Ints
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.timegrid import HOUR, MINUTE, iso
+
+# The figures below are our own choices.
+STALE_S = 30 * MINUTE
+"""A reading that is older than this gets a warning."""
+OVERSTAY_S = HOUR
+"""For so long after it was last read, a car that is past its departure is taken to be there."""
+_SPARE_SHARE, _SPARE_KWH, _SPARE_SOC = 0.1, 0.5, 0.02
+"""What a reading may be off by: the voltage varies, clocks differ, and a charge is rounded."""
+_MOST_NAMED = 5
+
+
+def impossible_readings(fleet: Fleet, read_at: Ints) -> Bools:
+    """Whether a level is more than the charger could have given by then, or taken back."""
+    hours = np.maximum(read_at - fleet.arrival, 0) / HOUR * (1 + _SPARE_SHARE)
+    spare = _SPARE_KWH + _SPARE_SOC * np.nan_to_num(fleet.capacity_kwh)
+    # With a known battery, a lower charge than on arrival says that the arrival's was stale.
+    least = -np.nan_to_num(fleet.soc_arrival * fleet.capacity_kwh)
+    room = np.nan_to_num((1 - fleet.soc_arrival) * fleet.capacity_kwh, nan=np.inf)
+    most = np.minimum(fleet.gain_kw * hours, room * (1 + _SPARE_SHARE))
+    impossible: Bools = (fleet.present_kwh > most + spare) | (fleet.present_kwh < least - spare)
+    return impossible
+
+
+def replanned(fleet: Fleet, start: int, end: int, warnings: list[str]) -> tuple[Fleet, Ints]:
+    """The sessions to plan from `start` to `end`, and the moment from which each can be planned.
+
+    `fleet` should include those that were to leave shortly before. The result has each level as
+    measured at `start`, or at its arrival if that is later.
+    """
+    if np.isnan(fleet.present_kwh).all():
+        fleet = fleet.during(start, end)
+        return fleet, fleet.arrival
+    overstays = _overstays(fleet, start, end)
+    kept = overstays | ((fleet.departure > start) & (fleet.arrival < end))
+    fleet, overstays = fleet.take(kept), overstays[kept]
+    timed = ~np.isnan(fleet.measured_at)
+    read_at = np.where(timed, fleet.measured_at, start).astype(np.int64)
+    # A reading from the session's end, or from after the plan's, is history and no starting point.
+    read = ~np.isnan(fleet.present_kwh) & (fleet.arrival <= read_at) & (read_at < end)
+    read &= overstays | (read_at < fleet.departure)
+    judged_at = np.where(timed | (fleet.arrival < start), read_at, fleet.departure)
+    impossible = read & impossible_readings(fleet, judged_at)
+    level = np.where(impossible, 0.0, np.where(read, fleet.present_kwh, np.nan))
+    resumes = np.where(read & ~impossible & (read_at > start), read_at, fleet.arrival)
+
+    stale = read & ~impossible & (start - read_at > STALE_S)
+    warnings += _named(
+        fleet,
+        impossible,
+        "has a reading that its charger could not have produced",
+        [f"{kwh:.6g} kWh" for kwh in (fleet.present_kwh / fleet.efficiency)[impossible]],
+        "It is not believed, and the car is planned for its whole need.",
+    )
+    warnings += _named(
+        fleet,
+        stale,
+        "has an old reading",
+        [f"{(start - at) // MINUTE} minutes old, from {iso(at)}" for at in read_at[stale]],
+        "No energy is counted since then. Post a newer one.",
+    )
+    warnings += _named(
+        fleet,
+        overstays,
+        "goes on past its departure",
+        [iso(moment) for moment in fleet.departure[overstays]],
+        "The car gets what it still needs at once.",
+    )
+    measured_at = np.maximum(resumes, start).astype(np.float64)
+    fleet = replace(fleet, present_kwh=level, measured_at=measured_at)
+    return _finishing(fleet, overstays, level, np.maximum(resumes, start), end), resumes
+
+
+def _overstays(fleet: Fleet, start: int, end: int) -> Bools:
+    """Read lately and after their departure, and not since seen in another session."""
+    late = (fleet.measured_at > fleet.departure) & ~np.isnan(fleet.present_kwh)
+    late &= (fleet.measured_at >= start - OVERSTAY_S) & (fleet.measured_at < end)
+    for session in np.flatnonzero(late & np.not_equal(fleet.vehicle_id, np.array(None))):
+        since = (fleet.arrival > fleet.arrival[session]) & (fleet.arrival <= start)
+        late[session] = fleet.vehicle_id[session] not in fleet.vehicle_id[since]
+    return late
+
+
+def _finishing(fleet: Fleet, which: Bools, level_kwh: Floats, since: Ints, end: int) -> Fleet:
+    """These cars may leave at any moment: their target is urgent, and they offer nothing more."""
+    if not which.any():
+        return fleet
+    goal, curves = fleet.goal_kwh, fleet.curves
+    hours = np.maximum(curves.clock(goal) - curves.clock(np.nan_to_num(level_kwh)), 0)
+    done = since + np.ceil(np.minimum(hours, 24) * HOUR).astype(np.int64)
+    return replace(
+        fleet,
+        departure=np.where(which, np.maximum(done, end), fleet.departure),
+        reserve_kwh=np.where(which, goal, fleet.reserve_kwh),
+        ceiling_kwh=np.where(which, goal, fleet.ceiling_kwh),
+        max_discharge_kw=np.where(which, 0.0, fleet.max_discharge_kw),
+    )
+
+
+def _named(fleet: Fleet, which: Bools, fault: str, details: list[str], then: str) -> list[str]:
+    sessions = np.flatnonzero(which)
+    told = [
+        f"The session of {fleet.label(session)} {fault} ({detail}). {then}"
+        for session, detail in zip(sessions[:_MOST_NAMED], details, strict=False)
+    ]
+    if len(sessions) > _MOST_NAMED:
+        told.append(f"Each of {len(sessions) - _MOST_NAMED:,} more sessions {fault}.")
+    return told
