@@ -22,7 +22,7 @@ def read_sites(connection: sa.Connection, fleet_id: int, revision: int) -> dict[
     rows = connection.execute(
         query.where(sites.c.resource_id == fleet_id, sites.c.revision <= revision)
     )
-    newest = dict(rows.tuples().all())
+    newest = {row.name: row.settings for row in rows}
     return {name: text for name, text in sorted(newest.items()) if text}
 
 
