@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.response.drivers import Behaviour, Drivers
-from fleetbid.core.drivers.response.retail_prices import StepPrices
+from fleetbid.core.drivers.response.retail_prices import NO_WINDOW, StepPrices
 from fleetbid.core.errors import TimeLimitError, TooLargeError
 from fleetbid.core.model.physics import power_along
 from fleetbid.core.model.slots import plug_in
@@ -20,9 +20,15 @@ BATTERY = {"capacity_kwh": 20, "soc_arrival": 0.4, "soc_target": 0.8, "soc_min":
 V2G = stay(0, 5, max_charge_kw=7, max_discharge_kw=7, wear_cost_per_mwh=40, **BATTERY)
 
 
-def choose(fleet, buy=BUY, sell=SELL, step_minutes=60, **behaviour):
+def choose(fleet, buy=BUY, sell=SELL, step_minutes=60, window=None, **behaviour):
     grid = hours_grid(len(buy) * step_minutes / 60, step_minutes)
-    prices = StepPrices(np.array(buy), np.array(buy), np.array(sell))
+    prices = StepPrices(
+        grid,
+        np.array(buy),
+        np.array(buy),
+        np.array(sell),
+        np.array(window or [NO_WINDOW] * len(buy)),
+    )
     drivers = Drivers(fleet, plug_in(fleet, grid), prices, Behaviour(**behaviour))
     level = drivers.equilibrium(Budget())
     return drivers.slots, level, power_along(drivers.slots, level)
@@ -73,15 +79,37 @@ def test_drivers_tend_to_the_cheapest_strategy_as_they_become_rational():
     assert gaps[-1] < 1e-6
 
 
-def test_the_iteration_reaches_the_recursion_when_its_sample_holds_every_strategy():
-    fleet, prices = fleet_of({**V2G, "departure": V2G["arrival"] + 3 * 3600}), (BUY[:3], SELL[:3])
-    exact = choose(fleet, *prices, rationality=3)[2]
-    sampled = choose(fleet, *prices, rationality=3, method="sampled", strategies=5000)[2]
-    assert sampled == pytest.approx(exact, abs=1e-5)
+def test_within_a_window_the_recursion_matches_the_strategies_that_keep_to_one_way():
+    power, cost = enumerate_v2g()
+    one_way = (power[:, 1:4].min(axis=1) >= 0) | (power[:, 1:4].max(axis=1) <= 0)
+    found = choose(fleet_of(V2G), window=[NO_WINDOW, 0, 0, 0, 1], rationality=2)[2]
+    assert found == pytest.approx(softmax(-2 * cost[one_way]) @ power[one_way], abs=1e-9)
+
+
+def test_the_published_iteration_over_all_strategies_ends_at_the_recursion():
+    power, cost = enumerate_v2g()
+    shares, revised = np.random.default_rng(0).dirichlet(np.ones(len(cost))), softmax(-3 * cost)
+    for _ in range(2000):
+        shares += 0.01 * (revised - shares)
+    assert choose(fleet_of(V2G), rationality=3)[2] == pytest.approx(shares @ power, abs=1e-5)
+
+
+@pytest.mark.parametrize("rationality", [2, 50])
+def test_a_sample_agrees_with_the_recursion_over_a_whole_night(rationality):
+    night, prices = (
+        fleet_of({**V2G, "departure": V2G["arrival"] + 15 * 3600}),
+        np.tile([BUY, SELL], 3),
+    )
+    exact = choose(night, *prices, rationality=rationality)[2]
+    sampled = choose(night, *prices, rationality=rationality, method="sampled")[2]
+    assert sampled == pytest.approx(exact, abs=0.35)
 
 
 def test_a_small_sample_depends_on_its_seed_alone():
-    runs = [choose(fleet_of(V2G), method="sampled", strategies=5, seed=n)[2] for n in (1, 1, 2)]
+    runs = [
+        choose(fleet_of(V2G), method="sampled", rationality=2, strategies=5, seed=n)[2]
+        for n in (1, 1, 2)
+    ]
     assert runs[0].tolist() == runs[1].tolist() != runs[2].tolist()
 
 
@@ -125,7 +153,7 @@ def test_a_long_stay_in_minutes_still_finds_the_cheap_hours():
 
 def test_a_stay_with_too_many_steps_is_refused():
     car, prices = fleet_of(stay(0, 600, energy_kwh=90)), np.ones(36_000)
-    with pytest.raises(TooLargeError, match="step_minutes"):
+    with pytest.raises(TooLargeError, match="too many strategies"):
         choose(car, prices, prices, 1)
 
 
@@ -144,6 +172,11 @@ def test_every_equilibrium_is_physical_and_meets_every_target(fleet, prices, met
 
 def test_the_time_limit_is_honoured():
     fleet = fleet_of(V2G)
-    drivers = Drivers(fleet, plug_in(fleet, hours_grid(5)), StepPrices(BUY, BUY, SELL), Behaviour())
+    drivers = Drivers(
+        fleet,
+        plug_in(fleet, hours_grid(5)),
+        StepPrices(hours_grid(5), BUY, BUY, SELL, np.arange(5)),
+        Behaviour(),
+    )
     with pytest.raises(TimeLimitError):
         drivers.equilibrium(Budget(0))

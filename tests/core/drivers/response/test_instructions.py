@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,16 +12,17 @@ from fleetbid.core.drivers.response.study import Study
 from fleetbid.core.drivers.response.sweep import supply_point
 from fleetbid.core.market.tariff import Tariff
 from fleetbid.core.model.physics import power_along
+from fleetbid.core.model.sites import Site, Sites
 from fleetbid.core.model.timegrid import HOUR
 from fleetbid.datasets.responses import sample_study, sample_windows
 from tests.builders import T0, fleet_of, fleets, hours_grid, stay
 
 
-def study_of(fleet, prices, hours=None, **site):
+def study_of(fleet, prices, hours=None, sites=None):
     """Wholly rational drivers, with one price for each hour."""
     windows = [Window(T0 + n * HOUR, T0 + (n + 1) * HOUR, p, p, p) for n, p in enumerate(prices)]
     offer, grid = RetailPrices(Tariff.flat(9), "UTC", windows), hours_grid(hours or len(prices))
-    return Study.of(fleet, grid, offer, Behaviour(rationality=1e5), Budget(), **site)
+    return Study.of(fleet, grid, offer, Behaviour(rationality=1e5), Budget(), sites)
 
 
 def instruct(study, *instructions_kw):
@@ -57,7 +60,7 @@ def test_at_equal_margins_the_fuller_sheds_and_the_emptier_fills(prices, instruc
     for order in (1, -1):
         study = study_of(fleet_of(*cars[::order]), prices)
         power = study.power_by_car_kw(instruct(study, instruction, 0))
-        assert power[::order, 0] == pytest.approx(expected)
+        assert power[:, 0] == pytest.approx(expected)
 
 
 def test_the_rebound_falls_in_the_cheapest_hour_left_and_capability_follows():
@@ -75,9 +78,49 @@ def test_drivers_plan_past_the_end_and_so_may_their_rebound():
 
 
 def test_a_site_limit_caps_capability_and_instructions():
-    study = study_of(fleet_of(stay(0, 3, energy_kwh=10)), [2, 3, 1], site_limit_kw=6)
-    assert study.capability(study.baseline_kwh).down_kw == pytest.approx([6, 6, 0])
+    study = study_of(fleet_of(stay(0, 3, energy_kwh=10)), [2, 3, 1], sites=Sites("UTC", 6))
+    own = study.capability(study.baseline_kwh)
+    # The driver would wait for the last hour, in which the site gives only 6 kWh.
+    assert own.baseline_kw[2] == pytest.approx(6)
+    assert own.baseline_kw.sum() == pytest.approx(10)
+    assert own.baseline_kw[0] + own.down_kw[0] == pytest.approx(6)
     assert study.power_kw(instruct(study, 9, 0, 0)) == pytest.approx([6, 0, 4])
+
+
+def test_an_instruction_past_the_site_limit_never_moves_the_power_the_wrong_way():
+    study = study_of(fleet_of(stay(0, 3, energy_kwh=10)), [1, 2, 3], sites=Sites("UTC", 6))
+    assert study.power_kw(study.baseline_kwh) == pytest.approx([6, 4, 0])
+    assert study.power_kw(instruct(study, 2, 0, 0)) == pytest.approx([6, 4, 0])
+    assert study.power_kw(instruct(study, -1, 0, 0)) == pytest.approx([5, 5, 0])
+
+
+def test_an_instruction_sheds_only_what_the_site_can_make_up():
+    fleet = fleet_of(stay(0, 2, energy_kwh=8), stay(0, 2, energy_kwh=8))
+    study = study_of(fleet, [1, 2], sites=Sites("UTC", 10))
+    assert study.capability(study.baseline_kwh).up_kw == pytest.approx([4, 0])
+    assert study.power_kw(instruct(study, -10, 0)) == pytest.approx([6, 10])
+
+
+@given(
+    fleets(controls=("none", "delay", "adjust", "v2g")),
+    st.lists(st.sampled_from([-0.1, 0.1, 0.3]), min_size=8, max_size=8),
+    st.lists(st.sampled_from([0, 0, -100, -3, 2, 100]), min_size=8, max_size=8),
+    st.sampled_from([np.inf, 9.0]),
+)
+def test_every_site_keeps_its_limits_whatever_is_asked(fleet, prices, asked, together_kw):
+    sites = Sites("UTC", together_kw, (Site(), Site("a", 4, 2), Site("b", 12, 12)))
+    study = study_of(replace(fleet, site=1 + np.arange(len(fleet)) % 2), prices, sites=sites)
+    level = instruct(study, *asked)
+    for plan in (study.baseline_kwh, level):
+        by_site = study.power_by_site_kw(plan)[1:]
+        assert (by_site <= np.c_[[4, 12]] + 1e-4).all()
+        assert (by_site >= -np.c_[[2, 12]] - 1e-4).all()
+        assert (abs(by_site.sum(axis=0)) <= together_kw + 1e-4).all()
+    own = study.capability(level)
+    assert (own.baseline_kw + own.down_kw <= min(16, together_kw) + 1e-4).all()
+    assert (own.baseline_kw - own.up_kw >= -min(14, together_kw) - 1e-4).all()
+    if (power_along(study.slots, study.baseline_kwh) >= 0).all():
+        assert (study.shortfall_kwh(level) <= study.shortfall_kwh(study.baseline_kwh) + 1e-3).all()
 
 
 @given(

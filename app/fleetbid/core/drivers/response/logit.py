@@ -3,19 +3,15 @@
     a strategy's share = exp(-rationality x its cost) / the same summed over all strategies
 
 Costs add up along a path, so the sum is one pass backwards over the graph of `strategies`, and the
-shares one pass forwards. `sampled_mean_levels` is the paper's own iteration, kept as a check.
+shares one pass forwards. It is the fixed point of the paper's iteration (22).
 """
 
 import numpy as np
 from numba import njit
-from scipy.special import softmax
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.drivers.response.strategies import NO_MOVE, Strategies
-from fleetbid.core.tolerances import ROUNDOFF
 
-REVISION_RATE = 0.01
-"""The share of drivers who think again in each round of the iteration (Xu et al., section 6.2)."""
 _NEGLIGIBLE = 30.0
 """A weight this many powers of e under the greatest cannot show in any result."""
 
@@ -68,44 +64,17 @@ def _spread_forwards(landing: Ints, cost: Floats, log_weight: Floats, rationalit
 def sampled_mean_levels(
     strategies: Strategies, rationality: float, samples: int, random: np.random.Generator
 ) -> Floats:
-    """The published way: evolve random shares of a random set of strategies until they settle."""
-    steps = len(strategies.layer_start) - 1
-    paths, costs = _walk(strategies.landing, strategies.cost, random.random((samples, steps)))
-    # A strategy drawn twice is still one strategy. A random projection tells paths apart.
-    _, distinct = np.unique((paths * random.random(steps)).sum(axis=1), return_index=True)
-    shares = _evolve(
-        random.dirichlet(np.ones(len(distinct))), softmax(-rationality * costs[distinct])
-    )
-    levels: Floats = shares @ strategies.level_kwh[paths[distinct]]
+    """The mean over drivers who each draw one strategy, with its share as the chance.
+
+    The paper draws its strategies with equal chances. Of a night's billions, so small a sample
+    holds none of the cheap ones that drivers really take.
+    """
+    landing, cost, level_kwh = strategies.landing, strategies.cost, strategies.level_kwh
+    log_weight = _weigh_backwards(landing, cost, len(level_kwh), rationality)
+    node, levels = np.zeros(samples, np.int64), np.empty(len(strategies.layer_start) - 1)
+    for step in range(len(levels)):
+        moves = landing[node]
+        odds = np.where(moves == NO_MOVE, -np.inf, log_weight[moves] - rationality * cost[node])
+        node = moves[np.arange(samples), (odds + random.gumbel(size=odds.shape)).argmax(axis=1)]
+        levels[step] = level_kwh[node].mean()
     return levels
-
-
-@njit(cache=True)
-def _walk(landing: Ints, cost: Floats, draws: Floats) -> tuple[Ints, Floats]:
-    """One path for each row of `draws`, taking every open move with the same chance."""
-    paths, costs = np.empty(draws.shape, np.int64), np.zeros(len(draws))
-    open_moves = np.empty(landing.shape[1], np.int64)
-    for path in range(len(draws)):
-        node = 0
-        for step in range(draws.shape[1]):
-            count = 0
-            for move in range(landing.shape[1]):
-                open_moves[count] = move
-                count += landing[node, move] != NO_MOVE
-            move = open_moves[int(draws[path, step] * count)]
-            costs[path] += cost[node, move]
-            paths[path, step] = node = landing[node, move]
-    return paths, costs
-
-
-@njit(cache=True)
-def _evolve(shares: Floats, revised: Floats) -> Floats:
-    """In each round a few drivers pick anew, with the chances `revised`."""
-    unsettled = True
-    while unsettled:
-        unsettled = False
-        for strategy in range(len(shares)):
-            drift = revised[strategy] - shares[strategy]
-            shares[strategy] += REVISION_RATE * drift
-            unsettled |= abs(drift) > ROUNDOFF
-    return shares

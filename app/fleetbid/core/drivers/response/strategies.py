@@ -13,13 +13,16 @@ from functools import lru_cache
 import numpy as np
 from numba import njit
 
-from fleetbid.core.arrays import Floats, Ints
+from fleetbid.core.arrays import Bools, Floats, Ints
+from fleetbid.core.drivers.response.retail_prices import NO_WINDOW
 from fleetbid.core.drivers.step_limits import StepLimits
 from fleetbid.core.errors import TooLargeError
 from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
 
 # The figures below are our own choices.
 NO_MOVE = -1
+_WAYS = 3
+"""Neither yet, charging, and feeding."""
 _FINEST_LEVELS = 20
 _MOST_RUNGS_A_STEP = 28
 _DISCHARGE_LOST = 0.02
@@ -57,6 +60,41 @@ def feasible_strategies(
     return Strategies(*_link(session, rungs, origin, jumps))
 
 
+def one_way_in_windows(strategies: Strategies, window: Ints) -> Strategies:
+    """Those that do not both charge and feed within one window. `window` is by step.
+
+    Where feeding pays more than charging costs, drivers would otherwise do both in turn, and export
+    less the more they are paid. Each node becomes three, by the way taken in the window so far.
+    """
+    if not ((window[1:] == window[:-1]) & (window[1:] != NO_WINDOW)).any():
+        return strategies
+    goes_on = np.append(window[1:] == window[:-1], False) & (window != NO_WINDOW)
+    landing = _link_ways(strategies.layer_start, strategies.level_kwh, strategies.landing, goes_on)
+    level, cost = strategies.level_kwh.repeat(_WAYS), strategies.cost.repeat(_WAYS, axis=0)
+    return Strategies(_WAYS * strategies.layer_start, level, landing, cost)
+
+
+@njit(cache=True)
+def _link_ways(layer_start: Ints, level: Floats, landing: Ints, goes_on: Bools) -> Ints:
+    """Works backwards, so that moves into a dead end can be left out."""
+    linked = np.full((_WAYS * len(landing), landing.shape[1]), NO_MOVE)
+    alive = np.arange(_WAYS * len(level)) >= len(linked)
+    for step in range(len(goes_on) - 1, -1, -1):
+        ways = _WAYS if step and goes_on[step - 1] else 1
+        for node in range(layer_start[step - 1] if step else 0, layer_start[step]):
+            for move in range(landing.shape[1]):
+                to = landing[node, move]
+                change = level[to] - level[node]
+                way = 1 if change > SOLVER_NOISE else 2 if change < -SOLVER_NOISE else 0
+                for before in range(ways):
+                    after = _WAYS * to + (way or before) * goes_on[step]
+                    turns = way and before and way != before
+                    if to != NO_MOVE and not turns and alive[after]:
+                        linked[_WAYS * node + before, move] = after
+                        alive[_WAYS * node + before] = True
+    return linked
+
+
 def _rung_kwh(session: StepLimits, range_kwh: float, levels: tuple[float, ...]) -> float:
     """A large graph gets a coarser charge grid, down to one rung for a step at full power."""
     rise, fall, steps = (
@@ -69,7 +107,8 @@ def _rung_kwh(session: StepLimits, range_kwh: float, levels: tuple[float, ...]) 
     fewest_moves = max(range_kwh / full, 1) * steps * (len(levels) + 1)
     if fewest_moves > _MOST_MOVES:
         raise TooLargeError(
-            f"A stay of {steps:,} steps has too many strategies to sum. Raise step_minutes."
+            f"A stay of {steps:,} periods has too many strategies to sum. "
+            "Let prices change on the hour."
         )
     affordable = max(int(_USUAL_MOVES / fewest_moves), 1)
     return full / min(_rungs_a_step(levels, round(fall / full, 9)), affordable)
@@ -119,7 +158,7 @@ def _link(
     ends = np.cumsum(last - first + 1)
     level = np.zeros(ends[-1])
     landing = np.full((ends[-2], jumps.shape[1]), NO_MOVE)
-    cost = np.empty(landing.shape)
+    cost = np.zeros(landing.shape)
     for step in range(len(jumps)):
         here, there = ends[step] - last[step] - 1, ends[step] - first[step + 1]
         lowest, highest = there + first[step + 1], there + last[step + 1]

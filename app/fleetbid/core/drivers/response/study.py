@@ -10,12 +10,21 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.response.drivers import Behaviour, CarType, Drivers
 from fleetbid.core.drivers.response.instructions import follow
 from fleetbid.core.drivers.response.retail_prices import RetailPrices
+from fleetbid.core.drivers.site_limits import (
+    SiteLimits,
+    fixed_order,
+    managed_levels,
+    with_shared_room,
+)
 from fleetbid.core.errors import TooLargeError
 from fleetbid.core.flexibility.envelope import Envelope, add_up
+from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.physics import level_before, power_along, power_range_kw
-from fleetbid.core.model.slots import plug_in
+from fleetbid.core.model.physics import level_before, missed_kwh, power_along, power_range_kw
+from fleetbid.core.model.sites import Sites
+from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.tolerances import NOTICEABLE
 
 LOOK_AHEAD_HOURS = 48
 """Drivers plan their whole session, up to this long after the grid's end."""
@@ -34,23 +43,20 @@ class Capability:
     def between(cls, least_kw: Floats, baseline_kw: Floats, most_kw: Floats) -> "Capability":
         return cls(baseline_kw, (baseline_kw - least_kw).clip(0), (most_kw - baseline_kw).clip(0))
 
-    def within(self, limit_kw: float) -> "Capability":
-        return replace(
-            self,
-            up_kw=np.minimum(self.up_kw, limit_kw + self.baseline_kw).clip(0),
-            down_kw=np.minimum(self.down_kw, limit_kw - self.baseline_kw).clip(0),
-        )
-
 
 @dataclass(frozen=True)
 class Study:
-    """Drivers at their equilibrium. Each series that it gives is by step of `grid`."""
+    """Drivers at their equilibrium, within their sites' limits. Series are by step of `grid`."""
 
     grid: TimeGrid
     drivers: Drivers
+    limits: SiteLimits
+    slots: Slots
+    """The drivers', with lower limits that leave room at the site for everyone's deadline."""
     baseline_kwh: Floats
     """By slot: the level at the step's end."""
-    site_limit_kw: float = np.inf
+    is_held_back: bool
+    """Whether a site's limit keeps any driver from their own choice."""
 
     @classmethod
     def of(
@@ -60,21 +66,36 @@ class Study:
         offer: RetailPrices,
         behaviour: Behaviour,
         budget: Budget,
-        site_limit_kw: float | None = None,
+        sites: Sites | None = None,
+        warnings: list[str] | None = None,
     ) -> "Study":
-        fleet = fleet.during(grid.start, grid.end)
+        fleet = fleet.take(fixed_order(fleet)).during(grid.start, grid.end)
         planned = _whole_sessions(fleet, grid)
-        slots = plug_in(fleet.leaving_by(planned.end), planned)
-        drivers = Drivers(fleet, slots, offer.prices_on(planned), behaviour)
-        limit = np.inf if site_limit_kw is None else site_limit_kw
-        return cls(grid, drivers, drivers.equilibrium(budget), limit)
+        fleet = fleet.leaving_by(grid.end + LOOK_AHEAD_HOURS * HOUR)
+        last = int(fleet.departure.max(initial=grid.end))
+        prices = offer.prices_on(offer.decision_grid(grid.start, last))
+        notes = [] if warnings is None else warnings
+        limits = SiteLimits.of(connections_on(sites or Sites(offer.timezone), planned, None, notes))
+        return cls.at_equilibrium(
+            grid, Drivers(fleet, plug_in(fleet, planned), prices, behaviour), limits, budget
+        )
+
+    @classmethod
+    def at_equilibrium(
+        cls, grid: TimeGrid, drivers: Drivers, limits: SiteLimits, budget: Budget
+    ) -> "Study":
+        wished = drivers.equilibrium(budget)
+        level = managed_levels(drivers.slots, wished, limits, budget)
+        slots = with_shared_room(drivers.slots, level, limits)
+        return cls(
+            grid, drivers, limits, slots, level, bool((abs(level - wished) > NOTICEABLE).any())
+        )
 
     def instructed(self, instructions_kw: Floats, budget: Budget) -> Floats:
         """By slot, the levels once these changes to the baseline have been followed."""
         wanted = self.power_kw(self.baseline_kwh) + instructions_kw
-        wanted = wanted.clip(-self.site_limit_kw, self.site_limit_kw)
         wanted = np.where(instructions_kw != 0, wanted, np.nan)
-        return follow(self.drivers, self.baseline_kwh, wanted, budget)
+        return follow(self.drivers, self.slots, self.limits, self.baseline_kwh, wanted, budget)
 
     def power_kw(self, level_kwh: Floats) -> Floats:
         return self._by_step(power_along(self.drivers.slots, level_kwh))
@@ -88,31 +109,53 @@ class Study:
         late = power_along(slots, level_kwh)[slots.step >= self.grid.steps]
         return float(late.sum()) * self.grid.step_hours
 
+    def power_by_site_kw(self, level_kwh: Floats) -> Floats:
+        by_site = self.limits.by_site(self.slots, power_along(self.slots, level_kwh))
+        return by_site[:, : self.grid.steps]
+
+    def shortfall_kwh(self, level_kwh: Floats) -> Floats:
+        """By session, at the meter: what full power or the site could not deliver."""
+        slots = self.drivers.slots
+        missed = missed_kwh(slots, power_along(slots, level_kwh))
+        return unreachable_kwh(self.drivers.fleet, self.grid.start) + missed
+
+    def range_kw(self, level_kwh: Floats) -> tuple[Floats, Floats]:
+        """The least and the most power in every step that is planned, from these levels."""
+        slots, limits = self.slots, self.limits
+        least, most = power_range_kw(slots, level_before(slots, level_kwh))
+        return limits.carried_kw(limits.by_site(slots, least)), limits.carried_kw(
+            limits.by_site(slots, most)
+        )
+
     def capability(self, level_kwh: Floats) -> Capability:
         """From where the batteries are at each step's start."""
-        return self._of_cars(level_kwh, 1.0).within(self.site_limit_kw)
+        return self._around_baseline(*self.range_kw(level_kwh))
 
     def capability_by_type(self, level_kwh: Floats) -> dict[CarType, Capability]:
-        """What the cars could do, whatever the site's limit."""
-        kinds = self.drivers.types[self.drivers.slots.battery]
+        """What the cars of each type could do, if their sites could carry it."""
+        slots = self.slots
+        least, most = power_range_kw(slots, level_before(slots, level_kwh))
+        by_slot = least, power_along(slots, self.baseline_kwh), most
+        kinds = self.drivers.types[slots.battery]
         return {
-            kind: self._of_cars(level_kwh, (kinds == kind).astype(np.float64))
+            kind: Capability.between(*(self._by_step((kinds == kind) * kw) for kw in by_slot))
             for kind in get_args(CarType)
         }
 
     def direct_control(self) -> Capability:
         """If the aggregator ran every car, and could prepare the batteries for that one step."""
-        slots, steps = self.drivers.slots, self.grid.steps
-        bounds = Envelope.summed(add_up(self.drivers.fleet, slots, np.zeros(len(slots)))[0])
-        least, most = bounds.min_power_kw[:steps], bounds.max_power_kw[:steps]
-        baseline = self.power_kw(self.baseline_kwh)
-        return Capability.between(least, baseline, most).within(self.site_limit_kw)
+        least, most = np.zeros((2, *self.limits.draw_kw.shape))
+        for site in np.unique(self.slots.site):
+            slots = self.slots.only(self.slots.site == site)
+            bounds = Envelope.summed(add_up(self.drivers.fleet, slots, np.zeros(len(slots)))[0])
+            least[site], most[site] = bounds.min_power_kw, bounds.max_power_kw
+        return self._around_baseline(self.limits.carried_kw(least), self.limits.carried_kw(most))
 
-    def _of_cars(self, level_kwh: Floats, counted: Floats | float) -> Capability:
-        slots = self.drivers.slots
-        least, most = power_range_kw(slots, level_before(slots, level_kwh))
-        by_slot = least, power_along(slots, self.baseline_kwh), most
-        return Capability.between(*(self._by_step(counted * power) for power in by_slot))
+    def _around_baseline(self, least_kw: Floats, most_kw: Floats) -> Capability:
+        steps = self.grid.steps
+        return Capability.between(
+            least_kw[:steps], self.power_kw(self.baseline_kwh), most_kw[:steps]
+        )
 
     def _by_step(self, by_slot: Floats) -> Floats:
         return self.drivers.slots.by_step(by_slot)[: self.grid.steps]

@@ -9,7 +9,7 @@ from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.response.retail_prices import Window, share_covered
 from fleetbid.core.drivers.response.study import Study
-from fleetbid.core.model.physics import level_before, power_along, power_range_kw
+from fleetbid.core.model.physics import power_along
 from fleetbid.core.model.room import Side
 
 
@@ -37,21 +37,23 @@ def supply_point(
     To a driver, a reward for drawing less is a rise in the price of charging and in the pay for
     discharging alike, and a reward for drawing more is a fall in both.
     """
-    drivers, baseline_kwh = study.drivers, study.baseline_kwh
-    slots, sign = drivers.slots, 1.0 if side == "up" else -1.0
-    covered = share_covered(windows, slots.grid)
-    rewarded = replace(drivers, prices=drivers.prices.plus(sign * incentive_per_kwh * covered))
-    level = rewarded.equilibrium(budget) if incentive_per_kwh else baseline_kwh
-    power = power_along(slots, level)
-    least, most = power_range_kw(slots, level_before(slots, level))
+    drivers, sign = study.drivers, 1.0 if side == "up" else -1.0
+    reward = sign * incentive_per_kwh * share_covered(windows, drivers.prices.grid)
+    rewarded = study
+    if incentive_per_kwh:
+        drivers = replace(drivers, prices=drivers.prices.plus(reward))
+        rewarded = Study.at_equilibrium(study.grid, drivers, study.limits, budget)
+    slots = study.slots
+    before, power = (slots.by_step(power_along(slots, s.baseline_kwh)) for s in (study, rewarded))
+    least, most = rewarded.range_kw(rewarded.baseline_kwh)
 
-    def mean(by_slot: Floats) -> float:
-        return float(np.average(slots.by_step(by_slot), weights=covered))
+    def mean(by_step: Floats) -> float:
+        return float(np.average(by_step, weights=share_covered(windows, slots.grid)))
 
     return SupplyPoint(
         incentive_per_kwh=incentive_per_kwh,
         baseline_kw=mean(power),
-        response_kw=sign * mean(power_along(slots, baseline_kwh) - power),
+        response_kw=sign * mean(before - power),
         up_kw=mean(power - least),
         down_kw=mean(most - power),
     )

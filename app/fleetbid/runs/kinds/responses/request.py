@@ -96,7 +96,7 @@ class ResponseRequest(WindowRequest):
         max_length=10,
     )
     method: Method = described(
-        "Sum over all strategies, or iterate on a sample of them as published.",
+        "Sum over all strategies, or draw a sample of them.",
         "recursion",
         default=_DEFAULT.method,
     )

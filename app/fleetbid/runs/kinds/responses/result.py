@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from pydantic import Field
+
 from fleetbid.core.drivers.response.drivers import CarType
 from fleetbid.runs.fields import (
     Times,
@@ -9,6 +11,7 @@ from fleetbid.runs.fields import (
     series,
 )
 from fleetbid.runs.kinds.responses.request import PER_KWH
+from fleetbid.runs.site_power import SitePowers
 from fleetbid.schema import Model, described
 
 
@@ -33,11 +36,11 @@ class VehicleResponse(Model):
     arrival: datetime = described("Tells a vehicle's stays apart.", "2026-06-01T17:30:00Z")
     type: CarType = described("How the car can respond.", "v2g")
     power_kw: list[float] = series("The power to expect, after any instructions.")
-    shortfall_kwh: float = described("What even full power could not deliver.", 0.0, "kWh")
+    shortfall_kwh: float = described("What full power or its site could not deliver.", 0.0, "kWh")
 
 
 class SupplyCurvePoint(Model):
-    """Each power is a mean over the swept windows, with no instructions and no site limit."""
+    """Each power is a mean over the swept windows, with no instructions."""
 
     incentive_per_kwh: float = described("The reward for each kWh moved.", 0.1, PER_KWH)
     response_kw: float = described("How far it moves the baseline to its side.", 310.0, "kW")
@@ -64,3 +67,4 @@ class ResponseResult(Model):
     rebound_after_end_kwh: float = described("The rebound that falls after end.", 0.0, "kWh")
     vehicles: list[VehicleResponse] = described("One for each stay, in order of arrival.", [])
     supply_curve: list[SupplyCurvePoint] = described("In rising order; empty with no sweep.", [])
+    sites: SitePowers = Field(default_factory=list)

@@ -8,10 +8,13 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.response.retail_prices import RetailPrices, share_covered
-from fleetbid.core.drivers.response.study import Capability, Study
+from fleetbid.core.drivers.response.study import LOOK_AHEAD_HOURS, Capability, Study
 from fleetbid.core.drivers.response.sweep import supply_point
+from fleetbid.core.drivers.site_limits import fixed_order
+from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import unreachable_kwh
-from fleetbid.core.model.timegrid import iso, to_datetime
+from fleetbid.core.model.timegrid import HOUR, iso, to_datetime
+from fleetbid.core.tolerances import NOTICEABLE
 from fleetbid.datasets.responses import sample_study
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import rounded
@@ -25,6 +28,7 @@ from fleetbid.runs.kinds.responses.result import (
     TypeResponse,
     VehicleResponse,
 )
+from fleetbid.runs.site_power import site_powers
 
 _NOTICEABLE_KW = 1e-4
 
@@ -37,13 +41,17 @@ def compute(request: ResponseRequest, data: Data, budget: Budget) -> Outcome[Res
         request.instructions(grid),
     )
     stage = 1 / (2 + (len(request.sweep.incentives_per_kwh) if request.sweep else 0))
-    study = Study.of(
-        fleet, grid, offer, request.behaviour(), budget.part(0, stage), settings.site_limit_kw
+    sites, notes = (
+        data.sites(request.fleet, grid.start, grid.end + LOOK_AHEAD_HOURS * HOUR),
+        list[str](),
     )
+    study = Study.of(fleet, grid, offer, request.behaviour(), budget.part(0, stage), sites, notes)
     level = study.instructed(instructions, budget.part(stage, 2 * stage))
     supply = _supply_curve(request, study, offer, budget.part(2 * stage, 1))
-    result = _result(study, level, instructions, supply, offer.timezone)
-    return Outcome(result, [*_input_warnings(study, offer), *_power_warnings(study, result)])
+    result = _result(study, level, instructions, supply, sites)
+    result.vehicles = [result.vehicles[place] for place in np.argsort(fixed_order(fleet))]
+    warnings = [*_input_warnings(study, offer), *_power_warnings(study, level, result), *notes]
+    return Outcome(result, warnings)
 
 
 def _supply_curve(
@@ -65,13 +73,13 @@ def _result(
     level_kwh: Floats,
     instructions_kw: Floats,
     supply: list[SupplyCurvePoint],
-    timezone: str,
+    sites: Sites,
 ) -> ResponseResult:
     capability, power = study.capability(level_kwh), study.power_kw(level_kwh)
     delivered, instructed = power - capability.baseline_kw, instructions_kw != 0
     late = study.energy_after_end_kwh(level_kwh) - study.energy_after_end_kwh(study.baseline_kwh)
     return ResponseResult(
-        timezone=timezone,
+        timezone=sites.timezone,
         times=study.grid.datetimes(),
         baseline_kw=rounded(capability.baseline_kw),
         up_kw=rounded(capability.up_kw),
@@ -86,6 +94,7 @@ def _result(
         rebound_after_end_kwh=round(late, 6),
         vehicles=_vehicles(study, level_kwh),
         supply_curve=supply,
+        sites=site_powers(sites, study.power_by_site_kw(level_kwh)),
     )
 
 
@@ -107,7 +116,7 @@ def _by_type(study: Study, level_kwh: Floats) -> ResponseByType:
 
 def _vehicles(study: Study, level_kwh: Floats) -> list[VehicleResponse]:
     fleet, power = study.drivers.fleet, study.power_by_car_kw(level_kwh)
-    shortfall = rounded(unreachable_kwh(fleet, study.grid.start))
+    shortfall = rounded(study.shortfall_kwh(level_kwh))
     return [
         VehicleResponse(
             vehicle_id=fleet.vehicle_id[car],
@@ -131,19 +140,12 @@ def _input_warnings(study: Study, offer: RetailPrices) -> Iterator[str]:
             f"power, and are {shortfall.sum():.1f} kWh short in all; the first is that of "
             f"{fleet.label(int(np.flatnonzero(shortfall)[0]))}."
         )
-    cycling = study.drivers.slots.step[study.drivers.cycling_pays()]
-    if len(cycling):
-        yield (
-            f"From {iso(study.drivers.slots.grid.times[cycling.min()])} a V2G driver gains by "
-            "charging and discharging in turn, at your cost, and the baseline leaves out the "
-            "losses of that. Lower discharge_per_kwh, or raise v2g_charge_per_kwh."
-        )
     for number, window in enumerate(offer.windows):
         if not share_covered([window], study.drivers.slots.grid).any():
             yield f"windows[{number}] lies outside the time that is planned, and changes nothing."
 
 
-def _power_warnings(study: Study, result: ResponseResult) -> Iterator[str]:
+def _power_warnings(study: Study, level_kwh: Floats, result: ResponseResult) -> Iterator[str]:
     missed = np.flatnonzero(np.abs(result.undelivered_kw) > _NOTICEABLE_KW)
     if len(missed):
         delivered = result.delivered_kw[missed[0]]
@@ -153,11 +155,17 @@ def _power_warnings(study: Study, result: ResponseResult) -> Iterator[str]:
             f"{delivered + result.undelivered_kw[missed[0]]:g} kW and gets {delivered:g} kW; "
             "undelivered_kw has the rest."
         )
-    over = np.flatnonzero(np.abs(result.power_kw) > study.site_limit_kw + _NOTICEABLE_KW)
-    if len(over):
+    if study.is_held_back:
         yield (
-            f"The drivers' own choices exceed site_limit_kw in {len(over)} of the steps, first at "
-            f"{iso(study.grid.times[over[0]])}. Change the prices, or instruct them there."
+            "The drivers' own choices would pass site_limit_kw or a site's limit, so the baseline "
+            "has them slowed, as a load manager would."
+        )
+    fleet = study.drivers.fleet
+    crowded_out = study.shortfall_kwh(level_kwh) - unreachable_kwh(fleet, study.grid.start)
+    if len(short := np.flatnonzero(crowded_out > NOTICEABLE)):
+        yield (
+            f"The sites' limits leave {len(short)} of the stays {crowded_out.sum():.1f} kWh short "
+            f"in all; the first is that of {fleet.label(int(short[0]))}."
         )
 
 
