@@ -1,0 +1,1 @@
+"""Calls to other systems when something happens: noticed, stored, signed and sent."""
