@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     worker_timeout_s: float = Field(15.0, gt=0)
     drain_s: int = Field(30, ge=0)
     retention_days: float | None = Field(None, gt=0)
+    withdrawal_days: float = Field(3.0, ge=0.01)
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
     log_format: Literal["auto", "json", "text"] = "auto"
 

@@ -1,8 +1,26 @@
-"""What pruning and withdrawn uploads need."""
+"""What pruning, withdrawn snapshots and retried standing orders need."""
+
+import sqlalchemy as sa
+from alembic import op
 
 revision = "0005"
 down_revision = "0004"
 
 
 def upgrade() -> None:
-    pass
+    for table, name, kind in (
+        ("sessions", "replaced_by", sa.BigInteger),
+        ("sessions", "posted_revision", sa.BigInteger),
+        ("sessions", "live", sa.Double),
+        ("sessions", "own_reading", sa.Text),
+        ("uploads", "pruned", sa.Boolean),
+        ("standing_orders", "pending", sa.Text),
+    ):
+        op.add_column(table, sa.Column(name, kind))
+    op.drop_index("ix_sessions_resource_id_departure", "sessions")
+    op.execute("UPDATE sessions SET replaced_by = replaced_revision WHERE replaced_revision > 0")
+    for table, columns in (
+        ("sessions", ["resource_id", "replaced_revision", "departure"]),
+        ("runs", ["fleet_id", "data_revision"]),
+    ):
+        op.create_index(f"ix_{table}_{'_'.join(columns)}", table, columns)

@@ -14,6 +14,10 @@ from fleetbid.store.tables import metadata, revision_counter
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
 """What is raised while the database is down, unreachable or locked for too long."""
 
+# Our choices. A write waits so long for others. A server that hangs or is cut off in the middle of
+# a write loses its locks after a silence that no upload needs.
+LOCK_WAIT_S = 30
+_SILENCE_S = 120
 _SQLITE_PRAGMAS = (
     "busy_timeout=60000",
     "foreign_keys=ON",
@@ -73,6 +77,12 @@ class Database:
             if self.is_sqlite:
                 # A read that turns into a write would fail at once instead of waiting its turn.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                # For the transaction and not the connection, which a pooler may share out.
+                connection.exec_driver_sql(
+                    f"SELECT set_config('lock_timeout', '{LOCK_WAIT_S}s', true), "
+                    f"set_config('idle_in_transaction_session_timeout', '{_SILENCE_S}s', true)"
+                )
             yield connection
 
     def forget_erased(self) -> None:

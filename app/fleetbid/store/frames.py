@@ -59,4 +59,6 @@ def _series(column: Any, values: tuple[Any, ...]) -> "pd.Series[Any]":
         return pd.Series(values, dtype=object)
     if values.count(None) == len(values) > 0:
         return pd.Series(np.full(len(values), np.nan))
-    return pd.Series(np.array(values, np.float64 if column.nullable else np.int64))
+    return pd.Series(
+        np.array(values, np.float64 if getattr(column, "nullable", False) else np.int64)
+    )

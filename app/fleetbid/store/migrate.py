@@ -29,6 +29,8 @@ def migrate(database: Database) -> None:
         _use_write_ahead_log(database)
     with database.write() as connection:
         if not database.is_sqlite:
+            # Another process may be migrating a large database.
+            connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_POSTGRES_LOCK)))
         try:
             command.upgrade(alembic_config(connection), "head")

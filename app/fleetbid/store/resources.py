@@ -7,7 +7,10 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from fleetbid.core.errors import NotFoundError
-from fleetbid.store.tables import resource_versions, resources, revision_counter, runs
+from fleetbid.store.revisions import current_revision as current_revision
+from fleetbid.store.revisions import lock_name
+from fleetbid.store.revisions import next_revision as next_revision
+from fleetbid.store.tables import resource_versions, resources, runs
 
 ResourceKind = Literal["fleet", "market", "station"]
 LATEST = 2**62
@@ -19,16 +22,6 @@ class Resource:
     id: int
     name: str
     settings: dict[str, Any]
-
-
-def current_revision(connection: sa.Connection) -> int:
-    return int(connection.execute(sa.select(revision_counter.c.revision)).scalar_one())
-
-
-def next_revision(connection: sa.Connection) -> int:
-    """The counter stays locked until the commit, so revisions become visible in their order."""
-    counted = revision_counter.update().values(revision=revision_counter.c.revision + 1)
-    return int(connection.execute(counted.returning(revision_counter.c.revision)).scalar_one())
 
 
 _REVISION = sa.bindparam("revision", type_=sa.BigInteger)
@@ -73,25 +66,50 @@ def page(connection: sa.Connection, kind: ResourceKind, after: str, limit: int) 
     return [Resource(row[0], row[1], json.loads(row[2])) for row in rows]
 
 
+def find_or_reserve(connection: sa.Connection, kind: ResourceKind, name: str) -> Resource | None:
+    """If there is none, nobody else can create it until this transaction ends."""
+    if found := find(connection, kind, name):
+        return found
+    lock_name(connection, kind, name)
+    return find(connection, kind, name)
+
+
+def create(
+    connection: sa.Connection,
+    kind: ResourceKind,
+    name: str,
+    settings: dict[str, Any],
+    revision: int,
+) -> Resource:
+    """The name must have been reserved."""
+    connection.execute(resources.insert().values(id=revision, kind=kind, name=name))
+    return _add_version(connection, Resource(revision, name, settings), revision)
+
+
 def put(
     connection: sa.Connection, kind: ResourceKind, name: str, settings: dict[str, Any]
 ) -> Resource:
-    revision = next_revision(connection)
-    existing = find(connection, kind, name)
+    existing = find_or_reserve(connection, kind, name)
     if existing is None:
-        connection.execute(resources.insert().values(id=revision, kind=kind, name=name))
-    stored = Resource(existing.id if existing else revision, name, settings)
-    if stored != existing:
-        version = {"resource_id": stored.id, "revision": revision, "settings": json.dumps(settings)}
-        connection.execute(resource_versions.insert().values(version))
-    return stored
+        return create(connection, kind, name, settings, next_revision(connection))
+    if existing.settings == settings:
+        return existing
+    changed = Resource(existing.id, name, settings)
+    return _add_version(connection, changed, next_revision(connection, existing.id))
+
+
+def _add_version(connection: sa.Connection, resource: Resource, revision: int) -> Resource:
+    version = {"resource_id": resource.id, "settings": json.dumps(resource.settings)}
+    connection.execute(resource_versions.insert().values(revision=revision, **version))
+    return resource
 
 
 def retire(connection: sa.Connection, kind: ResourceKind, name: str) -> None:
     """Delete it from now on. Runs that were submitted before can still read it."""
-    revision = next_revision(connection)
-    this = resources.c.id == get(connection, kind, name).id
-    connection.execute(resources.update().where(this).values(deleted_revision=revision))
+    owner = get(connection, kind, name).id
+    revision = next_revision(connection, owner)
+    alive = (resources.c.id == owner) & resources.c.deleted_revision.is_(None)
+    connection.execute(resources.update().where(alive).values(deleted_revision=revision))
 
 
 def purge_retired(connection: sa.Connection) -> None:

@@ -70,7 +70,10 @@ def read_solar(
 def read_swaps(
     connection: sa.Connection, station_id: int, revision: int, start: int, end: int
 ) -> pd.DataFrame:
-    """`time` and `soc`, in time order. An upload replaces earlier swaps at its own times."""
+    """`time` and `soc`, in time order. An upload replaces earlier swaps at its own times.
+
+    A row with no `soc` is a deletion.
+    """
     swaps = tables.swaps
     query = (
         sa.select(swaps.c.time, swaps.c.soc, swaps.c.revision)
@@ -80,7 +83,7 @@ def read_swaps(
     )
     rows = read_frame(connection, query)
     newest = rows["revision"] == rows.groupby("time")["revision"].transform("max")
-    return rows.loc[newest, ["time", "soc"]].reset_index(drop=True)
+    return rows.loc[newest & rows["soc"].notna(), ["time", "soc"]].reset_index(drop=True)
 
 
 def write_signal(

@@ -1,5 +1,12 @@
-"""Stays at chargers. A later snapshot replaces the overlapping stays of the same vehicle."""
+"""Sessions at chargers. A later row replaces earlier ones about the same session.
 
+A row counts from its `revision` until its `replaced_revision`, and what it says never changes.
+`replaced_by` is the revision whose withdrawal would bring it back. It then comes back as a copy,
+which keeps its place in the order of posting in `posted_revision`.
+"""
+
+import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,71 +14,187 @@ import pandas as pd
 import sqlalchemy as sa
 
 from fleetbid.core.arrays import Bools, Ints
+from fleetbid.core.model.timegrid import HOUR
 from fleetbid.store.frames import insert_frame, read_frame
-from fleetbid.store.tables import sessions
+from fleetbid.store.revisions import lock_owner
+from fleetbid.store.same_session import NOBODY, id_numbers, successors
+from fleetbid.store.tables import sessions, uploads
 
-_BOOKKEEPING = ("id", "resource_id", "revision", "replaced_revision")
-_FIELDS = [column for column in sessions.c if column.name not in _BOOKKEEPING]
-_TIME_BITS = 34  # Holds any moment up to the year 2514.
+_PLACE = ("id", "resource_id", "revision", "replaced_revision", "replaced_by")
+_ORIGIN = ("posted_revision", "live", "own_reading")
+_FIELDS = [column for column in sessions.c if column.name not in (*_PLACE, *_ORIGIN)]
+_SAID = [column.name for column in _FIELDS if column.name != "inferred_charge_kw"]
+_READING = ["measured_at", "soc_now", "delivered_kwh"]
+_IDS_AT_ONCE = 10_000
+
+POSTED = sa.func.coalesce(sessions.c.posted_revision, sessions.c.revision)
+CURRENT = sessions.c.replaced_revision.is_(None)
+REPLACED = (sessions.c.replaced_revision > 0) & sessions.c.replaced_by.is_not(None)
+"""Rows that no longer count, but for those that were withdrawn or have a copy."""
 
 
 def write_sessions(
     connection: sa.Connection, fleet_id: int, revision: int, new: pd.DataFrame
 ) -> None:
-    span = int(new["arrival"].min()), int(new["departure"].max())
-    old = read_frame(connection, _known(fleet_id, revision, *span).add_columns(sessions.c.id))
+    """Rows of a revision with no upload record were seen live, and cannot be withdrawn."""
+    if not len(new):
+        return
+    lock_owner(connection, fleet_id)
+    record = uploads.select().where(
+        uploads.c.resource_id == fleet_id, uploads.c.revision == revision
+    )
+    new = _whole(new).assign(live=np.nan if connection.execute(record).first() else 1.0)
+    old = read_rows(connection, fleet_id, CURRENT, near(new))
     if len(old):
-        replaced = old["id"].to_numpy()[_replaced(old, new)].tolist()
-        for first in range(0, len(replaced), 10_000):
-            these = sessions.c.id.in_(replaced[first : first + 10_000])
-            connection.execute(sessions.update().where(these).values(replaced_revision=revision))
+        successor = same_sessions(old, new)
+        lender = lenders(old, new, successor)
+        dropped = _out_of_date(connection, fleet_id, old, new, lender)
+        replaced = (successor != NOBODY) & ~dropped[successor]
+        ended = {"replaced_revision": revision, "replaced_by": revision}
+        update_rows(connection, old["id"][replaced].tolist(), ended)
+        new = _with_vehicles(old, with_readings(old, new, lender), successor)[~dropped]
     insert_frame(connection, sessions, new.assign(resource_id=fleet_id, revision=revision))
 
 
 def read_sessions(
     connection: sa.Connection, fleet_id: int, revision: int, start: int, end: int
 ) -> pd.DataFrame:
-    """The stays that meet [start, end), as they were posted, in order of arrival."""
-    query = _known(fleet_id, revision, start, end).order_by(sessions.c.arrival, sessions.c.id)
-    return read_frame(connection, query)
+    """The sessions that meet [start, end), as they were posted, in order of arrival."""
+    return read_frame(connection, _known(fleet_id, revision, start, end))
 
 
 def page_of_sessions(
     connection: sa.Connection, fleet_id: int, revision: int, span: tuple[int, int], rows: range
 ) -> pd.DataFrame:
-    query = _known(fleet_id, revision, *span).order_by(sessions.c.arrival, sessions.c.id)
-    return read_frame(connection, query.slice(rows.start, rows.stop))
+    return read_frame(connection, _known(fleet_id, revision, *span).slice(rows.start, rows.stop))
 
 
 def _known(fleet_id: int, revision: int, start: int, end: int) -> sa.Select[Any]:
-    return sa.select(*_FIELDS).where(
+    meeting = sa.select(*_FIELDS, sessions.c.id).where(
         sessions.c.resource_id == fleet_id,
         sessions.c.departure > start,
         sessions.c.arrival < end,
         sessions.c.revision <= revision,
-        sessions.c.replaced_revision.is_(None) | (sessions.c.replaced_revision > revision),
     )
+    # Two ranges of the index, so that the rows replaced before `revision` cost nothing.
+    rows = sa.union_all(
+        meeting.where(CURRENT), meeting.where(sessions.c.replaced_revision > revision)
+    ).subquery()
+    return sa.select(*(rows.c[field.name] for field in _FIELDS)).order_by(rows.c.arrival, rows.c.id)
 
 
-def _replaced(old: pd.DataFrame, new: pd.DataFrame) -> Bools:
-    """Which old stays overlap a new one of the same vehicle."""
-    both = pd.concat([old, new], ignore_index=True)
-    # Each vehicle gets its own stretch of one long time axis, so one search serves them all.
-    offset = _vehicle_numbers(both) << _TIME_BITS
-    arrival, departure = (both[name].to_numpy() + offset for name in ("arrival", "departure"))
-    order = len(old) + np.argsort(arrival[len(old) :])
-    latest_departure = np.r_[0, np.maximum.accumulate(departure[order])]
-    begun = np.searchsorted(arrival[order], departure[: len(old)])
-    overlapped: Bools = latest_departure[begun] > arrival[: len(old)]
-    return overlapped
+def read_rows(
+    connection: sa.Connection, fleet_id: int, *conditions: sa.ColumnElement[bool]
+) -> pd.DataFrame:
+    """Stored rows with their `id` and their origin, in the order in which they were stored."""
+    origin = POSTED.label("posted_revision"), sessions.c.live, sessions.c.own_reading
+    query = sa.select(*_FIELDS, sessions.c.id, *origin).where(sessions.c.resource_id == fleet_id)
+    return read_frame(connection, query.where(*conditions)).sort_values("id", ignore_index=True)
 
 
-def _vehicle_numbers(stays: pd.DataFrame) -> Ints:
-    """A stay with no vehicle id is known by its transaction, or else by all that it says."""
-    said = [column.name for column in _FIELDS if column.name != "inferred_charge_kw"]
-    numbers = np.full(len(stays), -1, np.int64)
-    for names in (["vehicle_id"], ["transaction_id"], said):
-        unknown = (numbers < 0) & stays[names].notna().any(axis=1).to_numpy()
-        groups = stays.loc[unknown, names].groupby(names, dropna=False, sort=False).ngroup()
-        numbers[unknown] = numbers.max() + 1 + groups.to_numpy()
-    return numbers
+def update_rows(connection: sa.Connection, ids: Sequence[int], values: dict[str, Any]) -> None:
+    for these in by_ids(ids):
+        connection.execute(sessions.update().where(these).values(values))
+
+
+def by_ids(ids: Sequence[int]) -> list[sa.ColumnElement[bool]]:
+    """Conditions that together pick these rows, each short enough for a statement."""
+    starts = range(0, len(ids), _IDS_AT_ONCE)
+    return [sessions.c.id.in_(ids[first : first + _IDS_AT_ONCE]) for first in starts]
+
+
+def near(rows: pd.DataFrame) -> sa.ColumnElement[bool]:
+    """Picks every stored row that could be about the same session as one of these."""
+    start, end = int(rows["arrival"].min()), int(rows["departure"].max())
+    return (sessions.c.departure > start - HOUR) & (sessions.c.arrival <= end + HOUR)
+
+
+def same_sessions(old: pd.DataFrame, new: pd.DataFrame) -> Ints:
+    """For each old row, the position of a new one about the same session, or `NOBODY`."""
+    return successors(old, new, _SAID)
+
+
+def lenders(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> Ints:
+    """For each new row, the old one with the session's newest reading, if that beats its own.
+
+    A reading with no `measured_at` means "now", so it is neither older nor newer than any.
+    """
+    measured = _measured_at(old)
+    newer = np.flatnonzero((successor != NOBODY) & (measured > _measured_at(new)[successor]))
+    newer = newer[np.argsort(measured[newer], kind="stable")]
+    lender = np.full(len(new), NOBODY)
+    lender[successor[newer]] = newer
+    return lender
+
+
+def with_readings(old: pd.DataFrame, new: pd.DataFrame, lender: Ints) -> pd.DataFrame:
+    """Rows that take a newer reading keep their own aside, for when its upload is withdrawn."""
+    takers = np.flatnonzero(_can_take(old, new, lender))
+    if not len(takers):
+        return new
+    readings, aside = new[_READING].to_numpy(float, copy=True), np.full(len(new), None)
+    aside[takers] = [json.dumps(own) for own in readings[takers].tolist()]
+    readings[takers] = old[_READING].to_numpy(float)[lender[takers]]
+    return new.assign(**dict(zip(_READING, readings.T, strict=True)), own_reading=aside)
+
+
+def with_own_readings(rows: pd.DataFrame) -> pd.DataFrame:
+    readings, takers = rows[_READING].to_numpy(float, copy=True), rows["own_reading"].notna()
+    if takers.any():
+        readings[takers] = [json.loads(own) for own in rows["own_reading"][takers]]
+    return rows.assign(**dict(zip(_READING, readings.T, strict=True)), own_reading=None)
+
+
+def _measured_at(rows: pd.DataFrame) -> np.ndarray:
+    values = rows[_READING].to_numpy(float)
+    return np.where(np.isnan(values[:, 1:]).all(axis=1), np.nan, values[:, 0])
+
+
+def _can_take(old: pd.DataFrame, new: pd.DataFrame, lender: Ints) -> Bools:
+    """Not a reading from after the row's departure, or from the vehicle's next transaction."""
+    can: Bools = lender != NOBODY
+    if can.any():
+        theirs, ours = old.iloc[lender[can]], new[can]
+        both = pd.concat([theirs["transaction_id"], ours["transaction_id"]])
+        first, second = np.split(id_numbers(both), 2)
+        in_time = theirs["measured_at"].to_numpy() <= ours["departure"].to_numpy()
+        can[can.copy()] = in_time & ((first == second) | (first < 0) | (second < 0))
+    return can
+
+
+def _out_of_date(
+    connection: sa.Connection, fleet_id: int, old: pd.DataFrame, new: pd.DataFrame, lender: Ints
+) -> Bools:
+    """New rows with an older reading that bring no news: retries, and what that reading refutes."""
+    late = _can_take(old, new, lender)
+    dropped: Bools = (lender != NOBODY) & ~late
+    if late.any():
+        measured = new["measured_at"][late]
+        then = sessions.c.measured_at.between(float(measured.min()), float(measured.max()))
+        before = read_rows(connection, fleet_id, REPLACED, near(new[late]), then)
+        both = pd.concat([before[_SAID], new.loc[late, _SAID]], ignore_index=True)
+        content = both.groupby(_SAID, dropna=False, sort=False).ngroup().to_numpy()
+        dropped[late] = np.isin(content[len(before) :], content[: len(before)])
+    return dropped
+
+
+def _with_vehicles(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> pd.DataFrame:
+    """A session stays its driver's, for forecasts and erasure, when a later row names none."""
+    named = (successor != NOBODY) & old["vehicle_id"].notna().to_numpy()
+    known = np.full(len(new), None)
+    known[successor[named]] = old["vehicle_id"].to_numpy(object)[named]
+    own = new["vehicle_id"].to_numpy(object)
+    return new.assign(vehicle_id=pd.Series(np.where(pd.isna(own), known, own), dtype=object))
+
+
+def _whole(rows: pd.DataFrame) -> pd.DataFrame:
+    """With every field, in the types that stored rows are read in."""
+
+    def column(field: sa.Column[Any]) -> "pd.Series[Any]":
+        kind: Any = {str: object, int: np.int64}.get(field.type.python_type, np.float64)
+        given = (
+            rows[field.name].to_numpy(kind) if field.name in rows else np.full(len(rows), np.nan)
+        )
+        return pd.Series(given, dtype=kind)
+
+    return pd.DataFrame({field.name: column(field) for field in _FIELDS})

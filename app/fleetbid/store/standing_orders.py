@@ -15,6 +15,7 @@ class StoredOrder:
     settings: str
     next_day: str
     last_run: str | None
+    pending: str | None = None
 
 
 def find(connection: sa.Connection, name: str) -> StoredOrder | None:

@@ -4,12 +4,16 @@ import hashlib
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 import sqlalchemy as sa
 
+from fleetbid.core.model.timegrid import DAY
+from fleetbid.store import resources
 from fleetbid.store.database import now_ms
-from fleetbid.store.resources import next_revision
+from fleetbid.store.revisions import SHORT_WRITE_ROWS, lock_owner, revise
+from fleetbid.store.sessions import write_sessions
 from fleetbid.store.tables import uploads
 
 Writer = Callable[[sa.Connection, int, int, pd.DataFrame], None]
@@ -33,7 +37,8 @@ def store_upload(
     connection: sa.Connection, resource_id: int, kind: str, table: pd.DataFrame, write: Writer
 ) -> Upload:
     """Store the table, unless it is the same as the newest upload of its kind."""
-    digest, revision = _digest(table), next_revision(connection)
+    digest = _digest(table)
+    lock_owner(connection, resource_id)
     newest = connection.execute(
         _UPLOADS.add_columns(uploads.c.digest)
         .where(uploads.c.resource_id == resource_id, uploads.c.kind == kind)
@@ -41,6 +46,43 @@ def store_upload(
     ).first()
     if newest and newest.digest == digest:
         return Upload(*newest[:-1])
+
+    def add(revision: int) -> Upload:
+        return _add(connection, resource_id, revision, kind, digest, table, write)
+
+    return revise(connection, add, _is_long(table))
+
+
+def store_snapshot(
+    connection: sa.Connection, fleet: str, settings: dict[str, Any], table: pd.DataFrame
+) -> Upload:
+    """A fleet that is new is created with `settings`, in the same revision."""
+    if known := resources.find_or_reserve(connection, "fleet", fleet):
+        return store_upload(connection, known.id, "sessions", table, write_sessions)
+    digest = _digest(table)
+
+    def add(revision: int) -> Upload:
+        owner = resources.create(connection, "fleet", fleet, settings, revision)
+        return _add(connection, owner.id, revision, "sessions", digest, table, write_sessions)
+
+    return revise(connection, add, _is_long(table))
+
+
+def _is_long(table: pd.DataFrame) -> bool:
+    """Even a few sessions are slow to write if they are compared with weeks of stored ones."""
+    spread = "arrival" in table and table["arrival"].max() - table["arrival"].min() > 7 * DAY
+    return len(table) > SHORT_WRITE_ROWS or bool(spread)
+
+
+def _add(
+    connection: sa.Connection,
+    resource_id: int,
+    revision: int,
+    kind: str,
+    digest: str,
+    table: pd.DataFrame,
+    write: Writer,
+) -> Upload:
     upload = Upload(str(uuid.uuid4()), revision, len(table), now_ms())
     connection.execute(
         uploads.insert().values(

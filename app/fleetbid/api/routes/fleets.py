@@ -17,7 +17,7 @@ from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.runs.data import Data
 from fleetbid.runs.fleets import FleetSettings
 from fleetbid.schema import TEXT_PATTERN, Model, described
-from fleetbid.store import erasure, resources, uploads
+from fleetbid.store import erasure, resources, uploads, withdrawal
 from fleetbid.store.database import Database
 from fleetbid.store.sessions import page_of_sessions
 
@@ -100,6 +100,21 @@ def list_snapshots(
     ]
     more = next_page(request, before=found[limit - 1].revision) if len(found) > limit else None
     return {"items": items, "next": more}
+
+
+@router.delete("/{name}/snapshots/{id}", status_code=204)
+def delete_snapshot(
+    name: NamePath,
+    snapshot_id: Annotated[
+        str,
+        Path(alias="id", description="The snapshot's id.", max_length=200, pattern=TEXT_PATTERN),
+    ],
+    database: Store,
+    restore: Annotated[bool, Query(description="Whether what it replaced counts again.")] = True,
+) -> None:
+    """Withdraws a wrong upload. Runs that were submitted before still read it."""
+    with database.write() as connection:
+        withdrawal.withdraw(connection, name, snapshot_id, restore)
 
 
 @router.delete("/{name}/vehicles/{vehicle_id:path}", status_code=204)

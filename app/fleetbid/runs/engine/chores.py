@@ -1,4 +1,4 @@
-"""What workers do on DBOS's scheduler, once among them all: standing orders and retention."""
+"""What workers do on DBOS's scheduler, once among them all: standing orders and tidying."""
 
 import time
 from datetime import UTC, datetime, timedelta
@@ -12,6 +12,7 @@ from fleetbid.runs.engine.queue import RunQueue
 from fleetbid.settings import Settings
 from fleetbid.store import resources, runs, standing_orders
 from fleetbid.store.database import Database, now_ms
+from fleetbid.store.pruning import prune_sessions
 
 _JOBS_AT_ONCE = 500
 
@@ -33,6 +34,10 @@ def define_chores(database: Database, settings: Settings) -> list[ScheduleInput]
         DBOS.run_step({"name": "expire"}, expire_runs, database, settings.retention_days)
         DBOS.run_step({"name": "forget_jobs"}, _forget_ended_jobs)
 
+    @DBOS.workflow(name="prune")
+    def prune(scheduled: datetime, context: Any) -> None:
+        DBOS.run_step({"name": "prune"}, prune_history, database, settings.withdrawal_days)
+
     return [
         {
             "schedule_name": "orders",
@@ -40,6 +45,7 @@ def define_chores(database: Database, settings: Settings) -> list[ScheduleInput]
             "schedule": "*/10 * * * * *",
         },
         {"schedule_name": "tidy", "workflow_fn": tidy, "schedule": "5 * * * * *"},
+        {"schedule_name": "prune", "workflow_fn": prune, "schedule": "35 */10 * * * *"},
     ]
 
 
@@ -61,6 +67,11 @@ def expire_runs(database: Database, retention_days: float | None) -> None:
             if count := runs.delete_finished_before(connection, oldest_kept):
                 log("old runs deleted", count=count)
         resources.purge_retired(connection)
+
+
+def prune_history(database: Database, withdrawal_days: float) -> None:
+    if count := prune_sessions(database, now_ms() - int(withdrawal_days * DAY * 1000)):
+        log("replaced sessions deleted", count=count)
 
 
 def _forget_ended_jobs() -> None:

@@ -27,11 +27,16 @@ uploads = bulk(
     text("digest", nullable=True),
     whole("accepted"),
     whole("created_ms"),
+    # Set once some of the sessions that it replaced have been deleted.
+    sa.Column("pruned", sa.Boolean),
 )
 
-sessions = bulk(
+sessions = sa.Table(
     "sessions",
-    "departure",
+    metadata,
+    serial(),
+    owned_by(),
+    whole("revision"),
     whole("replaced_revision", nullable=True),
     whole("arrival"),
     whole("departure"),
@@ -59,6 +64,13 @@ sessions = bulk(
         "stated",
     ),
     *(text(name, nullable=True) for name in ("site", "charge_point_id", "charge_curve")),
+    whole("replaced_by", nullable=True),
+    whole("posted_revision", nullable=True),
+    # 1 if dispatch saw it, so that it is part of no upload.
+    *numbers("live"),
+    # JSON: the reading that it was posted with, where it has taken a newer one.
+    text("own_reading", nullable=True),
+    sa.Index(None, "resource_id", "replaced_revision", "departure"),
 )
 
 prices = bulk(
@@ -130,6 +142,7 @@ runs = sa.Table(
     sa.Index(None, "status", "id"),
     sa.Index(None, "fleet_id", "id"),
     sa.Index(None, "fleet_id", "market", "day", "id"),
+    sa.Index(None, "fleet_id", "data_revision"),
     sa.Index(None, "finished_ms"),
 )
 
@@ -160,4 +173,6 @@ standing_orders = sa.Table(
     text("settings"),
     text("next_day"),
     text("last_run", nullable=True),
+    # JSON: the bids whose gates are open, until each has succeeded.
+    text("pending", nullable=True),
 )
