@@ -1,9 +1,11 @@
-"""Charging as a network: energy flows from jobs, through their slots, to the site's steps.
+"""Charging as a network: energy flows from jobs, through their slots, to the steps.
+
+Where there are several sites it passes a *cell* on the way, which is one site in one step.
 
 Amounts are in kW summed over steps. The solvers count in whole milliwatts, so they are exact.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from ortools.graph.python import max_flow, min_cost_flow
@@ -26,9 +28,18 @@ class FlowNetwork:
     job: Ints
     step: Ints
     spare_kw: Floats
+    site: Ints | None = None
+    """Needed wherever a table by site and step is given."""
 
     def arcs(self, kept: Bools) -> "FlowNetwork":
-        return replace(self, job=self.job[kept], step=self.step[kept], spare_kw=self.spare_kw[kept])
+        site = None if self.site is None else self.site[kept]
+        return FlowNetwork(self.jobs, self.job[kept], self.step[kept], self.spare_kw[kept], site)
+
+    def cells(self, steps: int) -> tuple[Ints, Ints]:
+        """The cells in use, as places in a flattened table, and which of them each arc enters."""
+        assert self.site is not None
+        cells, entered = np.unique(self.site * steps + self.step, return_inverse=True)
+        return cells, entered
 
     def by_job(self, values: Floats) -> Floats:
         return sum_by(self.job, values, self.jobs)
@@ -45,22 +56,49 @@ class Needs:
     whole: Floats
 
 
-def cheapest_flow(network: FlowNetwork, needs: Needs, widths_kw: Floats, prices: Floats) -> Floats:
+def cheapest_flow(
+    network: FlowNetwork,
+    needs: Needs,
+    widths_kw: Floats,
+    prices: Floats,
+    site_range_kw: Floats | None = None,
+) -> Floats:
     """The power on each arc, where each step sells `widths_kw[n]` at `prices[n]`.
+
+    If those are tables by site and step, each site sells on its own. Otherwise `site_range_kw`
+    may give the least and the most that passes through each site.
 
     As much of what is wanted is served as can be. Among equal prices the earliest step wins, and
     cars take turns in one order throughout, which keeps their charging in one piece.
     """
-    steps, jobs = prices.shape[1], np.arange(network.jobs)
-    sink = network.jobs + steps
+    steps, jobs, seller = prices.shape[-1], np.arange(network.jobs), network.step
+    if prices.ndim == 3:
+        cells, seller = network.cells(steps)
+        widths_kw, prices = (t.reshape(len(t), -1)[:, cells] for t in (widths_kw, prices))
+    sink = network.jobs + prices.shape[1]
     turn = _turn_costs(network, steps)
     ranks = _ranks(prices) * (2 * _TURNS * steps * min(steps, network.jobs) + 1)
-    missed = 2 * int(np.abs(ranks).max()) * 2
-    most = needs.most if ranks[widths_kw > 0].min(initial=0) < 0 else needs.wanted
+    dearest = int(np.abs(ranks).max())
+    missed = 4 * dearest
+    forced = site_range_kw is not None and bool((site_range_kw[0] > 0).any())
+    most = needs.most if forced or ranks[widths_kw > 0].min(initial=0) < 0 else needs.wanted
     amounts = np.diff(_units(np.stack([needs.least, needs.wanted, most])), axis=0, prepend=0)
     solver = min_cost_flow.SimpleMinCostFlow()
     add = solver.add_arcs_with_capacity_and_unit_cost
-    arcs = add(network.job, network.jobs + network.step, _units(network.spare_kw), turn)
+    heads = network.jobs + seller
+    if site_range_kw is not None:
+        cells, entered = network.cells(steps)
+        heads, nodes = sink + 1 + entered, sink + 1 + np.arange(len(cells))
+        least, whole = _units(site_range_kw.reshape(2, -1)[:, cells].clip(0, most.sum() + 1))
+        for width, cost in ((least, -3 * dearest), (whole - least, 0)):
+            some = np.flatnonzero(width > 0)
+            add(
+                nodes[some],
+                network.jobs + cells[some] % steps,
+                width[some],
+                np.full(len(some), cost),
+            )
+    arcs = add(network.job, heads, _units(network.spare_kw), turn)
     for width, rank in zip(np.minimum(widths_kw, most.sum() + 1), ranks, strict=True):
         sold = np.flatnonzero(width > 0)
         add(network.jobs + sold, np.full(len(sold), sink), _units(width[sold]), rank[sold])
@@ -93,36 +131,53 @@ def _turn_costs(network: FlowNetwork, steps: int) -> Ints:
     return costs
 
 
-def largest_flow(network: FlowNetwork, wanted: Floats, room_kw: Floats) -> tuple[Floats, Bools]:
+def largest_flow(
+    network: FlowNetwork, wanted: Floats, room_kw: Floats, site_room_kw: Floats | None = None
+) -> tuple[Floats, Bools]:
     """The power on each arc that serves the most, and the jobs that compete for too little."""
     steps, jobs = np.arange(len(room_kw)), np.unique(network.job)
     source, sink = network.jobs + len(steps), network.jobs + len(steps) + 1
     solver = max_flow.SimpleMaxFlow()
     add = solver.add_arcs_with_capacity
-    arcs = add(network.job, network.jobs + network.step, _units(network.spare_kw))
+    heads, cells = network.jobs + network.step, np.empty(0, np.int64)
+    if site_room_kw is not None:
+        cells, entered = network.cells(len(steps))
+        heads, carried = sink + 1 + entered, site_room_kw.ravel()[cells].clip(0, wanted.sum() + 1)
+        add(sink + 1 + np.arange(len(cells)), network.jobs + cells % len(steps), _units(carried))
+    arcs = add(network.job, heads, _units(network.spare_kw))
     add(np.full(len(jobs), source), jobs, _units(wanted[jobs]))
     room = _units(np.clip(room_kw, 0, wanted.sum() + 1))
     add(network.jobs + steps, np.full(len(steps), sink), room)
     solver.solve(source, sink)
-    starved = np.zeros(sink + 1, bool)
+    starved = np.zeros(sink + 1 + len(cells), bool)
     starved[solver.get_source_side_min_cut()] = True
     return solver.flows(arcs) / _UNITS_PER_KW, starved[: network.jobs]
 
 
-def fair_shares(network: FlowNetwork, needs: Needs, room_kw: Floats, budget: Budget) -> Floats:
+def fair_shares(
+    network: FlowNetwork,
+    needs: Needs,
+    room_kw: Floats,
+    budget: Budget,
+    site_room_kw: Floats | None = None,
+) -> Floats:
     """By job: serve the most in all, and make the smallest shares of a need as large as can be.
 
     Offer everyone one share. If the network cannot carry that, its minimum cut parts the jobs
     behind a bottleneck from the rest, and each part is shared out on its own.
     """
-    reachable = network.by_job(np.minimum(network.spare_kw, room_kw[network.step]))
-    wanted, shares = np.minimum(needs.wanted, reachable), np.zeros(network.jobs)
-    parts = [(network, room_kw)]
+    widest = np.minimum(network.spare_kw, room_kw[network.step])
+    if site_room_kw is not None:
+        widest = np.minimum(widest, site_room_kw[network.site, network.step])
+    wanted, shares = np.minimum(needs.wanted, network.by_job(widest)), np.zeros(network.jobs)
+    parts = [(network, room_kw, site_room_kw)]
     while parts:
-        part, room = parts.pop()
+        part, room, at_sites = parts.pop()
         members = np.bincount(part.job, minlength=network.jobs) > 0
-        total = largest_flow(part, wanted, room)[0].sum()
-        power, starved = largest_flow(part, _one_share(needs, wanted * members, total), room)
+        total = largest_flow(part, wanted, room, at_sites)[0].sum()
+        power, starved = largest_flow(
+            part, _one_share(needs, wanted * members, total), room, at_sites
+        )
         behind = starved[part.job]
         if (
             behind.any()
@@ -131,7 +186,14 @@ def fair_shares(network: FlowNetwork, needs: Needs, room_kw: Floats, budget: Bud
             and budget.remaining_s > 0
         ):
             left = room - sum_by(part.step, power * behind, len(room))
-            parts += [(part.arcs(behind), room), (part.arcs(~behind), left)]
+            left_at_sites = at_sites
+            if at_sites is not None and part.site is not None:
+                taken = sum_by(part.site * len(room) + part.step, power * behind, at_sites.size)
+                left_at_sites = at_sites - taken.reshape(at_sites.shape)
+            parts += [
+                (part.arcs(behind), room, at_sites),
+                (part.arcs(~behind), left, left_at_sites),
+            ]
         else:
             shares += part.by_job(power)
     return shares

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats, Ints, Numbers, Objects
+from fleetbid.core.arrays import Bools, Floats, Ints, Numbers, Objects
 from fleetbid.core.tolerances import ROUNDOFF, TINY
 
 
@@ -34,7 +34,7 @@ class ChargeCurves:
         power = np.hstack([most, np.minimum(table[:, :, 1], most)])
         return cls(table[:, :, 0], np.maximum(power * efficiency[:, None], TINY))
 
-    def take(self, cars: Ints) -> "ChargeCurves":
+    def take(self, cars: Bools | Ints) -> "ChargeCurves":
         return ChargeCurves(self.knee_kwh[cars], self.gain_kw[cars])
 
     def counted_from(self, level_kwh: Floats) -> "ChargeCurves":

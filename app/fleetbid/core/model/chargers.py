@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetbid.core.arrays import Bools, Floats
+from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.model.baseline import charge_at_once, least_share
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
@@ -63,7 +63,7 @@ class Chargers:
     def without_discharge(self) -> "Chargers":
         return replace(self, slots=replace(self.slots, discharge_kw=np.zeros(len(self.slots))))
 
-    def only(self, kept: Bools) -> "Chargers":
+    def only(self, kept: Bools | Ints) -> "Chargers":
         by_slot: dict[str, Any] = {
             name: values[kept]
             for name, values in vars(self).items()

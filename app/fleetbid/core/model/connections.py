@@ -119,6 +119,10 @@ class Connections:
     def has_fleet_limit(self) -> bool:
         return bool(np.isfinite([self.fleet_low_kw, self.fleet_high_kw]).any())
 
+    @property
+    def has_import_limit(self) -> bool:
+        return bool(np.isfinite(self.high_kw).any() or np.isfinite(self.fleet_high_kw).any())
+
     def by_site(self, site: Ints, step: Ints, values: Floats) -> Floats:
         """Add values up into a table."""
         shape = self.low_kw.shape

@@ -15,6 +15,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from fleetbid.core.arrays import Floats
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.physics import levels_kwh
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.tolerances import SOLVER_NOISE
@@ -53,3 +54,16 @@ def settable_room_kw(room: Floats, power_kw: Floats, least_kw: Floats, side: Sid
         return np.where(weak, power_kw - least_kw, room).clip(0)
     weak = (power_kw + room > 0) & (power_kw + room < least_kw - SOLVER_NOISE)
     return np.where(weak, -power_kw, room).clip(0)
+
+
+def carried_kw(
+    sites: Connections, room: Floats, drawn_kw: Floats, solar_kw: Floats, side: Side
+) -> Floats:
+    """By site and step: the batteries' room and the sun's, as far as the connection carries it.
+
+    `drawn_kw` is the batteries' power, and `solar_kw` the solar power in use.
+    """
+    load = drawn_kw - solar_kw
+    if side == "up":
+        return np.minimum(room + sites.solar_kw - solar_kw, load - sites.low_kw)
+    return np.minimum(room + solar_kw, sites.high_kw - load)

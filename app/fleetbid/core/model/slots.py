@@ -81,6 +81,13 @@ class Slots:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return replace(self, **{name: v[kept] for name, v in values.items() if np.ndim(v)})
 
+    def followed_by(self, other: "Slots") -> "Slots":
+        """With the other's batteries numbered on from these."""
+        other = replace(other, battery=other.battery + self.batteries)
+        names = [field.name for field in fields(self) if np.ndim(getattr(self, field.name))]
+        joined = {name: np.r_[getattr(self, name), getattr(other, name)] for name in names}
+        return replace(self, batteries=self.batteries + other.batteries, **joined)
+
     def table(self, values: Floats) -> Floats:
         """One row for each battery and one column for each step; zero while unplugged."""
         table = np.zeros((self.batteries, self.grid.steps))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetbid.core.arrays import Bools, Floats
+from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.model.charge_curves import ChargeCurves
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import level_before, levels_kwh
@@ -27,10 +27,8 @@ class Taper:
         hours = slots.grid.overlaps(fleet.arrival, fleet.departure)[2]
         return cls(curves, hours, curves.after(np.zeros(len(slots)), slots.running_sum(hours)))
 
-    def only(self, kept: Bools) -> "Taper":
-        return Taper(
-            self.curves.take(np.flatnonzero(kept)), self.hours[kept], self.fastest_kwh[kept]
-        )
+    def only(self, kept: Bools | Ints) -> "Taper":
+        return Taper(self.curves.take(kept), self.hours[kept], self.fastest_kwh[kept])
 
     def most_kw(self, slots: Slots, power_kw: Floats) -> Floats:
         """The most mean power, from the level at which the plan begins each step."""

@@ -1,6 +1,7 @@
 """What a schedule is for, as a cost on the fleet's total power in each step.
 
 cost = price x load + fee x |load - target| + forfeit x (reserve not kept free) + wear
+       + the sites' tariffs and demand charges
 
 Costs are in price per MWh times kW, summed over steps; times `step_hours / 1000` they are money.
 The weights below rank the goals. All are our own choices.
@@ -14,10 +15,12 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.lp.delivery import TIE_BREAK_PER_MWH, DeliveryTerms
+from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.settlement import Awards, forfeit
 from fleetbid.core.model.connections import Connections
+from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid, local_day, local_moment
 from fleetbid.core.tolerances import SOLVER_NOISE
 
@@ -48,22 +51,43 @@ class Objective:
     """Each series is by step. Limits are hard, and the target is not."""
 
     price: Floats
-    site_low_kw: Floats
-    site_high_kw: Floats
-    """For the cars, so it includes the solar power."""
+    sites: Connections
+    """Without awards, solar power is not traded and is only room in them."""
     target_kw: Floats
     """For the cars less the solar power in use; NaN in a step that has none."""
-    solar_kw: Floats
     fee: float = 0.0
     """Per MWh off the target, where that comes before any price."""
     wear_per_mwh: float | None = None
     """What discharging costs, in place of each car's own wear."""
     commitment: Commitment | None = None
+    step_hours: float = 1.0
+    """What turns a demand charge into these units. `make_schedule` sets it."""
 
     @property
     def missed_price(self) -> float:
         """Per MWh that a driver misses: more than anything that could be gained by it."""
-        return 100 * max(np.abs(self.price).max() + (1 + _FORFEIT_PER_FEE) * self.fee, _LEAST_FEE)
+        dearest = np.abs(self.price).max() + _dearest_tariff(self.sites)
+        gain = max(dearest + (1 + _FORFEIT_PER_FEE) * self.fee, _LEAST_FEE)
+        return float(100 * gain + 10 * _dearest_peak(self.sites, self.step_hours))
+
+    @property
+    def solar_kw(self) -> Floats:
+        total: Floats = self.sites.solar_kw.sum(axis=0)
+        return total
+
+    @property
+    def site_low_kw(self) -> Floats:
+        """The least for the cars together, as `site_high_kw` is the most."""
+        return np.maximum(self.sites.low_kw.sum(axis=0), self.sites.fleet_low_kw)
+
+    @property
+    def site_high_kw(self) -> Floats:
+        return np.minimum(self.sites.room_kw.sum(axis=0), self.sites.fleet_room_kw)
+
+    @property
+    def ties_sites(self) -> bool:
+        """Whether one site's best plan can depend on another's."""
+        return bool(self.fee) or self.sites.has_fleet_limit
 
     @property
     def terms(self) -> DeliveryTerms:
@@ -71,12 +95,6 @@ class Objective:
         plain = DeliveryTerms(self.price, self.fee * np.isfinite(self.target_kw))
         terms = plain if self.commitment is None else self.commitment.terms
         return replace(terms, overrun_price=10 * self.missed_price)
-
-    @property
-    def connections(self) -> Connections:
-        return Connections.single(
-            self.site_low_kw, self.site_high_kw - self.solar_kw, self.solar_kw
-        )
 
     @property
     def for_money(self) -> bool:
@@ -89,38 +107,82 @@ class Objective:
         return np.where(np.isnan(self.target_kw), np.c_[[-np.inf, np.inf]], edges)
 
     def cost(self, power_kw: Floats) -> Floats:
-        """By step, without reserves and wear."""
+        """By step, without reserves, wear and grid fees."""
         off_target: Floats = np.abs(power_kw - power_kw.clip(*self.band_kw))
         return self.price * power_kw + self.fee * off_target
 
-    def allows(self, power_kw: Floats) -> bool:
-        beyond = np.maximum(power_kw - self.site_high_kw, self.site_low_kw - power_kw)
-        return bool(beyond.max() <= 10 * SOLVER_NOISE)
+    def price_by_slot(self, slots: Slots) -> Floats:
+        """With the tariff, which is the whole truth as long as the site imports."""
+        fees, price = self.sites.fees, self.price[slots.step]
+        return price if fees is None else price + fees.tariff_per_mwh[slots.site, slots.step]
+
+    def by_site(self, slots: Slots, values: Floats) -> Floats:
+        return self.sites.by_site(slots.site, slots.step, values)
+
+    def allows(self, slots: Slots, power_kw: Floats) -> bool:
+        overruns = self.sites.overrun_kw(self.by_site(slots, power_kw))
+        return bool(max(kw.max() for kw in overruns) <= 10 * SOLVER_NOISE)
 
     def beside(self, others_kw: Floats) -> "Objective":
-        """What is left for some of the cars when the others draw this much."""
-        return replace(
-            self,
-            site_low_kw=self.site_low_kw - others_kw,
-            site_high_kw=self.site_high_kw - others_kw,
-            target_kw=self.target_kw - others_kw,
-        )
+        """What is left for some of the cars when the others draw this much, by site and step."""
+        target_kw = self.target_kw - others_kw.sum(axis=0)
+        return replace(self, sites=self.sites.beside(others_kw), target_kw=target_kw)
+
+    def held_to(self, drawn_kw: Floats, tariffs_too: bool) -> "Objective":
+        """With limits under which no site's peak passes that of this power, by site and step.
+
+        With `tariffs_too`, a site that has a tariff draws no more than this in any step.
+        """
+        sites, fees = self.sites, self.sites.fees
+        if fees is None:
+            return self
+        spare = fees.peak_rise_kw(drawn_kw)[:, fees.month_of_quarter] - fees.over_peak_kw(drawn_kw)
+        spare = np.where(fees.demand_charge_per_kw[:, None] > 0, spare[:, fees.quarter], np.inf)
+        spare /= np.bincount(fees.quarter, fees.weight)[fees.quarter]
+        if tariffs_too:
+            spare[fees.tariff_per_mwh.any(axis=1)] = 0.0
+        high_kw = np.minimum(sites.high_kw, drawn_kw + spare - sites.solar_kw)
+        return replace(self, sites=replace(sites, high_kw=high_kw))
 
 
-def cheapest(price: Floats, site_limit_kw: float | None) -> Objective:
-    """The least cost of energy and wear, at these prices per MWh."""
-    limit = np.full(len(price), np.inf if site_limit_kw is None else float(site_limit_kw))
-    return Objective(price, -limit, limit, np.full(len(price), np.nan), np.zeros(len(price)))
+Limits = Connections | float | None
+"""A fleet's connections, or one limit in kW for all its cars, or none."""
 
 
-def nearest(target_kw: Floats, site_limit_kw: float | None) -> Objective:
+def cheapest(price: Floats, sites: Limits) -> Objective:
+    """The least cost of energy, wear and grid fees, at these prices per MWh."""
+    if not isinstance(sites, Connections):
+        sites = Connections.limited_to(sites, np.zeros(len(price)))
+    return Objective(price, sites.with_solar_untraded(), np.full(len(price), np.nan))
+
+
+def nearest(target_kw: Floats, sites: Limits) -> Objective:
     """The least summed distance from a target, with no more discharge than that takes."""
+    base = cheapest(np.zeros(len(target_kw)), sites)
     return replace(
-        cheapest(np.zeros(len(target_kw)), site_limit_kw),
+        base,
+        sites=replace(base.sites, fees=None),
         target_kw=target_kw,
         fee=_LEAST_FEE,
         wear_per_mwh=TIE_BREAK_PER_MWH,
     )
+
+
+def price_scale(price: Floats) -> float:
+    """Per MWh: more than any move between two of these prices is worth."""
+    return max(10 * float(np.abs(price).max()), _LEAST_FEE)
+
+
+def _dearest_tariff(sites: Connections) -> float:
+    return 0.0 if sites.fees is None else float(sites.fees.tariff_per_mwh.max())
+
+
+def _dearest_peak(sites: Connections, step_hours: float) -> float:
+    """Per MWh, for energy that raises a peak in one step alone."""
+    if sites.fees is None:
+        return 0.0
+    per_kw = sites.fees.demand_charge_per_kw.max() * sites.fees.weight.max()
+    return float(per_kw) * KW_PER_MW / step_hours
 
 
 def awarded(
@@ -129,26 +191,30 @@ def awarded(
     grid: TimeGrid,
     price: Floats,
     pay: Mapping[Product, Floats],
-    site_limit_kw: float | None,
-    solar_kw: Floats,
+    sites: Limits,
+    solar_kw: Floats | None,
     priority: Priority,
 ) -> Objective:
     """Deliver awards. A step whose energy award is NaN is left to its day-ahead `price`.
 
     For `awards`, reserves come first, then the energy award, then price. For `money`, a deviation
     costs that price plus the market's fee, and a shortfall its forfeit on the reserve's `pay`.
+    `solar_kw` goes with a plain limit: connections hold their own.
     """
-    base, energy_kw = cheapest(price, site_limit_kw), awards_kw.get("energy", np.nan * price)
+    if not isinstance(sites, Connections):
+        sites = Connections.limited_to(sites, 0 * price if solar_kw is None else solar_kw)
+    energy_kw = awards_kw.get("energy", np.nan * price)
     held: Awards = {p: np.nan_to_num(kw) for p, kw in awards_kw.items() if p != "energy"}
     reserves, bound = {p: rules.reserve(p) for p in held}, np.isfinite(energy_kw)
-    fee = max(10 * float(np.abs(price).max()), _LEAST_FEE)
+    fee = price_scale(price) + 10 * _dearest_tariff(sites)
     if priority == "awards":
+        fee += 2 * _dearest_peak(sites, grid.step_hours)
         forfeits: Awards = dict.fromkeys(held, np.full(grid.steps, _FORFEIT_PER_FEE * fee))
         terms = DeliveryTerms(price, fee * bound, reserves, forfeits)
     else:
         forfeits = {p: forfeit(rules, np.nan_to_num(pay[p])) + TIE_BREAK_PER_MWH for p in held}
         fee = max([fee, *(float(lost.max()) for lost in forfeits.values())])
-        market_fee = (rules.deviation_fee * np.abs(price) + TIE_BREAK_PER_MWH) * bound
+        market_fee = (rules.fee_per_mwh(price) + TIE_BREAK_PER_MWH) * bound
         cap = rules.deviation_cap
         terms = DeliveryTerms(
             price,
@@ -160,11 +226,11 @@ def awarded(
         )
     midnight = local_moment(local_day(grid.start, rules.timezone), rules.timezone)
     interval = (grid.times - midnight) // (rules.interval_minutes * MINUTE)
-    return replace(
-        base,
-        site_high_kw=base.site_high_kw + solar_kw,
-        target_kw=energy_kw,
-        solar_kw=solar_kw,
+    return Objective(
+        price,
+        sites,
+        energy_kw,
+        step_hours=grid.step_hours,
         fee=fee,
         wear_per_mwh=_WEAR_PER_FEE * fee if priority == "awards" else None,
         commitment=Commitment(held, terms, interval, priority),

@@ -6,13 +6,16 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.budget import Budget
+from fleetbid.core.market.grid_fees import grid_bill
+from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.model.chargers import Chargers
 from fleetbid.core.model.physics import missed_kwh, one_way
+from fleetbid.core.model.slots import Slots
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.smoothing import join_runs
 from fleetbid.core.scheduling.solvers.decomposition import decompose
 from fleetbid.core.scheduling.solvers.flow import plan_charging
-from fleetbid.core.scheduling.solvers.in_parts import keep_commitment
+from fleetbid.core.scheduling.solvers.in_parts import improve
 from fleetbid.core.scheduling.solvers.linear import Relaxed, SolverName, solve_linear
 from fleetbid.core.scheduling.solvers.per_vehicle import Arbitrage
 from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE
@@ -37,7 +40,7 @@ def relax(chargers: Chargers, objective: Objective, budget: Budget) -> Draft:
     relaxed, settled = _solve(chargers, objective, budget)
     power = one_way(slots, relaxed.charge_kw, relaxed.discharge_kw)
     both_ways = relaxed.charge_kw - relaxed.discharge_kw - power > NEGLIGIBLE / 10
-    if both_ways.any() and objective.allows(slots.by_step(power)):
+    if both_ways.any() and objective.allows(slots, power):
         netted = _cost(chargers, objective, np.maximum(power, 0), np.maximum(-power, 0))
         both_ways &= (
             netted
@@ -53,32 +56,53 @@ def relax(chargers: Chargers, objective: Objective, budget: Budget) -> Draft:
 
 def _solve(chargers: Chargers, objective: Objective, budget: Budget) -> tuple[Relaxed, bool]:
     """A relaxed plan, and whether its charging is fair and in one piece already."""
-    slots = chargers.slots
+    slots, fees = chargers.slots, objective.sites.fees
     if not objective.fee:
-        own = Arbitrage(chargers, objective.missed_price).answer(objective.price)
-        alone = Relaxed(*own, _cost(chargers, objective, *own), "per_vehicle")
-        if objective.allows(slots.by_step(alone.charge_kw - alone.discharge_kw)):
-            return alone, True
+        own = Arbitrage(chargers, objective.missed_price).answer(objective.price_by_slot(slots))
+        power = own[0] - own[1]
+        if objective.allows(slots, power) and _fees_are_linear(slots, objective, power):
+            return Relaxed(*own, _cost(chargers, objective, *own), "per_vehicle"), True
+    small = len(slots) <= LINEAR_SLOTS
+    if small and not objective.fee and fees is not None and fees.demand_charge_per_kw.any():
+        return solve_linear(chargers, objective, budget), False
     power = plan_charging(chargers, objective, budget)
     none = np.zeros(len(slots))
     charging = Relaxed(power, none, _cost(chargers, objective, power, none), "flow")
     if objective.commitment is not None:
-        return keep_commitment(chargers, objective, power, budget), True
+        return improve(chargers, objective, power, budget), True
     on_target = (
         objective.fee
         and charging.bound <= objective.fee * NEGLIGIBLE
-        and objective.allows(slots.by_step(power))
+        and objective.allows(slots, power)
     )
-    if not slots.discharge_kw.any() or (on_target and not missed_kwh(slots, power).any()):
+    priced = fees is None or not (objective.ties_sites or fees.demand_charge_per_kw.any())
+    if (priced and not slots.discharge_kw.any()) or (
+        on_target and not missed_kwh(slots, power).any()
+    ):
         return charging, True
-    if len(slots) <= LINEAR_SLOTS:
+    if small:
         return solve_linear(chargers, objective, budget), False
+    if len(objective.sites) > 1 or fees is not None:
+        return improve(chargers, objective, power, budget), True
     return decompose(chargers, objective, power, budget), False
+
+
+def _fees_are_linear(slots: Slots, objective: Objective, power_kw: Floats) -> bool:
+    """Whether no site sets a peak or exports under a tariff, so that its cars saw true prices."""
+    if (fees := objective.sites.fees) is None:
+        return True
+    drawn = objective.by_site(slots, power_kw)
+    exports = (fees.building_kw + drawn < -SOLVER_NOISE) & (fees.tariff_per_mwh > 0)
+    peaks = fees.peak_rise_kw(drawn)[fees.demand_charge_per_kw > 0] > SOLVER_NOISE
+    return not (exports[slots.site, slots.step].any() or peaks.any())
 
 
 def _cost(
     chargers: Chargers, objective: Objective, charge_kw: Floats, discharge_kw: Floats
 ) -> float:
-    slots = chargers.slots
-    total = objective.cost(slots.by_step(charge_kw - discharge_kw)).sum()
+    slots, power = chargers.slots, charge_kw - discharge_kw
+    total = objective.cost(slots.by_step(power)).sum()
+    if objective.sites.fees is not None:
+        bill = grid_bill(objective.sites, slots.grid, objective.by_site(slots, power))
+        total += np.sum(bill) * KW_PER_MW / slots.grid.step_hours
     return float(total + discharge_kw @ slots.wear_cost_per_mwh)

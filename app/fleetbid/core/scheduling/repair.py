@@ -14,10 +14,17 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError, TimeLimitError
 from fleetbid.core.model.chargers import Chargers
 from fleetbid.core.model.physics import levels_kwh, missed_kwh, one_way
-from fleetbid.core.scheduling.delivered import delivered, left_for
+from fleetbid.core.scheduling.delivered import delivered, part_of
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.relaxation import LINEAR_SLOTS, Draft, relax
-from fleetbid.core.scheduling.rounding import rounded, too_low, with_directions, with_pattern
+from fleetbid.core.scheduling.rounding import (
+    rounded,
+    tapered,
+    too_high,
+    unfollowable,
+    with_directions,
+    with_pattern,
+)
 from fleetbid.core.scheduling.smoothing import join_runs
 from fleetbid.core.scheduling.solvers.integer import needs_switch, solve_switched
 from fleetbid.core.scheduling.solvers.linear import leftover_value
@@ -29,50 +36,58 @@ MOST_SWITCHES = 800
 _SWITCHED_LIMIT_S = 10.0
 _MENDS = 10
 _PATIENT_ROUNDS = 6
+_TAPER_ROUNDS = 24
 _HELPER_SLOTS = 2000
 """About this many slots of faultless cars are planned again with the faulty ones."""
 
 Score = tuple[bool, float, float, float]
 
 
-def best_plan(chargers: Chargers, objective: Objective, budget: Budget) -> Draft:
-    """A plan with no fault left, and a cost that no plan serving every car can go under."""
+def best_plan(
+    chargers: Chargers, objective: Objective, budget: Budget, thorough: bool = True
+) -> Draft:
+    """A plan with no fault left, and a cost that no plan serving every car can go under.
+
+    Unless it is to be `thorough`, no integer program is tried.
+    """
     draft = relax(chargers, objective, budget.part(0, 0.7))
     if not _faults(chargers, draft).any():
         return draft
     budget.progress(0.7)
     rest = budget.part(0.85, 0.85)
     power = _mended(chargers, objective, draft, _round_off(chargers, objective, draft, rest), rest)
-    if not objective.allows(chargers.slots.by_step(power)):
+    if not objective.allows(chargers.slots, power):
         # Rounding took away a discharge that other cars were counting on.
         power = quick_plan(chargers, objective, rest)
     proven = _as_good(_score(chargers, objective, power), (False, 0, 0, draft.bound))
-    if not proven and needs_switch(chargers).sum() <= MOST_SWITCHES:
+    if thorough and not proven and needs_switch(chargers).sum() <= MOST_SWITCHES:
         power, bound = _switched(chargers, objective, power, draft.bound, rest)
         draft = replace(draft, bound=bound, solver="integer")
     joined = power if objective.fee else join_runs(chargers, objective, power)
-    return replace(draft, power_kw=power if too_low(chargers, joined).any() else joined)
+    return replace(draft, power_kw=power if unfollowable(chargers, joined).any() else joined)
 
 
 def quick_plan(chargers: Chargers, objective: Objective, budget: Budget) -> Floats:
     """For when time is short: flows are quick, and a charge-only car is safe to switch off."""
-    chargers, objective = chargers.without_discharge(), replace(objective, commitment=None)
+    sites = replace(objective.sites, fees=None)
+    objective = replace(objective, commitment=None, sites=sites)
+    chargers = chargers.without_discharge()
     draft = relax(chargers, objective, budget)
     power = draft.power_kw
     with suppress(TimeLimitError):
         power = _round_off(chargers, objective, draft, budget)
-    while too_low(chargers, power).any():
-        power = np.where(too_low(chargers, power), 0.0, power)
+    while (faults := unfollowable(chargers, power)).any():
+        power = np.where(faults, 0.0, power)
     return power
 
 
 def _faults(chargers: Chargers, draft: Draft) -> Bools:
-    return draft.both_ways | too_low(chargers, draft.power_kw)
+    return draft.both_ways | unfollowable(chargers, draft.power_kw)
 
 
 def _round_off(chargers: Chargers, objective: Objective, draft: Draft, budget: Budget) -> Floats:
     """Every round narrows some slot for good, so the rounds come to an end."""
-    rounds = 0
+    rounds = tapers = 0
     while (faults := _faults(chargers, draft)).any():
         budget.check()
         power, slots = draft.power_kw, chargers.slots
@@ -87,6 +102,9 @@ def _round_off(chargers: Chargers, objective: Objective, draft: Draft, budget: B
             patient = rounds <= _PATIENT_ROUNDS and len(slots) <= LINEAR_SLOTS
             held = draft.both_ways if patient else slots.whole_batteries(draft.both_ways)
             chargers = with_directions(chargers, power, held)
+        elif too_high(chargers, power).any():
+            tapers += 1
+            chargers = tapered(chargers, power, whole_cars=tapers > _TAPER_ROUNDS)
         else:
             chargers = rounded(chargers, objective, power)
         draft = relax(chargers, objective, budget)
@@ -102,7 +120,7 @@ def _with_part(
     budget: Budget,
 ) -> Floats:
     """Plan some cars, from a draft or afresh, while the others keep their power."""
-    part, left = chargers.only(own), left_for(chargers.slots, objective, power_kw, own)
+    part, left = part_of(chargers, objective, power_kw, own)
     power = power_kw.copy()
     power[own] = _round_off(part, left, draft or relax(part, left, budget), budget)
     return power
@@ -141,18 +159,18 @@ def _switched(
         plans.append(found)
         plans.insert(1, relax(with_pattern(chargers, found), objective, budget).power_kw)
     # An integer program's tolerances can let a little power through a switch that is off.
-    followable = [plan for plan in plans if not too_low(chargers, plan).any()]
+    followable = [plan for plan in plans if not unfollowable(chargers, plan).any()]
     return _best(chargers, objective, followable), bound
 
 
 def _score(chargers: Chargers, objective: Objective, power_kw: Floats) -> Score:
     """Whether the site is overrun, the largest share of a need missed, all missed, and the cost."""
-    slots, total = chargers.slots, chargers.slots.by_step(power_kw)
+    slots = chargers.slots
     missed = missed_kwh(slots, power_kw)
     needs = np.maximum(slots.at_close(slots.low_kwh / slots.efficiency), NEGLIGIBLE)
     cost = plan_cost(chargers, objective, power_kw)
     return (
-        not objective.allows(total),
+        not objective.allows(slots, power_kw),
         round((missed / needs).max(), 3),
         round(missed.sum(), 3),
         cost,

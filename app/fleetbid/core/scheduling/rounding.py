@@ -4,11 +4,13 @@ Each round settles the slots that are at fault, on or off, and the fleet is plan
 them. So other cars make room, and what one loses in one step it gets back in another.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.model.chargers import Chargers
-from fleetbid.core.model.physics import levels_kwh
+from fleetbid.core.model.physics import levels_kwh, power_along
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE
 
@@ -17,12 +19,43 @@ def too_low(chargers: Chargers, power_kw: Floats) -> Bools:
     """The slots that charge under their least power, but for an on/off car that is finishing."""
     charges = power_kw > NEGLIGIBLE
     low = charges & (power_kw < chargers.least_kw - NEGLIGIBLE)
+    if chargers.taper is not None:
+        # A car that takes all that its curve allows is not held back by its charger.
+        low &= power_kw < chargers.taper.most_to_reach_kw(chargers.slots, power_kw) - NEGLIGIBLE
     if not low.any():
         return low
     done = levels_kwh(chargers.slots, power_kw) >= chargers.finish_kwh - NEGLIGIBLE
     last = chargers.slots.still_to_come(charges.astype(np.float64)) == 0
     faults: Bools = low & ~(done & last)
     return faults
+
+
+def too_high(chargers: Chargers, power_kw: Floats) -> Bools:
+    """The slots that charge faster than the car's curve allows at the level that it has then."""
+    if chargers.taper is None:
+        return np.zeros(len(power_kw), bool)
+    return power_kw > chargers.taper.most_kw(chargers.slots, power_kw) + NEGLIGIBLE
+
+
+def unfollowable(chargers: Chargers, power_kw: Floats) -> Bools:
+    return too_low(chargers, power_kw) | too_high(chargers, power_kw)
+
+
+def tapered(chargers: Chargers, power_kw: Floats, whole_cars: bool) -> Chargers:
+    """Hold the slots that are too high to their curves.
+
+    `whole_cars` holds all slots of such a car to what the curve allows after full power
+    throughout. That ends the matter at once, since no plan has the car any fuller.
+    """
+    slots, taper, faults = chargers.slots, chargers.taper, too_high(chargers, power_kw)
+    assert taper is not None
+    most = np.minimum(taper.most_kw(slots, power_kw), taper.most_to_reach_kw(slots, power_kw))
+    most = np.where(faults, most, np.inf)
+    if whole_cars:
+        fullest = power_along(slots, taper.fastest_kwh)
+        most = np.minimum(most, np.where(slots.whole_batteries(faults), fullest, np.inf))
+    held = chargers.narrowed(np.zeros(len(most)), most, np.zeros(len(most), bool))
+    return replace(held, least_kw=np.minimum(held.least_kw, most))
 
 
 def with_directions(chargers: Chargers, power_kw: Floats, held: Bools) -> Chargers:
@@ -67,7 +100,9 @@ class _Round:
         slack = slots.by_battery(slots.charge_kw) - slots.at_close(slots.low_kwh * per_kwh)
         forced = np.minimum(slots.charge_kw - slack[slots.battery], power_kw)
         self._claim = np.maximum(self.floor, forced)
-        self._site = objective.site_high_kw - slots.by_step(self._claim)
+        self._cell = slots.site * slots.grid.steps + slots.step
+        self._site = (objective.sites.room_kw - objective.by_site(slots, self._claim)).ravel()
+        self._fleet = objective.sites.fleet_room_kw - slots.by_step(self._claim)
 
     def raise_or_stop(self, faults: Ints) -> None:
         """Those nearest to their least power first. A car raises only as many as it needs."""
@@ -124,17 +159,21 @@ class _Round:
         """Idle slots that cannot reach their least power, which would take a round each."""
         slots, rise = self._slots, self._least - self.floor - NEGLIGIBLE
         stopped = (self.most == 0) & (self._power > NEGLIGIBLE)
-        crowded = np.isin(slots.step, slots.step[stopped]) & (rise > self._site[slots.step])
+        crowded = np.isin(slots.step, slots.step[stopped]) & (
+            rise > np.minimum(self._site[self._cell], self._fleet[slots.step])
+        )
         overfills = faulty & (rise > self._battery[slots.battery])
         idle = (rise > 0) & (np.abs(self._power) <= NEGLIGIBLE)
         self.most[idle & (crowded | overfills)] = 0.0
 
     def _reach(self, slot: int) -> float:
-        return float(self._claim[slot] + self._site[self._slots.step[slot]] + SOLVER_NOISE)
+        room = min(self._site[self._cell[slot]], self._fleet[self._slots.step[slot]])
+        return float(self._claim[slot] + room + SOLVER_NOISE)
 
     def _hold(self, slot: int, power_kw: float) -> None:
         self._battery[self._slots.battery[slot]] -= power_kw - self.floor[slot]
-        self._site[self._slots.step[slot]] -= power_kw - self._claim[slot]
+        self._site[self._cell[slot]] -= power_kw - self._claim[slot]
+        self._fleet[self._slots.step[slot]] -= power_kw - self._claim[slot]
         self.floor[slot] = self._claim[slot] = power_kw
 
     def _stop(self, slot: int) -> None:

@@ -1,7 +1,8 @@
 """The front door: a plan for every car that it can really follow, and what that plan achieves.
 
-`relaxation` picks the solver for continuous power, and `repair` makes its plan one that chargers
-can follow. A backtest's dispatch in hindsight comes in by the same door.
+`portfolio` splits the work by site, `relaxation` picks the solver for continuous power, and
+`repair` makes its plan one that chargers can follow. A backtest's dispatch in hindsight comes in
+by the same door.
 """
 
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError, TimeLimitError
 from fleetbid.core.lp.program import Program
+from fleetbid.core.market.grid_fees import GridBill, grid_bill
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import Awards, wear_cost
@@ -22,9 +24,10 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import missed_kwh, one_way
 from fleetbid.core.model.slots import Slots, unreachable_kwh
 from fleetbid.core.model.timegrid import TimeGrid
-from fleetbid.core.scheduling.delivered import Delivered, delivered
+from fleetbid.core.scheduling.delivered import Delivered, delivered, on_own_sites
 from fleetbid.core.scheduling.objective import Objective
-from fleetbid.core.scheduling.repair import best_plan, plan_cost, quick_plan
+from fleetbid.core.scheduling.portfolio import Planned, plan_sites, share_with_stations
+from fleetbid.core.scheduling.repair import plan_cost, quick_plan
 from fleetbid.core.scheduling.solvers.linear import SolverName, build_program
 from fleetbid.core.tolerances import NOTICEABLE, SOLVER_NOISE
 
@@ -38,8 +41,8 @@ class Schedule:
     objective: Objective
     power_kw: Floats
     """By slot."""
-    baseline_kw: Floats
-    """By step: charging on arrival, within the site limit."""
+    site_baseline_kw: Floats
+    """By site and step: charging on arrival, within the limits."""
     unreachable_kwh: Floats
     """By session: what it would miss even with the site to itself."""
     bound: float
@@ -49,14 +52,36 @@ class Schedule:
     """How far over the bound the plan may be, as a share of its cost; None where none is proven."""
     cut_short: bool
     """The search did not run to its end, and this is the best plan that was at hand."""
+    stations: Planned | None = None
+    """The swap stations' part, behind the objective's last site."""
 
     @cached_property
     def delivered(self) -> Delivered:
-        return delivered(self.slots, self.power_kw, self.objective)
+        if self.stations is None:
+            return delivered(self.slots, self.power_kw, self.objective)
+        power = np.r_[self.power_kw, self.stations.power_kw]
+        return delivered(self.slots.followed_by(self.stations.slots), power, self.objective)
+
+    @cached_property
+    def site_kw(self) -> Floats:
+        """What the cars draw, by site and step."""
+        return self.objective.by_site(self.slots, self.power_kw)
+
+    def grid_bill(self, site_kw: Floats) -> GridBill:
+        """What this power of the cars adds to the fees of each site's building and sun."""
+        sites = self.objective.sites
+        if sites.fees is not None:
+            sites = sites.beside(-self.delivered.site_solar_kw)
+        return grid_bill(sites, self.slots.grid, site_kw)
 
     @property
     def total_kw(self) -> Floats:
         return self.slots.by_step(self.power_kw)
+
+    @property
+    def baseline_kw(self) -> Floats:
+        total: Floats = self.site_baseline_kw.sum(axis=0)
+        return total
 
     @property
     def missed_kwh(self) -> Floats:
@@ -69,7 +94,8 @@ class Schedule:
 
     @property
     def cost(self) -> float:
-        return self._money(self.objective.price @ self.total_kw) + self.wear_cost
+        fees = float(np.sum(self.grid_bill(self.site_kw)))
+        return self._money(self.objective.price @ self.total_kw) + self.wear_cost + fees
 
     @property
     def wear_cost(self) -> float:
@@ -104,36 +130,50 @@ class Schedule:
         return float(cost) * self.slots.grid.step_hours / KW_PER_MW
 
 
-def make_schedule(fleet: Fleet, grid: TimeGrid, objective: Objective, budget: Budget) -> Schedule:
-    """Drivers come first, and the objective second. Battery `n` of the slots is session `n`."""
+def make_schedule(
+    fleet: Fleet,
+    grid: TimeGrid,
+    objective: Objective,
+    budget: Budget,
+    stations: Slots | None = None,
+) -> Schedule:
+    """Drivers come first, and the objective second. Battery `n` of the slots is session `n`.
+
+    `stations` share in delivering awards. They get a last site of their own in the objective.
+    """
     budget.check()
-    real = connect(fleet, grid, objective.site_high_kw)
-    chargers = _with_planned_wear(real, objective)
+    fleet, objective = _matched(fleet, grid, objective)
+    real = connect(fleet, grid, objective.sites)
+    chargers, own, shared = _with_planned_wear(real, objective), objective, None
+    if stations is not None and len(stations):
+        objective = replace(objective, sites=objective.sites.with_own_meter())
+        shared, chargers, own = share_with_stations(chargers, stations, objective, budget)
+    chargers, own = on_own_sites(chargers, own)
     # A share of the time is kept back for a plan without discharge, should the search not end.
     search = replace(budget, limit_s=budget.limit_s - 0.15 * budget.remaining_s)
     power, bound, cut_short = np.zeros(0), np.inf, False
     solver: SolverName = "per_vehicle"
     try:
         if len(real.slots):
-            found = best_plan(chargers, objective, search)
+            found = plan_sites(chargers, own, search)
             power, bound, solver = found.power_kw, found.bound, found.solver
             cut_short = search.remaining_s <= 0
     except (TimeLimitError, SolverError):
         power, bound, solver, cut_short = (
-            quick_plan(chargers, objective, budget),
+            quick_plan(chargers, own, budget),
             -np.inf,
             "flow",
             True,
         )
     power = np.where(np.abs(power) > SOLVER_NOISE, power, 0.0)
     gap = None
-    if bound > -np.inf and not missed_kwh(real.slots, power).any():
-        cost = plan_cost(chargers, objective, power)
+    if bound > -np.inf and shared is None and not missed_kwh(real.slots, power).any():
+        cost = plan_cost(chargers, own, power)
         gap = max(cost - bound, 0) / max(abs(cost), 1.0)
-    baseline = real.slots.by_step(on_arrival_kw(fleet, real, objective.site_high_kw))
+    baseline = objective.by_site(real.slots, on_arrival_kw(fleet, real, objective.sites))
     unreachable = unreachable_kwh(fleet, grid.start)
     return Schedule(
-        real.slots, objective, power, baseline, unreachable, bound, solver, gap, cut_short
+        real.slots, objective, power, baseline, unreachable, bound, solver, gap, cut_short, shared
     )
 
 
@@ -148,7 +188,8 @@ def best_awards(
 
     It is a bound on any bid, so power is continuous here. The objective's own awards are not read.
     """
-    commitment, real = objective.commitment, connect(fleet, grid, objective.site_high_kw)
+    fleet, objective = _matched(fleet, grid, objective)
+    commitment, real = objective.commitment, connect(fleet, grid, objective.sites)
     assert commitment is not None
     interval = commitment.interval - commitment.interval[0]
     blocks: dict[Product, Ints] = {}
@@ -171,12 +212,19 @@ def best_awards(
     objective = replace(objective, target_kw=awards["energy"], commitment=won)
     power = one_way(real.slots, solution[batteries.charge], solution[batteries.discharge])
     baseline, unreachable = (
-        real.slots.by_step(real.slots.baseline_kw),
+        objective.by_site(real.slots, real.slots.baseline_kw),
         unreachable_kwh(fleet, grid.start),
     )
     return awards, Schedule(
         real.slots, objective, power, baseline, unreachable, solution.bound, "linear", 0.0, False
     )
+
+
+def _matched(fleet: Fleet, grid: TimeGrid, objective: Objective) -> tuple[Fleet, Objective]:
+    """An objective with one site has all the cars behind it."""
+    if len(objective.sites) == 1:
+        fleet = replace(fleet, site=np.zeros(len(fleet), np.int64))
+    return fleet, replace(objective, step_hours=grid.step_hours)
 
 
 def _with_planned_wear(chargers: Chargers, objective: Objective) -> Chargers:

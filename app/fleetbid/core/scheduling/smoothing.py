@@ -21,9 +21,10 @@ def count_starts(slots: Slots, power_kw: Floats) -> int:
 def join_runs(chargers: Chargers, objective: Objective, power_kw: Floats) -> Floats:
     """Where only price counts. The level moves one way in a stretch, so its limits hold."""
     slots, power = chargers.slots, power_kw.copy()
-    price = objective.price.round(9)[slots.step]
+    price = objective.price_by_slot(slots).round(9)
     new_price = slots.opens | (price != np.roll(price, 1))
     none = np.zeros(len(slots))
+    cell = (slots.site + 1) * slots.grid.steps + slots.step
     for sign, floor, least, most in (
         (1, chargers.floor_kw, chargers.least_kw, slots.charge_kw),
         (-1, none, none, slots.discharge_kw),
@@ -32,19 +33,30 @@ def join_runs(chargers: Chargers, objective: Objective, power_kw: Floats) -> Flo
         against = signed < 0
         edges = np.r_[np.flatnonzero(new_price | against | np.roll(against, 1)), len(slots)]
         limits = np.stack([np.minimum(floor, np.maximum(signed, 0)), least, most])
-        room = np.sort(
-            sign * ([objective.site_low_kw, objective.site_high_kw] - slots.by_step(power)), axis=0
-        )
-        _join(signed, edges, slots.step, slots.opens, limits, room)
+        room = np.sort(sign * _room_kw(slots, objective, power), axis=0)
+        _join(signed, edges, slots.step, cell, slots.opens, limits, room)
         power = sign * signed
     return power
 
 
+def _room_kw(slots: Slots, objective: Objective, power_kw: Floats) -> Floats:
+    """How far the fleet's total in each step, and then each site's, may fall and rise for free."""
+    drawn = objective.by_site(slots, power_kw)
+    sites = objective.held_to(drawn, tariffs_too=False).sites
+    room = np.array([sites.low_kw, sites.room_kw]) - drawn
+    if sites.fees is not None:
+        # Under a tariff the price changes where a site turns to export, which a stretch ignores.
+        may_export = sites.fees.building_kw < objective.by_site(slots, slots.discharge_kw)
+        room[:, may_export & (sites.fees.tariff_per_mwh > 0)] = 0.0
+    together = [sites.fleet_low_kw, sites.fleet_room_kw] - drawn.sum(axis=0)
+    return np.hstack([together, room.reshape(2, -1)])
+
+
 @njit(cache=True, nogil=True)
 def _join(
-    power: Floats, edges: Ints, step: Ints, opens: Bools, limits: Floats, room: Floats
+    power: Floats, edges: Ints, step: Ints, cell: Ints, opens: Bools, limits: Floats, room: Floats
 ) -> None:
-    """`room` holds how far each step's total may still fall, and rise."""
+    """`room` holds how far the total of each `step` and `cell` may still fall, and rise."""
     floor, least, most = limits[0], limits[1], limits[2]
     trial, spare = np.empty(len(power)), np.empty(len(power))
     for stretch in range(len(edges) - 1):
@@ -54,8 +66,10 @@ def _join(
         for shape in (_TO_START, _TO_END, _SPREAD):
             amount = 0.0
             for slot in range(first, stop):
-                trial[slot] = max(floor[slot], power[slot] + min(room[0, step[slot]], 0.0))
-                reach = min(most[slot], power[slot] + max(room[1, step[slot]], 0.0))
+                fall = max(room[0, step[slot]], room[0, cell[slot]])
+                rise = min(room[1, step[slot]], room[1, cell[slot]])
+                trial[slot] = max(floor[slot], power[slot] + min(fall, 0.0))
+                reach = min(most[slot], power[slot] + max(rise, 0.0))
                 spare[slot] = max(reach - trial[slot], 0.0)
                 amount += power[slot] - trial[slot]
             if amount <= NEGLIGIBLE:
@@ -66,6 +80,7 @@ def _join(
             if then[0] < now[0] and then[1] <= now[1]:
                 for slot in range(first, stop):
                     room[:, step[slot]] -= trial[slot] - power[slot]
+                    room[:, cell[slot]] -= trial[slot] - power[slot]
                     power[slot] = trial[slot]
 
 

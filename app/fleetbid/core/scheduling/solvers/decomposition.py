@@ -88,7 +88,7 @@ class _Mixer:
 
     def ask(self, price: Floats) -> float:
         """Collect the groups' answers to these prices, and return the bound that they prove."""
-        power, cost = self._summed(*self._cars.answer(price))
+        power, cost = self._summed(*self._cars.answer(price[self._slots.step]))
         now, old = np.full(_GROUPS, len(self._prices)), self._answers
         kept = old.last_used >= len(self._prices) - _IDLE_ROUNDS
         self._answers = _Answers(
@@ -143,7 +143,11 @@ class _Mixer:
         total = np.zeros((2, len(self._slots)))
         for asked in np.unique(answers.asked[weights > 0]):
             share = sum_by(answers.group, weights * (answers.asked == asked), _GROUPS)
-            answer = self._start if asked < 0 else self._cars.answer(self._prices[asked])
+            answer = (
+                self._start
+                if asked < 0
+                else self._cars.answer(self._prices[asked][self._slots.step])
+            )
             total += share[self._group][self._slots.battery] * np.array(answer)
         return total[0], total[1]
 

@@ -2,6 +2,9 @@
 
 A *job* is the charging between two of a car's discharges. Within it the level only rises, so the
 battery's limits come down to limits on the job's total. A charge-only car is one job.
+
+A flow knows no demand charges, and tariffs only where nothing ties the sites together. Around a
+plan that has weighed them, it is held to that plan's peaks and so cannot raise the fees.
 """
 
 from dataclasses import replace
@@ -30,17 +33,28 @@ def plan_charging(
     free = spare > 0
     if not free.any():
         return settled
-    network = FlowNetwork(int(job[-1]) + 1, job[free], slots.step[free], spare[free])
+    network = FlowNetwork(
+        int(job[-1]) + 1, job[free], slots.step[free], spare[free], slots.site[free]
+    )
     needs = _needs(chargers, job, settled, plan - settled)
-    left = objective.beside(slots.by_step(settled))
-    power = cheapest_flow(network, needs, *_offers(left))
+    if around_kw is not None:
+        objective = objective.held_to(objective.by_site(slots, plan), objective.ties_sites)
+    left = objective.beside(objective.by_site(slots, settled))
+    offers, several = _offers(left), len(left.sites) > 1
+    power = cheapest_flow(network, needs, *offers)
     if (
         network.by_job(power)
         < np.minimum(needs.wanted, network.by_job(network.spare_kw)) - NEGLIGIBLE
     ).any():
-        shares = fair_shares(network, needs, np.maximum(left.site_high_kw, 0), budget)
+        shares = fair_shares(
+            network,
+            needs,
+            np.maximum(left.site_high_kw, 0),
+            budget,
+            left.sites.room_kw.clip(0) if several else None,
+        )
         needs = replace(needs, least=np.minimum(shares, needs.wanted))
-        power = cheapest_flow(network, needs, *_offers(left))
+        power = cheapest_flow(network, needs, *offers)
     settled[free] += power
     return settled
 
@@ -67,14 +81,22 @@ def _needs(chargers: Chargers, job: Ints, settled: Floats, movable: Floats) -> N
     )
 
 
-def _offers(objective: Objective) -> tuple[Floats, Floats]:
-    """Each step's room, in pieces of rising price: to end an export past the limit, and then below,
-    within and above the wanted band."""
-    band = np.clip(
-        objective.band_kw,
-        objective.site_low_kw,
-        objective.site_high_kw,
-    )
-    edges = np.clip([objective.site_low_kw, *band, objective.site_high_kw], 0, 1e12)
-    premiums = np.c_[[-objective.missed_price, -objective.fee, 0, objective.fee]]
-    return np.diff(edges, axis=0, prepend=0), objective.price + premiums
+def _offers(objective: Objective) -> tuple[Floats, Floats, Floats | None]:
+    """The room in pieces of rising price, and the range of each site that does not sell itself.
+
+    The first piece ends an export past the limit. Sites that are tied together then sell as one:
+    below, within and above the wanted band. Each of the others sells its sun, and then its import.
+    """
+    sites, price = objective.sites, objective.price
+    if objective.ties_sites or (len(sites) == 1 and sites.fees is None):
+        low, high = objective.site_low_kw, objective.site_high_kw
+        edges = np.clip([low, *np.clip(objective.band_kw, low, high), high], 0, 1e12)
+        premiums = np.c_[[-objective.missed_price, -objective.fee, 0, objective.fee]]
+        ranges = np.array([sites.low_kw, sites.room_kw]) if len(sites) > 1 else None
+        return np.diff(edges, axis=0, prepend=0), price + premiums, ranges
+    low, high, none = sites.low_kw, sites.room_kw, np.zeros(sites.low_kw.shape)
+    fees = sites.fees
+    surplus, tariff = (none, none) if fees is None else (-fees.building_kw, fees.tariff_per_mwh)
+    edges = np.clip([low, np.clip(surplus, low, high), high], 0, 1e12)
+    premiums = np.array([none - objective.missed_price, none, tariff])
+    return np.diff(edges, axis=0, prepend=0), price + premiums, None

@@ -1,4 +1,7 @@
-"""Deliver awards with their reserve kept free. A large fleet is planned a part at a time."""
+"""Awards with their reserve kept free, and sites that are tied together.
+
+A large fleet is planned a part at a time, which proves no bound.
+"""
 
 from dataclasses import replace
 
@@ -9,7 +12,7 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TimeLimitError
 from fleetbid.core.model.chargers import Chargers
 from fleetbid.core.model.physics import missed_kwh
-from fleetbid.core.scheduling.delivered import delivered, left_for
+from fleetbid.core.scheduling.delivered import delivered, part_of
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.solvers.linear import Relaxed, solve_linear
 from fleetbid.core.tolerances import NEGLIGIBLE
@@ -20,10 +23,8 @@ WHOLE_SLOTS, WHOLE_SLOTS_FOR_MONEY = 10_000, 100_000
 PART_SLOTS = 3_000
 
 
-def keep_commitment(
-    chargers: Chargers, objective: Objective, start_kw: Floats, budget: Budget
-) -> Relaxed:
-    """Improve on `start_kw`, a fair charge-only plan for the energy award alone."""
+def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: Budget) -> Relaxed:
+    """Improve on `start_kw`, a fair charge-only plan that knows of no reserve and no grid fee."""
     slots = chargers.slots
     chargers = _rationed(chargers, start_kw)
     whole = WHOLE_SLOTS_FOR_MONEY if objective.for_money else WHOLE_SLOTS
@@ -33,13 +34,15 @@ def keep_commitment(
     if _is_met(chargers, objective, start_kw):
         return Relaxed(charge, discharge, -np.inf, "flow")
     count = min(-(-len(slots) // PART_SLOTS), int(slots.opens.sum()))
+    # A site's cars make room for each other, so they go together where there are sites enough.
+    member = slots.site if len(objective.sites) >= count else np.cumsum(slots.opens)
     for part in range(count):
         if _is_met(chargers, objective, charge - discharge):
             break
-        own = np.cumsum(slots.opens) % count == part
-        left = left_for(slots, objective, charge - discharge, own)
+        if not (own := member % count == part).any():
+            continue
         try:
-            found = solve_linear(chargers.only(own), left, budget)
+            found = solve_linear(*part_of(chargers, objective, charge - discharge, own), budget)
         except TimeLimitError:
             break
         charge[own], discharge[own] = found.charge_kw, found.discharge_kw
@@ -56,7 +59,9 @@ def _rationed(chargers: Chargers, fair_kw: Floats) -> Chargers:
 
 
 def _is_met(chargers: Chargers, objective: Objective, power_kw: Floats) -> bool:
-    """For money, a plan that meets the awards may still not be the best."""
+    """Where money counts, a plan that meets the awards may still not be the best."""
+    if objective.for_money or not objective.fee or objective.sites.fees is not None:
+        return False
     done = delivered(chargers.slots, power_kw, objective)
     gaps = np.abs([done.deviation_kw, *done.short_kw.values()])
-    return not objective.for_money and bool(gaps.max() <= NEGLIGIBLE)
+    return bool(gaps.max() <= NEGLIGIBLE)

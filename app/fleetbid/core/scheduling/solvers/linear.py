@@ -18,10 +18,11 @@ from fleetbid.core.errors import SolverError, TimeLimitError
 from fleetbid.core.lp.batteries import Batteries, add_batteries
 from fleetbid.core.lp.delivery import Delivery, add_delivery
 from fleetbid.core.lp.program import Program
+from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.chargers import Chargers
-from fleetbid.core.scheduling.objective import Objective
+from fleetbid.core.scheduling.objective import Objective, price_scale
 
 _SIMPLEX_SLOTS = 2000
 _PRESOLVE_S_PER_SLOT = 5e-4
@@ -73,10 +74,12 @@ def add_objective(
         held = {} if objective.commitment is None else objective.commitment.reserves_kw
         given: Awards = {"energy": np.nan_to_num(objective.target_kw), **held}
         awards = {product: program.variables(len(kw), kw, kw) for product, kw in given.items()}
-    delivery = add_delivery(program, batteries, objective.connections, awards, objective.terms)
+    delivery = add_delivery(program, batteries, objective.sites, awards, objective.terms)
     program.add_cost(awards["energy"], objective.price)
     for variables, cost in delivery.costs:
         program.add_cost(variables, cost)
+    for variables, cost in delivery.peak_costs:
+        program.add_cost(variables, cost * KW_PER_MW / objective.step_hours)
     return delivery
 
 
@@ -89,7 +92,7 @@ def build_program(
     slots, program, commitment = chargers.slots, Program(), objective.commitment
     missed = None
     # Soft targets cost a row for every slot, so they are left hard where nothing can stop a car.
-    if soft or np.isfinite(objective.site_high_kw).any() or chargers.is_narrowed:
+    if soft or objective.sites.has_import_limit or chargers.is_narrowed:
         per_kwh = objective.missed_price / slots.grid.step_hours / slots.efficiency[slots.closes]
         missed = program.variables(len(per_kwh), cost=per_kwh)[np.cumsum(slots.opens) - 1]
     batteries = add_batteries(program, slots, missed)
@@ -104,7 +107,7 @@ def build_program(
         rows = program.equations("an interval's energy", int(commitment.interval.max()) + 1)
         program.add(rows[commitment.interval], delivery.deviation, signs * bound)
         program.add(rows, program.variables((2, len(rows)), cost=objective.fee / 4), signs)
-        _add_rises(program, batteries, _RISE_PER_FEE * objective.fee)
+        _add_rises(program, batteries, _RISE_PER_FEE * price_scale(objective.price))
     return program, batteries
 
 

@@ -32,9 +32,9 @@ class Arbitrage:
             ]
         )
 
-    def answer(self, price: Floats) -> tuple[Floats, Floats]:
-        """Charge and discharge by slot. A negative price may bring both at once."""
-        slots, paid = self._slots, price[self._slots.step]
+    def answer(self, paid: Floats) -> tuple[Floats, Floats]:
+        """Charge and discharge for prices by slot. A negative price may bring both at once."""
+        slots = self._slots
         prices = np.empty((len(slots), 2))
         prices[:, 0] = (paid - slots.wear_cost_per_mwh) * slots.efficiency
         prices[:, 1] = paid / slots.efficiency
