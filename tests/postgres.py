@@ -43,10 +43,10 @@ class Postgres:
         """As in a crash: no goodbye to clients, and recovery at the next start."""
         self._run("pg_ctl", "stop", "--wait", "--mode", "immediate", check=False)
 
-    def new_database(self):
+    def new_database(self, options=""):
         name, server = f"test_{uuid.uuid4().hex}", f"postgresql://fleetbid@127.0.0.1:{self.port}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return f"{server}/{name}"
 
     def __enter__(self):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
@@ -37,6 +38,9 @@ class Database:
         self.is_sqlite = engine.dialect.name == "sqlite"
         if self.is_sqlite:
             sa.event.listen(engine, "connect", _prepare_sqlite)
+        else:
+            # Before SQLAlchemy's own first query, which breaks on such a database.
+            sa.event.listen(engine, "connect", _require_encoding, insert=True)
 
     @classmethod
     def open(cls, url: str) -> "Database":
@@ -54,6 +58,11 @@ class Database:
         return cls(engine)
 
     @classmethod
+    def of_file(cls, file: Path) -> "Database":
+        """A SQLite file of any name: in a URL, `?` and `%` would mean something else."""
+        return cls(sa.create_engine(sa.URL.create("sqlite", database=str(file.absolute()))))
+
+    @classmethod
     def in_memory(cls) -> "Database":
         """An empty database that leaves nothing behind, for one thread at a time."""
         shared = {"check_same_thread": False}
@@ -66,6 +75,11 @@ class Database:
     @property
     def url(self) -> str:
         return self.engine.url.render_as_string(hide_password=False)
+
+    @property
+    def file(self) -> Path | None:
+        name = self.engine.url.database
+        return Path(name) if self.is_sqlite and name else None
 
     def read(self) -> sa.Connection:
         return self.engine.connect()
@@ -107,6 +121,15 @@ def _address(url: str) -> sa.URL:
     raise InvalidInputError(
         "FLEETBID_DATABASE_URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE."
     )
+
+
+def _require_encoding(connection: Any, record: Any) -> None:
+    if connection.info.parameter_status("client_encoding") == "SQL_ASCII":
+        connection.close()
+        raise InvalidInputError(
+            "The database's encoding is SQL_ASCII, and fleetbid needs UTF8. Make one with: "
+            "createdb --encoding UTF8 --template template0 --owner USER NAME"
+        )
 
 
 def _prepare_sqlite(connection: Any, record: Any) -> None:
