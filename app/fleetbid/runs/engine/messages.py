@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from fleetbid.runs.problems import Problem
+from fleetbid.runs.problems import Problem, problem
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,11 @@ class Ending:
     @classmethod
     def failure(cls, problem: Problem) -> "Ending":
         return cls(error=problem.model_dump_json())
+
+    @classmethod
+    def breakdown(cls, run_id: str) -> "Ending":
+        detail = f"fleetbid broke down on this run. Its log has the cause, under {run_id}."
+        return cls.failure(problem(500, detail))
 
 
 class Interrupted:

@@ -66,8 +66,7 @@ def compute(run: StoredRun, database: Database, budget: Budget) -> Ending:
         return _once_database_is_back(run, database, budget)
     except Exception:
         log("run broke", logging.ERROR, trace=True, run_id=run.public_id)
-        detail = f"fleetbid broke down on this run. Its log has the cause, under {run.public_id}."
-        return Ending.failure(problem(500, detail))
+        return Ending.breakdown(run.public_id)
 
 
 def _once_database_is_back(run: StoredRun, database: Database, budget: Budget) -> Ending:

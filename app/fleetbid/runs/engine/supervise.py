@@ -19,6 +19,8 @@ from fleetbid.store.runs import StoredRun
 
 MAX_ATTEMPTS = 4
 _CHECK_EVERY_S = 0.25
+# Times the attempt's number: a machine that is short of memory or processes may soon have some.
+_START_AGAIN_S = 2.0
 # A solve stops itself at its time limit. This is how much longer it gets to write its answer.
 _GRACE_S, _GRACE_SHARE = 5.0, 0.1
 
@@ -39,17 +41,33 @@ class Supervisor:
         token, take_over = f"{self.worker_id}/{uuid.uuid4()}", True
         while run := self._write(runs.claim, run_id, token, take_over):
             log("run started", run_id=run_id, attempt=run.attempts, worker_id=self.worker_id)
-            ending = self._attempt(run) if run.attempts <= MAX_ATTEMPTS else _given_up()
-            if isinstance(ending, Ending):
-                self._write(runs.finish, run, ending.result, ending.warnings, ending.error)
-                log("run ended", run_id=run_id, kind=run.kind, failed=ending.error is not None)
-            else:
-                log("run interrupted", logging.WARNING, run_id=run_id, kind=run.kind)
+            try:
+                self._attempt_and_store(run)
+            except Exception:
+                # Whatever broke, nobody else would ever end this run.
+                log("run broke", logging.ERROR, trace=True, run_id=run_id)
+                self.child.stop()
+                self._store(run, Ending.breakdown(run_id))
             # The next claim finds nothing to do, unless the child died or the run was restarted.
             take_over = False
 
+    def _attempt_and_store(self, run: StoredRun) -> None:
+        ending = self._attempt(run) if run.attempts <= MAX_ATTEMPTS else _given_up()
+        if isinstance(ending, Ending):
+            self._store(run, ending)
+        else:
+            log("run interrupted", logging.WARNING, run_id=run.public_id, kind=run.kind)
+
+    def _store(self, run: StoredRun, ending: Ending) -> None:
+        self._write(runs.finish, run, ending.result, ending.warnings, ending.error)
+        log("run ended", run_id=run.public_id, kind=run.kind, failed=ending.error is not None)
+
     def _attempt(self, run: StoredRun) -> Ending | Interrupted:
-        self.child.begin(run)
+        if not self.child.begin(run):
+            if run.attempts == MAX_ATTEMPTS:
+                return _not_started()
+            time.sleep(_START_AGAIN_S * run.attempts)
+            return Interrupted()
         clock = Budget(run.time_limit_s)
         progress = stored = checked = 0.0
         while True:
@@ -94,6 +112,14 @@ class Supervisor:
             except UNAVAILABLE:
                 log("database unavailable", logging.WARNING)
             time.sleep(1)
+
+
+def _not_started() -> Ending:
+    detail = (
+        "The worker could not start a process to solve this run. Its log has the cause: the "
+        "machine may be out of memory, processes or open files. Then send the run again."
+    )
+    return Ending.failure(problem(503, detail, "solver-unavailable"))
 
 
 def _given_up() -> Ending:
