@@ -1,4 +1,4 @@
-"""What pruning, withdrawn snapshots and retried standing orders need."""
+"""What pruning, withdrawn snapshots and retries need."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -14,6 +14,7 @@ def upgrade() -> None:
         ("sessions", "live", sa.Double),
         ("sessions", "own_reading", sa.Text),
         ("uploads", "pruned", sa.Boolean),
+        ("runs", "repeat_of", sa.Text),
         ("standing_orders", "pending", sa.Text),
     ):
         op.add_column(table, sa.Column(name, kind))
@@ -24,3 +25,9 @@ def upgrade() -> None:
         ("runs", ["fleet_id", "data_revision"]),
     ):
         op.create_index(f"ix_{table}_{'_'.join(columns)}", table, columns)
+    op.create_table(
+        "erased_keys",
+        sa.Column("digest", sa.Text, nullable=False),
+        sa.Column("erased_ms", sa.BigInteger, nullable=False),
+        sa.PrimaryKeyConstraint("digest", name="pk_erased_keys"),
+    )

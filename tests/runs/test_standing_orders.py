@@ -5,8 +5,9 @@ import pytest
 
 from fleetbid.runs.engine.queue import RunQueue
 from fleetbid.runs.standing_orders import OrderSettings, place, serve_due
-from tests.bodies import refusal
+from tests.bodies import hourly, refusal
 from tests.builders import at
+from tests.in_process import finish_queued
 from tests.service import until
 
 
@@ -39,6 +40,34 @@ def test_after_an_outage_an_open_gate_is_caught_and_a_closed_one_is_reported(bid
     assert bids_at("2026-03-29T09:59Z") == [("2026-03-29", "failed"), ("2026-03-30", "queued")]
     (missed,) = idle_api.call("GET", "/v1/bids?status=failed")["items"]
     assert "closed at 2026-03-28T11:00:00Z" in missed["error"]["detail"]
+
+
+def test_a_failed_bid_is_made_again_until_its_gate(bids_at, idle_api, database):
+    def attempts(moment):
+        made = bids_at(f"2026-03-28T{moment}Z")
+        finish_queued(database)  # There are no prices, so it fails.
+        return len(made)
+
+    moments = ["10:00:00", "10:00:09", "10:00:10", "10:00:29", "10:00:30", "10:59:59", "11:00:30"]
+    assert [attempts(moment) for moment in moments] == [1, 1, 2, 2, 3, 4, 4]
+    assert set(bids_at("2026-03-28T12:00Z")) == {("2026-03-29", "failed")}
+
+
+def test_a_bid_made_again_reads_the_new_data_and_a_cancelled_one_stays_so(
+    bids_at, idle_api, database
+):
+    def newest():
+        return idle_api.call("GET", "/v1/bids")["items"][0]
+
+    bids_at("2026-03-28T10:00Z")
+    finish_queued(database)
+    failed = newest()
+    prices = {"prices": hourly(da_price=[1, 2])}
+    idle_api.call("POST", f"/v1/markets/{failed['request']['market']}/prices", json=prices)
+    bids_at("2026-03-28T10:01Z")
+    assert newest()["data_revision"] > failed["data_revision"]
+    idle_api.call("POST", f"/v1/runs/{newest()['id']}/cancel")
+    assert [status for _, status in bids_at("2026-03-28T10:30Z")] == ["failed", "cancelled"]
 
 
 def test_an_order_needs_its_fleet_and_can_be_deleted(bids_at, idle_api):

@@ -3,9 +3,10 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from fleetbid.runs.engine.chores import expire_runs
-from fleetbid.store import runs, tables
+from fleetbid.store import erasure, runs, tables
 from tests.bodies import WINDOW, hourly, refusal, session, submit
 from tests.in_process import finish_queued
+from tests.store.test_sessions import Depot, row
 
 SECRET = "plate/B-1234"
 
@@ -38,6 +39,18 @@ def test_a_vehicle_is_erased_from_inputs_and_results(idle_api, database):
     assert [vehicle["vehicle_id"] for vehicle in result["vehicles"]] == ["other"]
     assert result["power_kw"] == [20, 15, 10, 10]
     refusal(idle_api.delete(f"/v1/fleets/{fleet}/vehicles/{SECRET}"), 404)
+
+
+def test_a_vehicle_is_erased_in_any_spelling_and_where_only_its_transaction_was_seen(database):
+    depot = Depot(database)
+    depot.see_live(row(tx=f"{SECRET} live"), row(900, 999, kwh=7, tx="another"))
+    upload = depot.post(row(car=f" {SECRET}\N{NO-BREAK SPACE}"))
+    with database.write() as connection:
+        erasure.erase_vehicle(connection, "depot", f"{SECRET} ")
+    database.forget_erased()
+    assert SECRET not in everything(database)
+    depot.withdraw(upload)
+    assert depot.read() == [7]
 
 
 def test_a_solve_that_read_an_erased_vehicle_cannot_store_it(idle_api, database):

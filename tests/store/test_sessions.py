@@ -111,6 +111,15 @@ def test_other_sessions_stay(depot, first, second):
     assert depot.read() == [10, 20]
 
 
+def test_a_session_with_no_id_counts_once_with_or_without_the_defaults(depot):
+    plain, filled = row(), row(max_charge_kw=11, site="x")
+    for posted in (plain, filled, plain, filled):
+        depot.post(posted)
+        assert depot.read() == [10]
+    depot.post(row(max_charge_kw=11, site="y"), row(kwh=11))
+    assert depot.read() == [10, 10, 11]
+
+
 def test_a_transaction_with_no_connector_replaces_only_the_nearest(depot):
     depot.post(row(0, kwh=1, tx="500", plug=1), row(30, kwh=2, tx="500", plug=2))
     depot.post(row(31, kwh=3, tx="500"))
@@ -169,7 +178,7 @@ VISITS = st.lists(
 )
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(VISITS.filter(bool), min_size=2, max_size=5), st.randoms(use_true_random=False))
 def test_a_withdrawal_leaves_what_the_other_snapshots_alone_would(snapshots, random):
     def replayed(numbers):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Query, Request
 from pydantic import create_model
 
-from fleetbid.api.context import NamePath, Store
+from fleetbid.api.context import NamePath, Store, VisibleFleets
 from fleetbid.api.responses import Limit, Page, next_page
 from fleetbid.schema import TEXT_PATTERN, Model, described
 from fleetbid.store import resources
@@ -41,9 +41,16 @@ def resource_router(
         with database.read() as connection:
             return _shown(resources.get(connection, kind, name))
 
-    def listed(request: Request, database: Store, after: After = "", limit: Limit = 100) -> Any:
+    def listed(
+        request: Request,
+        database: Store,
+        fleets: VisibleFleets,
+        after: After = "",
+        limit: Limit = 100,
+    ) -> Any:
         with database.read() as connection:
-            found = resources.page(connection, kind, after, limit + 1)
+            names = fleets if kind == "fleet" else None
+            found = resources.page(connection, kind, after, limit + 1, names)
         more = next_page(request, after=found[limit - 1].name) if len(found) > limit else None
         return {"items": [_shown(resource) for resource in found[:limit]], "next": more}
 

@@ -4,28 +4,41 @@ import json
 import re
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from fleetbid.core.errors import NotFoundError
+from fleetbid.core.model.ids import normal_id
+from fleetbid.store import drivers
 from fleetbid.store import resources as named
+from fleetbid.store import sessions as stored
+from fleetbid.store.revisions import lock_owner, next_revision
+from fleetbid.store.runs import note_erased_keys
 from fleetbid.store.tables import resources, runs, sessions, uploads
 
 _ERASED = "(erased)"
 
 
 def erase_fleet(connection: sa.Connection, name: str) -> None:
-    """Its stays, solar power, standing orders and runs go with it."""
-    named.next_revision(connection)  # Waits for any upload that is under way.
-    fleet = named.get(connection, "fleet", name)
-    connection.execute(resources.delete().where(resources.c.id == fleet.id))
+    """All that belongs to it goes with it, its runs too."""
+    fleet_id = named.get(connection, "fleet", name).id
+    lock_owner(connection, fleet_id)  # Waits for any upload that is under way.
+    note_erased_keys(connection, fleet_id)
+    connection.execute(resources.delete().where(resources.c.id == fleet_id))
+    next_revision(connection)  # So that caches see a change. Last, since others wait for it.
 
 
 def erase_vehicle(connection: sa.Connection, fleet_name: str, vehicle_id: str) -> None:
-    """Its stays and its entries in the fleet's runs go. Totals over the fleet stay."""
-    named.next_revision(connection)
+    """Its records and its entries in the fleet's runs go. Totals over the fleet stay."""
     fleet_id = named.get(connection, "fleet", fleet_name).id
-    stays = (sessions.c.resource_id == fleet_id) & (sessions.c.vehicle_id == vehicle_id)
-    if not connection.execute(sessions.delete().where(stays)).rowcount:
+    lock_owner(connection, fleet_id)
+    spellings = _spellings(connection, fleet_id, vehicle_id)
+    erased = [
+        erase(connection, fleet_id, spelling)
+        for erase in (_erase_sessions, drivers.erase_vehicle)
+        for spelling in spellings
+    ]
+    if not any(erased):
         raise NotFoundError(f"Fleet {fleet_name!r} has no vehicle {vehicle_id!r}.")
     connection.execute(
         uploads.update().where(uploads.c.resource_id == fleet_id).values(digest=None)
@@ -36,7 +49,34 @@ def erase_vehicle(connection: sa.Connection, fleet_name: str, vehicle_id: str) -
     connection.execute(runs.update().where(solving).values(again))
     run_ids = connection.execute(sa.select(runs.c.id).where(runs.c.fleet_id == fleet_id))
     for run_id in run_ids.scalars().all():
-        _scrub_run(connection, run_id, vehicle_id)
+        for spelling in spellings:
+            _scrub_run(connection, run_id, spelling)
+    next_revision(connection)
+
+
+def _spellings(connection: sa.Connection, fleet_id: int, vehicle_id: str) -> set[str]:
+    """Ids that an earlier release stored are as they were posted."""
+    normal = normal_id(vehicle_id)
+    known = sa.select(sessions.c.vehicle_id).where(sessions.c.resource_id == fleet_id).distinct()
+    alike = {text for text in connection.scalars(known) if text and normal_id(text) == normal}
+    return alike | {normal or vehicle_id}
+
+
+def _erase_sessions(connection: sa.Connection, fleet_id: int, vehicle_id: str) -> bool:
+    """Also the earlier rows of its sessions that name no vehicle, which a withdrawal would show."""
+    unnamed = stored.read_rows(
+        connection, fleet_id, ~stored.CURRENT, sessions.c.vehicle_id.is_(None)
+    )
+    if len(unnamed):
+        others = stored.read_rows(
+            connection, fleet_id, sessions.c.vehicle_id.is_not(None), stored.near(unnamed)
+        )
+        own = np.flatnonzero(others["vehicle_id"] == vehicle_id)
+        earlier = unnamed["id"][np.isin(stored.same_sessions(unnamed, others), own)]
+        for these in stored.by_ids(earlier.tolist()):
+            connection.execute(sessions.delete().where(these))
+    own_rows = (sessions.c.resource_id == fleet_id) & (sessions.c.vehicle_id == vehicle_id)
+    return connection.execute(sessions.delete().where(own_rows)).rowcount > 0
 
 
 def _scrub_run(connection: sa.Connection, run_id: int, vehicle_id: str) -> None:

@@ -1,6 +1,7 @@
 """Fleets, markets and stations: named settings, each kept in every version."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -60,8 +61,16 @@ def get(
     return found
 
 
-def page(connection: sa.Connection, kind: ResourceKind, after: str, limit: int) -> list[Resource]:
+def page(
+    connection: sa.Connection,
+    kind: ResourceKind,
+    after: str,
+    limit: int,
+    names: Collection[str] | None = None,
+) -> list[Resource]:
     query = _ALIVE.where(resources.c.name > after).order_by(resources.c.name).limit(limit)
+    if names is not None:
+        query = query.where(resources.c.name.in_(sorted(names)))
     rows = connection.execute(query, {"kind": kind, "revision": LATEST})
     return [Resource(row[0], row[1], json.loads(row[2])) for row in rows]
 

@@ -1,7 +1,9 @@
 """Runs and their states. Each change is conditional, so a run ends exactly once."""
 
+import hashlib
 import json
 import uuid
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
@@ -9,10 +11,13 @@ import sqlalchemy as sa
 
 from fleetbid.core.errors import NotFoundError
 from fleetbid.store.database import now_ms
+from fleetbid.store.keys import fleet_ids
 from fleetbid.store.tables import runs
+from fleetbid.store.tables.upkeep import erased_keys
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED: tuple[Status, ...] = ("queued", "running")
+_RETRIES_COME_WITHIN_MS = 24 * 3_600_000  # Our choice.
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class StoredRun:
     request: str
     warnings: str
     error: str | None
+    repeat_of: str | None
 
     @property
     def finished(self) -> bool:
@@ -97,10 +103,16 @@ def _one(connection: sa.Connection, query: sa.Select[Any], run_id: str) -> Any:
 
 
 def newest(
-    connection: sa.Connection, limit: int, before: int | None = None, **equal: Any
+    connection: sa.Connection,
+    limit: int,
+    before: int | None = None,
+    fleets: Collection[str] | None = None,
+    **equal: Any,
 ) -> list[StoredRun]:
     """The runs whose columns have the given values, newest first. None matches any value."""
     query = _RUNS.where(*(runs.c[name] == v for name, v in equal.items() if v is not None))
+    if fleets is not None:
+        query = query.where(runs.c.fleet_id.in_(fleet_ids(fleets)))
     if before is not None:
         query = query.where(runs.c.id < before)
     return [
@@ -193,6 +205,29 @@ def cancel(connection: sa.Connection, run_id: str) -> StoredRun:
 
 def delete(connection: sa.Connection, run_id: str) -> None:
     connection.execute(runs.delete().where(runs.c.id == get(connection, run_id).id))
+
+
+def note_erased_keys(connection: sa.Connection, fleet_id: int) -> None:
+    """Before the fleet's runs go, so that a retry can be told what became of its run."""
+    recent = runs.c.created_ms > now_ms() - _RETRIES_COME_WITHIN_MS
+    keys = sa.select(runs.c.idempotency_key).where(runs.c.fleet_id == fleet_id, recent)
+    for key in filter(None, connection.scalars(keys).all()):
+        connection.execute(erased_keys.delete().where(erased_keys.c.digest == _digest(key)))
+        connection.execute(erased_keys.insert().values(digest=_digest(key), erased_ms=now_ms()))
+
+
+def was_erased(connection: sa.Connection, key: str) -> bool:
+    found = connection.execute(erased_keys.select().where(erased_keys.c.digest == _digest(key)))
+    return found.first() is not None
+
+
+def forget_erased_keys(connection: sa.Connection) -> None:
+    old = erased_keys.c.erased_ms < now_ms() - _RETRIES_COME_WITHIN_MS
+    connection.execute(erased_keys.delete().where(old))
+
+
+def _digest(key: str) -> str:
+    return hashlib.sha256(key.encode()).hexdigest()
 
 
 def delete_finished_before(connection: sa.Connection, moment_ms: int) -> int:

@@ -5,7 +5,7 @@ The rules, strongest first. Each needs the two rows to overlap in time.
 1. They name the same vehicle.
 2. They name the same transaction, and do not differ in where it took place. Transactions are
    often numbered by each charge point, so the number alone is not enough.
-3. They have no id, and say exactly the same.
+3. They have no id, and say the same, though one may leave out fields that the other gives.
 4. They share no id, as when dispatch knew a transaction and an export names the vehicle. Then they
    must arrive together, and either be at one outlet, or one was seen live and they agree in more.
    Each row is paired this way at most once, and only if no stronger rule has paired it.
@@ -45,11 +45,7 @@ def successors(old: pd.DataFrame, new: pd.DataFrame, said: Sequence[str]) -> Int
     olds, news = rows.sides(named)
     found[olds] = rows.overlapping(olds, news, rows.ids["vehicle_id"])
     _by_transaction(rows, found)
-    olds, news = rows.sides(~named & (rows.ids["transaction_id"] < 0))
-    if len(olds) and len(news):
-        both = pd.concat([old[said], new[said]], ignore_index=True)
-        content = both.groupby(list(said), dropna=False, sort=False).ngroup().to_numpy()
-        found[olds] = rows.overlapping(olds, news, content)
+    _by_content(rows, found, old[said], new[said])
     _by_circumstance(rows, found)
     return np.where(found == NOBODY, NOBODY, found - len(old))
 
@@ -91,10 +87,8 @@ class _Rows:
             yield olds[known[olds] == a], news[known[news] == b], shared, a >> 2 == b >> 2
 
     def key(self, names: set[str]) -> Ints:
-        key = np.zeros(len(self.arrival), np.int64)
-        for name in sorted(names):
-            key = pd.factorize(key * (len(key) + 1) + self.ids[name] + 1)[0]
-        return key
+        columns = np.array([self.ids[name] for name in names], np.int64)
+        return _combined(columns.reshape(len(names), len(self.arrival)))
 
     def overlapping(self, olds: Ints, news: Ints, key: Ints, least_s: int = 0) -> Ints:
         """For each of `olds`, one of `news` with its key. Each lasts at least `least_s`."""
@@ -131,6 +125,44 @@ def _by_transaction(rows: _Rows, found: Ints) -> None:
             once = nearest_first[np.unique(met[nearest_first], return_index=True)[1]]
             olds, met = olds[once], met[once]
         found[olds] = met
+
+
+def _by_content(rows: _Rows, found: Ints, old: pd.DataFrame, new: pd.DataFrame) -> None:
+    """What is read back has the fleet's defaults filled in, and may be posted again."""
+    olds, news = rows.sides((rows.ids["vehicle_id"] < 0) & (rows.ids["transaction_id"] < 0))
+    olds = olds[np.isin(rows.arrival[olds], rows.arrival[news])]
+    if not len(olds):
+        return
+    both = pd.concat([old.iloc[olds], new.iloc[news - rows.first_new]], ignore_index=True)
+    values = np.array(
+        [
+            rows.ids[n][np.r_[olds, news]] if n in rows.ids else pd.factorize(both[n])[0]
+            for n in both
+        ]
+    )
+    given = (1 << np.arange(len(values))) @ (values >= 0)
+    place, is_old = np.r_[olds, news], np.arange(len(both)) < len(olds)
+    pairs = product(np.unique(given[is_old]).tolist(), np.unique(given[~is_old]).tolist())
+    for a, b in sorted(pairs, key=lambda pair: (pair[0] ^ pair[1]).bit_count()):
+        if a & b not in (a, b):
+            continue
+        these, those = np.flatnonzero(is_old & (given == a)), np.flatnonzero(~is_old & (given == b))
+        these = these[found[place[these]] == NOBODY]
+        if a != b:
+            those = those[~np.isin(place[those], found)]
+        shared = (a & b) >> np.arange(len(values)) & 1 == 1
+        content = _combined(values[shared][:, np.r_[these, those]])
+        speaker = np.full(len(content), NOBODY)
+        speaker[content[len(these) :]] = place[those]
+        found[place[these]] = speaker[content[: len(these)]]
+
+
+def _combined(columns: Ints) -> Ints:
+    """One number for each different combination. Each row of `columns` has numbers from -1 up."""
+    key = np.zeros(columns.shape[1], np.int64)
+    for numbers in columns:
+        key = pd.factorize(key * (numbers.max(initial=0) + 2) + numbers + 1)[0]
+    return key
 
 
 def _by_circumstance(rows: _Rows, found: Ints) -> None:

@@ -1,10 +1,12 @@
-"""Standing orders, each with the next day that it must bid for."""
+"""Standing orders, each with the next bid that it must make and those that it still watches."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import sqlalchemy as sa
 
 from fleetbid.core.errors import NotFoundError
+from fleetbid.store.keys import fleet_ids
 from fleetbid.store.tables import standing_orders as orders
 
 
@@ -14,6 +16,7 @@ class StoredOrder:
     fleet_id: int
     settings: str
     next_day: str
+    """A day, or a day and the first of its gates that is still to serve: `2026-06-02T08:00`."""
     last_run: str | None
     pending: str | None = None
 
@@ -29,8 +32,15 @@ def get(connection: sa.Connection, name: str) -> StoredOrder:
     raise NotFoundError(f"There is no standing order named {name!r}.")
 
 
-def page(connection: sa.Connection, after: str = "", limit: int | None = None) -> list[StoredOrder]:
+def page(
+    connection: sa.Connection,
+    after: str = "",
+    limit: int | None = None,
+    fleets: Collection[str] | None = None,
+) -> list[StoredOrder]:
     query = orders.select().where(orders.c.name > after).order_by(orders.c.name).limit(limit)
+    if fleets is not None:
+        query = query.where(orders.c.fleet_id.in_(fleet_ids(fleets)))
     return [StoredOrder(*row) for row in connection.execute(query)]
 
 
@@ -43,14 +53,11 @@ def delete(connection: sa.Connection, name: str) -> None:
     connection.execute(orders.delete().where(orders.c.name == get(connection, name).name))
 
 
-def advance(connection: sa.Connection, order: StoredOrder, next_day: str) -> bool:
+def lock_unchanged(connection: sa.Connection, order: StoredOrder) -> bool:
     """False if another process has served or changed the order since it was read."""
-    unchanged = [
-        orders.c[name] == getattr(order, name) for name in ("name", "next_day", "settings")
-    ]
-    moved = orders.update().where(*unchanged).values(next_day=next_day)
-    return bool(connection.execute(moved).rowcount)
+    row = connection.execute(orders.select().where(orders.c.name == order.name).with_for_update())
+    return [StoredOrder(*found) for found in row] == [order]
 
 
-def note_run(connection: sa.Connection, name: str, run_id: str) -> None:
-    connection.execute(orders.update().where(orders.c.name == name).values(last_run=run_id))
+def update(connection: sa.Connection, order: StoredOrder) -> None:
+    connection.execute(orders.update().where(orders.c.name == order.name), vars(order))

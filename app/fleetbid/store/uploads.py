@@ -100,6 +100,11 @@ def _add(
     return upload
 
 
+def any_since(connection: sa.Connection, owners: list[int], revision: int) -> bool:
+    newer = uploads.c.resource_id.in_(owners) & (uploads.c.revision > revision)
+    return bool(connection.scalar(sa.select(sa.exists().where(newer))))
+
+
 def page(
     connection: sa.Connection, resource_id: int, kind: str, before_revision: int, limit: int
 ) -> list[Upload]:

@@ -123,7 +123,7 @@ def delete_vehicle(
     vehicle_id: Annotated[str, Path(description="As in its sessions.", pattern=TEXT_PATTERN)],
     database: Store,
 ) -> None:
-    """Erases the vehicle's stays from every snapshot, and its entries from the fleet's runs."""
+    """Erases the vehicle from every snapshot and record, and its entries from the fleet's runs."""
     with database.write() as connection:
         erasure.erase_vehicle(connection, name, vehicle_id)
     database.forget_erased()

@@ -2,32 +2,19 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Depends, Header, Request, Response
+from fastapi import APIRouter, Body, Depends, Request, Response
 from pydantic import create_model
 from starlette.concurrency import run_in_threadpool
 
 from fleetbid.api.context import Queue, RunId, Store
 from fleetbid.api.responses import json_response
-from fleetbid.api.routes.runs import RunFilter, RunPage, page_of_runs
+from fleetbid.api.routes.runs import IdempotencyKey, RunFilter, RunPage, page_of_runs
 from fleetbid.api.run_documents import Prefer, Run, answer_submission, wait_for
 from fleetbid.core.errors import NotFoundError
-from fleetbid.runs.data import Data
-from fleetbid.runs.engine.queue import Submission
 from fleetbid.runs.kind import Kind
 from fleetbid.runs.registry import KINDS
-from fleetbid.schema import TEXT_PATTERN, described
-from fleetbid.store.runs import StoredRun
+from fleetbid.schema import described
 
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        description="A retry with the same key and request gets the same run.",
-        examples=["depot-2026-06-02"],
-        min_length=1,
-        max_length=255,
-        pattern=TEXT_PATTERN,
-    ),
-]
 router = APIRouter(prefix="/v1")
 
 
@@ -41,11 +28,8 @@ def _add_routes(kind: Kind[Any, Any]) -> None:
     async def submit(
         request: Any, queue: Queue, prefer: Prefer = "", idempotency_key: IdempotencyKey = None
     ) -> Response:
-        def store() -> StoredRun:
-            submission = Submission.of(kind, request, Data.as_of_now(queue.database))
-            return queue.submit(submission, idempotency_key)
-
-        return await answer_submission(queue.database, await run_in_threadpool(store), prefer)
+        run = await run_in_threadpool(queue.submit_request, kind, request, idempotency_key)
+        return await answer_submission(queue.database, run, prefer)
 
     async def get(run_id: RunId, database: Store, prefer: Prefer = "") -> Response:
         run, document = await wait_for(database, run_id, prefer)

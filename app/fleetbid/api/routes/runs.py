@@ -5,11 +5,11 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
-from fleetbid.api.context import Queue, RunId, Store
+from fleetbid.api.context import Queue, RunId, Store, VisibleFleets
 from fleetbid.api.resource_routes import page_of
 from fleetbid.api.responses import CSV_ANSWER, Limit, csv_response, json_response, next_page
 from fleetbid.api.run_documents import (
@@ -26,7 +26,7 @@ from fleetbid.api.run_documents import (
 from fleetbid.core.errors import NotFoundError
 from fleetbid.runs.data import finished_run
 from fleetbid.runs.tables import Row, flat_tables
-from fleetbid.schema import Day, Name
+from fleetbid.schema import TEXT_PATTERN, Day, Name
 from fleetbid.store import resources, runs
 from fleetbid.store.database import Database
 from fleetbid.store.runs import Status
@@ -34,10 +34,21 @@ from fleetbid.store.runs import Status
 router = APIRouter(prefix="/v1/runs", tags=["runs"])
 RunPage = page_of(RunSummary)
 _KEEP_ALIVE_LOOKS = 40
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        description="A retry with the same key and request gets the same run.",
+        examples=["depot-2026-06-02"],
+        min_length=1,
+        max_length=255,
+        pattern=TEXT_PATTERN,
+    ),
+]
 
 
 @dataclass(frozen=True)
 class RunFilter:
+    fleets: VisibleFleets
     status: Annotated[Status | None, Query(description="Only runs in this state.")] = None
     fleet: Annotated[Name | None, Query(description="Only this fleet's runs.")] = None
     market: Annotated[Name | None, Query(description="Only this market's runs.")] = None
@@ -52,6 +63,7 @@ def page_of_runs(request: Request, database: Database, only: RunFilter, kind: st
             connection,
             only.limit + 1,
             only.before,
+            only.fleets,
             kind=kind,
             status=only.status,
             fleet_id=only.fleet and resources.get(connection, "fleet", only.fleet).id,
@@ -88,9 +100,11 @@ def cancel_run(run_id: RunId, database: Store) -> Response:
 
 
 @router.post("/{id}/repeat", status_code=202, response_model=Run, responses={200: {"model": Run}})
-async def repeat_run(run_id: RunId, queue: Queue, prefer: Prefer = "") -> Response:
+async def repeat_run(
+    run_id: RunId, queue: Queue, prefer: Prefer = "", idempotency_key: IdempotencyKey = None
+) -> Response:
     """Runs the same request again, on the data as it stood the first time."""
-    run = await run_in_threadpool(queue.repeat, run_id)
+    run = await run_in_threadpool(queue.repeat, run_id, idempotency_key)
     return await answer_submission(queue.database, run, prefer)
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from fastapi import APIRouter, Request
 
-from fleetbid.api.context import NamePath, Store
+from fleetbid.api.context import NamePath, Store, VisibleFleets
 from fleetbid.api.resource_routes import After, page_of
 from fleetbid.api.responses import Limit, next_page
 from fleetbid.core.errors import NotFoundError
 from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.runs.data import Data
-from fleetbid.runs.standing_orders import OrderSettings, place
+from fleetbid.runs.standing_orders import OrderSettings, next_turn, place
 from fleetbid.schema import described
 from fleetbid.store import standing_orders
 from fleetbid.store.database import Database
@@ -31,14 +31,12 @@ class StandingOrder(OrderSettings):
 
 
 def _shown(database: Database, order: StoredOrder) -> StandingOrder:
-    settings, day = (
-        OrderSettings.model_validate_json(order.settings),
-        date.fromisoformat(order.next_day),
-    )
+    settings = OrderSettings.model_validate_json(order.settings)
     try:
-        due = to_datetime(settings.due(day, Data.as_of_now(database).market(settings.market)))
+        turn = next_turn(settings, Data.as_of_now(database).market(settings.market), order.next_day)
+        day, due = turn.day, to_datetime(settings.due(turn))
     except NotFoundError:
-        due = None
+        day, due = datetime.fromisoformat(order.next_day).date(), None
     return StandingOrder(
         name=order.name, next_day=day, next_at=due, last_run=order.last_run, **dict(settings)
     )
@@ -46,17 +44,17 @@ def _shown(database: Database, order: StoredOrder) -> StandingOrder:
 
 @router.get("", response_model=page_of(StandingOrder))
 def list_standing_orders(
-    request: Request, database: Store, after: After = "", limit: Limit = 100
+    request: Request, database: Store, fleets: VisibleFleets, after: After = "", limit: Limit = 100
 ) -> Any:
     with database.read() as connection:
-        found = standing_orders.page(connection, after, limit + 1)
+        found = standing_orders.page(connection, after, limit + 1, fleets)
     more = next_page(request, after=found[limit - 1].name) if len(found) > limit else None
     return {"items": [_shown(database, order) for order in found[:limit]], "next": more}
 
 
 @router.put("/{name}")
 def put_standing_order(name: NamePath, settings: OrderSettings, database: Store) -> StandingOrder:
-    """Bid every day, a set time before the gate, beginning with the next gate."""
+    """Bid every day, a set time before each gate, beginning with the next gate."""
     return _shown(database, place(database, name, settings, int(time.time())))
 
 

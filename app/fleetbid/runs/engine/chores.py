@@ -66,6 +66,7 @@ def expire_runs(database: Database, retention_days: float | None) -> None:
             oldest_kept = now_ms() - int(retention_days * DAY * 1000)
             if count := runs.delete_finished_before(connection, oldest_kept):
                 log("old runs deleted", count=count)
+        runs.forget_erased_keys(connection)
         resources.purge_retired(connection)
 
 

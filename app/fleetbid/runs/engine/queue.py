@@ -1,13 +1,14 @@
 """Submitting runs: each is stored and queued on DBOS in one transaction."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, EnqueueOptions
 
-from fleetbid.core.errors import BusyError, ConflictError
+from fleetbid.core.errors import BusyError, ConflictError, NotFoundError
 from fleetbid.logs import log
 from fleetbid.runs.data import Data
 from fleetbid.runs.kind import Kind, RunRequest
@@ -26,6 +27,13 @@ def prepare(database: Database) -> None:
     """Migrate our tables and those of DBOS."""
     migrate(database)
     DBOS.migrate(database.url)
+
+
+class ErasedError(NotFoundError):
+    """What a retry asks for was there, and has been erased."""
+
+    code = "erased"
+    status = 410
 
 
 @dataclass(frozen=True)
@@ -61,23 +69,54 @@ class RunQueue:
             system_database_engine=database.engine, lazy=True, retry_connection_errors=False
         )
 
+    def submit_request(
+        self, kind: Kind[Any, Any], request: RunRequest, key: str | None = None
+    ) -> StoredRun:
+        asked = {"kind": kind.name, "request": request.model_dump_json(exclude_unset=True)}
+        return self._once(
+            asked, key, lambda: Submission.of(kind, request, Data.as_of_now(self.database))
+        )
+
+    def repeat(self, run_id: str, key: str | None = None) -> StoredRun:
+        asked = {"repeat_of": run_id}
+
+        def as_before() -> Submission:
+            with self.database.read() as connection:
+                return Submission(runs.as_submitted(connection, run_id) | asked)
+
+        return self._once(asked, key, as_before)
+
+    def _once(
+        self, asked: dict[str, Any], key: str | None, check: Callable[[], Submission]
+    ) -> StoredRun:
+        """A retry is answered before any check, which the data may no longer pass."""
+        with self.database.read() as connection:
+            if earlier := _earlier(connection, asked, key):
+                return earlier
+        try:
+            return self.submit(check(), key)
+        except NotFoundError:
+            with self.database.read() as connection:
+                if key and runs.was_erased(connection, key):
+                    raise ErasedError(
+                        "The run with this Idempotency-Key was accepted, and then erased with its "
+                        "fleet. Do not send it again."
+                    ) from None
+            raise
+
     def submit(self, submission: Submission, idempotency_key: str | None = None) -> StoredRun:
         try:
             return self._submit(submission, idempotency_key)
         except sa.exc.IntegrityError:
             # Another request with this key was stored first, or the fleet has just been deleted.
             with self.database.read() as connection:
-                if earlier := _earlier(connection, submission, idempotency_key):
+                if earlier := _earlier(connection, submission.columns, idempotency_key):
                     return earlier
             raise ConflictError("The fleet was deleted while the run was submitted.") from None
 
-    def repeat(self, run_id: str) -> StoredRun:
-        with self.database.read() as connection:
-            return self.submit(Submission(runs.as_submitted(connection, run_id)))
-
     def _submit(self, submission: Submission, key: str | None) -> StoredRun:
         with self.database.write() as connection:
-            if earlier := _earlier(connection, submission, key):
+            if earlier := _earlier(connection, submission.columns, key):
                 return earlier
             # Each lane has its own limit, so that a heap of backtests cannot shut out a bid.
             if runs.count_queued(connection, submission.columns["lane"]) >= self.max_queued:
@@ -106,16 +145,17 @@ class RunQueue:
         self._client.enqueue_in_transaction(connection, options, run.public_id, run.lane)
 
 
-def _earlier(
-    connection: sa.Connection, submission: Submission, key: str | None
-) -> StoredRun | None:
+def _earlier(connection: sa.Connection, asked: dict[str, Any], key: str | None) -> StoredRun | None:
     found = runs.newest(connection, 1, idempotency_key=key) if key else []
     if not found:
         return None
-    asked = submission.columns["kind"], json.loads(submission.columns["request"])
-    if (found[0].kind, json.loads(found[0].request)) != asked:
+    run = found[0]
+    same = run.repeat_of == asked.get("repeat_of")
+    if same and not run.repeat_of:
+        same = (run.kind, json.loads(run.request)) == (asked["kind"], json.loads(asked["request"]))
+    if not same:
         raise ConflictError(
-            f"This Idempotency-Key was used for a different request, run {found[0].public_id}. "
+            f"This Idempotency-Key was used for a different request, run {run.public_id}. "
             "Send a new key."
         )
-    return found[0]
+    return run

@@ -17,6 +17,7 @@ from fleetbid.runs.engine.failover import Heart
 from fleetbid.runs.engine.queue import JOB_VERSION, WORKFLOW
 from fleetbid.runs.engine.supervise import Supervisor
 from fleetbid.runs.kind import Lane
+from fleetbid.runs.webhooks.jobs import define_webhooks, open_queue
 from fleetbid.settings import Settings
 from fleetbid.store import runs, workers
 from fleetbid.store.database import UNAVAILABLE, Database
@@ -36,7 +37,8 @@ def work(database: Database, settings: Settings, until_input_ends: bool = False)
     # The first beat comes before the first job, or a job could be lost with nobody to miss it.
     with database.write() as connection:
         workers.beat(connection, worker_id)
-    _launch(worker_id, database, define_chores(database, settings))
+    chores = [*define_chores(database, settings), *define_webhooks(database, settings)]
+    _launch(worker_id, database, chores)
     heart = Heart(worker_id, database, settings.worker_timeout_s)
     heart.start()
     log("worker ready", worker_id=worker_id, pid=os.getpid())
@@ -85,6 +87,7 @@ def _launch(worker_id: str, database: Database, chores: list[ScheduleInput]) -> 
     DBOS.launch()
     for lane, seconds in _POLL_EVERY_S.items():
         DBOS.register_queue(lane, worker_concurrency=1, polling_interval_sec=seconds)
+    open_queue()
     DBOS.apply_schedules(chores)
 
 

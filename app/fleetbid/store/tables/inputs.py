@@ -137,6 +137,7 @@ runs = sa.Table(
     text("warnings"),
     text("error", nullable=True),
     text("result", nullable=True),
+    text("repeat_of", nullable=True),
     sa.UniqueConstraint("idempotency_key"),
     sa.Index(None, "kind", "id"),
     sa.Index(None, "status", "id"),
