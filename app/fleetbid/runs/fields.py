@@ -48,13 +48,14 @@ class WindowRequest(RunRequest):
     )
     step_minutes: int = described("The length of a step.", 15, "min", default=15, ge=1, le=1440)
 
-    def grid(self, timezone: str) -> TimeGrid:
+    def grid(self, timezone: str, lead_s: int = 0) -> TimeGrid:
+        """Equal steps, from `lead_s` before `start`."""
         start, end = (to_seconds(getattr(self, name), timezone, name) for name in ("start", "end"))
         if end - start > MAX_HORIZON_DAYS * DAY + DAY // 24:
             raise InvalidInputError(
                 f"end may be at most {MAX_HORIZON_DAYS} days after start. Ask for less at once."
             )
-        return TimeGrid.between(start, end, self.step_minutes)
+        return TimeGrid.between(start - lead_s, end, self.step_minutes)
 
 
 TariffField = Annotated[

@@ -1,15 +1,16 @@
 """The bounds of a set of batteries, and those of each car added up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numba import njit
 
-from fleetbid.core.arrays import Bools, Floats, Ints
+from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.model.fleet import CONTROLS, Fleet
 from fleetbid.core.model.slots import Slots
-from fleetbid.core.tolerances import ROUNDOFF
+from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF
 
 _ON_OFF = CONTROLS.index("delay")
 
@@ -30,42 +31,82 @@ class Envelope:
     def summed(cls, parts: Sequence["Envelope"]) -> "Envelope":
         return cls(*(np.sum([getattr(p, f.name) for p in parts], axis=0) for f in fields(cls)))
 
+    def total(self, axis: int) -> "Envelope":
+        """Of tables, whose last axis is the step."""
+        return Envelope(*(table.sum(axis=axis) for table in vars(self).values()))
+
+    def rows(self) -> list["Envelope"]:
+        return [Envelope(*row) for row in zip(*vars(self).values(), strict=True)]
+
+
+class Tally:
+    """Adds cars up by control and site."""
+
+    def __init__(self, sites: int, grid: TimeGrid) -> None:
+        self._sums = np.zeros((len(CONTROLS), sites, grid.steps, len(fields(Envelope))))
+        self._hours = grid.step_hours
+        self.missed_kwh = 0.0
+        """What the baselines leave undone of what is due."""
+
+    def add(self, fleet: Fleet, slots: Slots, least_kw: Floats) -> Floats:
+        """Returns the up capacity of each slot."""
+        control = np.argmax([fleet.control == name for name in CONTROLS], axis=0)
+        up_kw, hours = np.empty(len(slots)), self._hours
+        self.missed_kwh += _add_slots(
+            slots.battery,
+            (control, np.array(fleet.site)),
+            slots.step,
+            (slots.charge_kw, slots.discharge_kw, least_kw, slots.baseline_kw),
+            (slots.low_kwh, slots.high_kwh),
+            slots.efficiency,
+            hours,
+            self._sums,
+            up_kw,
+        )
+        return up_kw
+
+    def envelope(self) -> Envelope:
+        """Each series is a table by control, site and step."""
+        sums = np.moveaxis(self._sums, -1, 0).copy()
+        sums[2:4] = sums[2:4].cumsum(axis=-1) * self._hours
+        return Envelope(*sums)
+
 
 def add_up(fleet: Fleet, slots: Slots, least_kw: Floats) -> tuple[list[Envelope], Floats]:
-    """One envelope for each of `CONTROLS`, and the up capacity of each slot."""
-    control = np.argmax([fleet.control == name for name in CONTROLS], axis=0)[slots.battery]
-    sums, up_kw = np.zeros((len(CONTROLS), slots.grid.steps, 7)), np.empty(len(slots))
-    power = (slots.charge_kw, slots.discharge_kw, least_kw, slots.baseline_kw)
-    hours = slots.grid.step_hours
-    levels = (slots.low_kwh / hours, slots.high_kwh / hours)
-    _add_slots(slots.opens, control, slots.step, power, levels, slots.efficiency, sums, up_kw)
-    sums[:, :, 2:4] = sums[:, :, 2:4].cumsum(axis=1) * hours
-    return [Envelope(*table.T) for table in sums], up_kw
+    """One envelope for each of `CONTROLS`, whatever the site, and the up capacity of each slot."""
+    tally = Tally(1, slots.grid)
+    up_kw = tally.add(replace(fleet, site=np.zeros(len(fleet), np.int64)), slots, least_kw)
+    return tally.envelope().total(axis=1).rows(), up_kw
 
 
 @njit(cache=True, nogil=True)
 def _add_slots(
-    opens: Bools,
-    control: Ints,
+    battery: Ints,
+    groups: tuple[Ints, Ints],
     step: Ints,
     power: tuple[Floats, Floats, Floats, Floats],
     levels: tuple[Floats, Floats],
     efficiencies: Floats,
+    hours: float,
     sums: Floats,
     up_kw: Floats,
-) -> None:
+) -> float:
     """Follow each battery's lowest, highest and baseline level, in kW summed over steps.
 
     `sums` takes the fields of `Envelope` in order, with energy as its rise in each step.
+    `groups` has each battery's control and site. Returns the kWh that the baselines miss.
     """
+    missed = 0.0
     lowest = highest = level = could_draw = could_feed = least_drawn = most_drawn = 0.0
     for slot in range(len(step)):
-        if opens[slot]:
+        car = battery[slot]
+        control, low, high = groups[0][car], levels[0][slot] / hours, levels[1][slot] / hours
+        if slot == 0 or battery[slot - 1] != car:
             lowest = highest = level = could_draw = could_feed = least_drawn = most_drawn = 0.0
         charge, discharge, baseline = power[0][slot], power[1][slot], power[3][slot]
-        efficiency, total = efficiencies[slot], sums[control[slot], step[slot]]
-        top = min(levels[1][slot], highest + charge * efficiency)
-        bottom = min(max(levels[0][slot], lowest - discharge / efficiency), top)
+        efficiency, total = efficiencies[slot], sums[control, groups[1][car], step[slot]]
+        top = min(high, highest + charge * efficiency)
+        bottom = min(max(low, lowest - discharge / efficiency), top)
         total[0] += max(_metered(bottom - highest, efficiency), -discharge)
         total[1] += min(_metered(top - lowest, efficiency), charge)
         lowest, highest = bottom, top
@@ -82,13 +123,17 @@ def _add_slots(
         least = power[2][slot] - ROUNDOFF
         if ROUNDOFF < under < least:
             under = least
-        if over < least and control[slot] != _ON_OFF:
+        if over < least and control != _ON_OFF:
             over = 0.0
         up_kw[slot] = max(baseline - under, 0.0)
         total[4] += baseline
         total[5] += up_kw[slot]
         total[6] += max(over - baseline, 0.0)
         level += baseline * efficiency
+        if slot + 1 == len(step) or battery[slot + 1] != car:
+            short = (low - level) * hours / efficiency
+            missed += short if short > NEGLIGIBLE else 0.0
+    return missed
 
 
 @njit(cache=True)

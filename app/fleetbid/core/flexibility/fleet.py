@@ -1,17 +1,17 @@
-"""A fleet's flexibility, in all and by the control that its chargers allow."""
+"""A fleet's flexibility: in all, by site, and by the control that its chargers allow."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.flexibility.envelope import Envelope, add_up
-from fleetbid.core.flexibility.site import behind_limit, recoverable_up_kw
-from fleetbid.core.model.chargers import least_power_kw, managed_baseline
+from fleetbid.core.flexibility.envelope import Envelope, Tally, add_up
+from fleetbid.core.flexibility.site import behind_limits, recoverable_up_kw
+from fleetbid.core.model.baseline import charge_at_once, steps_plugged
+from fleetbid.core.model.chargers import lay_out, least_power_kw, managed_baseline, urgent_power_kw
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import CONTROLS, Control, Fleet
-from fleetbid.core.model.physics import missed_kwh
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import TimeGrid
 from fleetbid.core.tolerances import TINY
@@ -19,37 +19,54 @@ from fleetbid.core.tolerances import TINY
 _BATCH_SLOTS = 50_000
 """Few enough for the processor's cache, which makes a large fleet several times quicker."""
 _MOST_FLOW_ARCS = 2e7
-"""Slots times steps, up to which flows check the up capacity behind a site limit."""
+"""Slots times steps, up to which flows check the up capacity behind a limit."""
 
 
 @dataclass(frozen=True)
 class Flexibility:
     total: Envelope
     by_control: Mapping[Control, Envelope]
+    by_site: Envelope
+    """Each series has a row for each site."""
     held_back_kwh: float = 0.0
-    """What the baseline leaves unserved because of the site limit."""
+    """What the baseline leaves unserved because of a limit."""
     up_is_checked: bool = True
     """False if the up capacity is, like the bounds, an outer limit."""
 
 
 def fleet_flexibility(
-    fleet: Fleet, grid: TimeGrid, site_limit_kw: float | None, budget: Budget
+    fleet: Fleet, grid: TimeGrid, sites: Connections | float | None, budget: Budget
 ) -> Flexibility:
-    parts = _unlimited(fleet, grid, budget.part(0, 0.5))
-    free = Envelope.summed(parts)
-    reach_kw = np.abs([free.min_power_kw, free.max_power_kw]).max()
-    if site_limit_kw is None or reach_kw <= site_limit_kw:
-        return Flexibility(free, dict(zip(CONTROLS, parts, strict=True)))
+    """Of the cars' own power, to which solar power is only room."""
+    if not isinstance(sites, Connections):
+        sites = Connections.limited_to(sites, np.zeros(grid.steps))
+    if len(sites) == 1:
+        fleet, sites = replace(fleet, site=np.zeros(len(fleet), np.int64)), sites.only(np.arange(1))
+    sites, tally = sites.with_solar_untraded(), _tallied(fleet, grid, sites, budget.part(0, 0.5))
+    parts = tally.envelope()
+    free = parts.total(axis=0)
+    reach = [*sites.overrun_kw(free.min_power_kw), *sites.overrun_kw(free.max_power_kw)]
+    if not tally.missed_kwh and not any(kw.any() for kw in reach):
+        by_control = dict(zip(CONTROLS, parts.total(axis=1).rows(), strict=True))
+        return Flexibility(free.total(axis=0), by_control, free)
+
+    hours, fleet_limits = grid.step_hours, (sites.fleet_low_kw, sites.fleet_high_kw)
+    by_site = behind_limits(free, sites.low_kw, sites.high_kw, hours)
     checked = count_slots(fleet, grid) * grid.steps <= _MOST_FLOW_ARCS
-    held_back, recoverable = 0.0, np.full(grid.steps, np.inf)
-    if checked or free.baseline_kw.max() > site_limit_kw:
-        chargers = managed_baseline(fleet, grid, np.full(grid.steps, site_limit_kw))
-        parts, up_kw = add_up(fleet, chargers.slots, chargers.least_kw)
-        held_back = float(missed_kwh(chargers.slots, chargers.slots.baseline_kw).sum())
-        if checked:
-            recoverable = recoverable_up_kw(chargers, up_kw, site_limit_kw, budget.part(0.5, 1))
-    total, parts = _limited(parts, site_limit_kw, grid.step_hours, recoverable)
-    return Flexibility(total, dict(zip(CONTROLS, parts, strict=True)), held_back, checked)
+    if checked:
+        chargers = managed_baseline(fleet, grid, sites)
+        up_kw = add_up(fleet, chargers.slots, chargers.least_kw)[1]
+        recoverable = recoverable_up_kw(chargers, up_kw, sites, budget.part(0.5, 1))
+        by_site = replace(by_site, up_kw=np.minimum(by_site.up_kw, recoverable))
+    total = by_site.total(axis=0)
+    parts = _sharing(behind_limits(parts, sites.low_kw, sites.high_kw, hours), parts, by_site)
+    parts = parts.total(axis=1)
+    if sites.has_fleet_limit:
+        total = behind_limits(total, *fleet_limits, hours)
+        parts = _sharing(behind_limits(parts, *fleet_limits, hours), parts, total)
+        by_site = _sharing(by_site, by_site, total)
+    by_control = dict(zip(CONTROLS, parts.rows(), strict=True))
+    return Flexibility(total, by_control, by_site, tally.missed_kwh, checked)
 
 
 def count_slots(fleet: Fleet, grid: TimeGrid) -> int:
@@ -58,29 +75,32 @@ def count_slots(fleet: Fleet, grid: TimeGrid) -> int:
     return int((np.maximum(seconds, 0) // grid.step_s + 1).sum())
 
 
-def _unlimited(fleet: Fleet, grid: TimeGrid, budget: Budget) -> list[Envelope]:
-    batches = np.array_split(np.arange(len(fleet)), count_slots(fleet, grid) // _BATCH_SLOTS + 1)
-    found = []
-    for count, batch in enumerate(map(fleet.take, batches)):
+def _tallied(fleet: Fleet, grid: TimeGrid, sites: Connections, budget: Budget) -> Tally:
+    """Each car's own bounds, around the baseline that the limits leave it."""
+    urgent = baseline = None
+    if sites.has_import_limit:
+        urgent = urgent_power_kw(fleet, grid, sites)
+        baseline = charge_at_once(fleet, grid, sites, fleet.goal_kwh, urgent)
+        baseline += 0.0 if urgent is None else urgent
+    first, stop = steps_plugged(fleet, grid)
+    edges, tally = np.r_[0, np.cumsum(stop - first)], Tally(len(sites), grid)
+    batches = np.array_split(np.arange(len(fleet)), min(edges[-1] // _BATCH_SLOTS + 1, len(edges)))
+    for count, cars in enumerate(filter(len, batches)):
         budget.check()
         budget.progress(count / len(batches))
-        slots = plug_in(batch, grid)
-        found.append(add_up(batch, slots, least_power_kw(batch, slots))[0])
-        found = [[Envelope.summed(alike) for alike in zip(*found, strict=True)]]
-    return found[0]
+        batch, own = fleet.take(cars), slice(edges[cars[0]], edges[cars[-1] + 1])
+        slots = plug_in(batch, grid) if urgent is None else lay_out(batch, grid, urgent[own]).slots
+        if baseline is not None:
+            slots = replace(slots, baseline_kw=baseline[own])
+        tally.add(batch, slots, least_power_kw(batch, slots))
+    return tally
 
 
-def _limited(
-    parts: list[Envelope], limit_kw: float, hours: float, most_up_kw: Floats
-) -> tuple[Envelope, list[Envelope]]:
-    """The total behind the limit, and the parts, which share its capacities pro rata."""
-    free = Envelope.summed(parts)
-    total = behind_limit(free, limit_kw, hours)
-    total = replace(total, up_kw=np.minimum(total.up_kw, most_up_kw))
-    up, down = np.array([total.up_kw, total.down_kw]) / np.maximum([free.up_kw, free.down_kw], TINY)
-    return total, [
-        replace(
-            behind_limit(part, limit_kw, hours), up_kw=part.up_kw * up, down_kw=part.down_kw * down
-        )
-        for part in parts
-    ]
+def _sharing(bounds: Envelope, parts: Envelope, whole: Envelope) -> Envelope:
+    """These bounds, with the whole's capacities shared out as those of the parts are."""
+    summed = parts.total(axis=0)
+    return replace(
+        bounds,
+        up_kw=parts.up_kw * whole.up_kw / np.maximum(summed.up_kw, TINY),
+        down_kw=parts.down_kw * whole.down_kw / np.maximum(summed.down_kw, TINY),
+    )

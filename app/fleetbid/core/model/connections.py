@@ -148,6 +148,19 @@ class Connections:
             fees=self.fees and self.fees.beside(others_kw),
         )
 
+    def scaled(self, share: Floats) -> "Connections":
+        """For steps of which only this share is planned, with power as a mean over the whole."""
+        fees = self.fees and replace(
+            self.fees,
+            building_kw=self.fees.building_kw * share,
+            peak_room_kw=self.fees.peak_room_kw * share,
+            weight=self.fees.weight / share,
+        )
+        tables = (self.low_kw, self.high_kw, self.solar_kw, self.fleet_low_kw, self.fleet_high_kw)
+        low, high, solar, fleet_low, fleet_high = (kw * share for kw in tables)
+        building = None if self.building_kw is None else self.building_kw * share
+        return Connections(low, high, solar, fleet_low, fleet_high, self.in_fleet, fees, building)
+
     def with_solar(self, solar_kw: Floats) -> "Connections":
         """With other solar power, such as a scenario's. Idle batteries stay within the limits."""
         sunny = replace(self, solar_kw=solar_kw, high_kw=np.maximum(self.high_kw, -solar_kw))

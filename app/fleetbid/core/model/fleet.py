@@ -135,7 +135,7 @@ class Fleet:
             return self.curves.after(level_kwh, hours)
         return level_kwh + self.gain_kw * hours
 
-    def level_at(self, moment: int) -> Floats:
+    def level_at(self, moment: int | Ints) -> Floats:
         """Each level at `moment`: charged on arrival, or onwards from a measured charge."""
         since = np.where(np.isnan(self.measured_at), moment, self.measured_at)
         measured = ~np.isnan(self.present_kwh) & (self.arrival <= moment) & (since <= moment)

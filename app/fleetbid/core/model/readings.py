@@ -17,6 +17,7 @@ STALE_S = 30 * MINUTE
 """A reading that is older than this gets a warning."""
 OVERSTAY_S = HOUR
 """For so long after it was last read, a car that is past its departure is taken to be there."""
+LONGEST_OVERSTAY_S = 24 * HOUR
 _SPARE_SHARE, _SPARE_KWH, _SPARE_SOC = 0.1, 0.5, 0.02
 """What a reading may be off by: the voltage varies, clocks differ, and a charge is rounded."""
 _MOST_NAMED = 5
@@ -37,8 +38,8 @@ def impossible_readings(fleet: Fleet, read_at: Ints) -> Bools:
 def replanned(fleet: Fleet, start: int, end: int, warnings: list[str]) -> tuple[Fleet, Ints]:
     """The sessions to plan from `start` to `end`, and the moment from which each can be planned.
 
-    `fleet` should include those that were to leave shortly before. The result has each level as
-    measured at `start`, or at its arrival if that is later.
+    `fleet` should include those that were to leave up to `LONGEST_OVERSTAY_S` before. In the
+    result, each reading counts as taken at that moment, or at `start` if that is later.
     """
     if np.isnan(fleet.present_kwh).all():
         fleet = fleet.during(start, end)
@@ -83,6 +84,28 @@ def replanned(fleet: Fleet, start: int, end: int, warnings: list[str]) -> tuple[
     return _finishing(fleet, overstays, level, np.maximum(resumes, start), end), resumes
 
 
+def resumed(fleet: Fleet, since: Ints, which: Bools) -> Fleet:
+    """With these cars arriving anew at `since`, at the level that they have by then."""
+    which = which & ((since > fleet.arrival) | ~np.isnan(fleet.present_kwh))
+    if not which.any():
+        return fleet
+    level = np.where(which, fleet.level_at(since), 0.0)
+    curves = fleet.charge_curve.copy()
+    for car in np.flatnonzero(which & curves.astype(bool)):
+        curves[car] = tuple((knee - level[car], kw) for knee, kw in curves[car])
+    return replace(
+        fleet,
+        arrival=np.where(which, since, fleet.arrival),
+        target_kwh=fleet.target_kwh - level,
+        floor_kwh=fleet.floor_kwh - level * (fleet.max_discharge_kw > 0),
+        reserve_kwh=fleet.reserve_kwh - level,
+        ceiling_kwh=fleet.ceiling_kwh - level,
+        soc_arrival=fleet.soc_arrival + level / fleet.capacity_kwh,
+        present_kwh=np.where(which, np.nan, fleet.present_kwh),
+        charge_curve=curves,
+    )
+
+
 def _overstays(fleet: Fleet, start: int, end: int) -> Bools:
     """Read lately and after their departure, and not since seen in another session."""
     late = (fleet.measured_at > fleet.departure) & ~np.isnan(fleet.present_kwh)
@@ -105,6 +128,7 @@ def _finishing(fleet: Fleet, which: Bools, level_kwh: Floats, since: Ints, end: 
         departure=np.where(which, np.maximum(done, end), fleet.departure),
         reserve_kwh=np.where(which, goal, fleet.reserve_kwh),
         ceiling_kwh=np.where(which, goal, fleet.ceiling_kwh),
+        floor_kwh=np.where(which, 0.0, fleet.floor_kwh),
         max_discharge_kw=np.where(which, 0.0, fleet.max_discharge_kw),
     )
 

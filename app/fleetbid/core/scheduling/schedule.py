@@ -94,8 +94,19 @@ class Schedule:
 
     @property
     def cost(self) -> float:
-        fees = float(np.sum(self.grid_bill(self.site_kw)))
-        return self._money(self.objective.price @ self.total_kw) + self.wear_cost + fees
+        return float(self.site_cost.sum())
+
+    @cached_property
+    def site_cost(self) -> Floats:
+        """By site: the cars' energy, wear and grid fees."""
+        worn = np.maximum(-self.power_kw, 0) * self.slots.wear_cost_per_mwh
+        wear = self.objective.by_site(self.slots, worn).sum(axis=1) * self._money(1.0)
+        cost: Floats = self._bought(self.site_kw) + wear
+        return cost
+
+    @property
+    def site_saving(self) -> Floats:
+        return self._bought(self.site_baseline_kw) - self.site_cost
 
     @property
     def wear_cost(self) -> float:
@@ -125,6 +136,10 @@ class Schedule:
             self.deliverable
             or self.bound > self.objective.fee * NOTICEABLE * self.slots.grid.steps / 2
         )
+
+    def _bought(self, site_kw: Floats) -> Floats:
+        fees: Floats = np.sum(self.grid_bill(site_kw), axis=(0, 2))
+        return site_kw @ self.objective.price * self._money(1.0) + fees
 
     def _money(self, cost: float | Floats) -> float:
         return float(cost) * self.slots.grid.step_hours / KW_PER_MW

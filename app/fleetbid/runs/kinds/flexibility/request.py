@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import WindowRequest
 from fleetbid.runs.stations import StationNames, station_settings
+from fleetbid.runs.windows import Window
 from fleetbid.schema import Name, described
 
 
@@ -28,4 +29,6 @@ class FlexibilityRequest(WindowRequest):
         return data.fleet(self.fleet).timezone
 
     def check(self, data: Data) -> None:
-        self.grid(self.timezone(data))
+        window = Window.of(self, self.timezone(data))
+        if self.stations:
+            window.require_whole_steps()

@@ -27,10 +27,16 @@ class BoundsByControl(Model):
     v2g: Bounds = described("Cars that can also discharge.", {})
 
 
+class SiteBounds(Bounds):
+    site: str | None = described("Null for the cars that name none.", "north")
+    power_kw: list[float] = series("What its cars draw on the baseline.")
+
+
 class FlexibilityResult(Bounds):
     times: Times
     timezone: Timezone
     note: str = described("What the bounds do and do not promise.", NOTE)
     shortfall_kwh: float = described("What drivers miss on the baseline.", 0.0, "kWh")
     by_control: BoundsByControl = described("The fleet's part, by what its chargers allow.", {})
+    sites: list[SiteBounds] = described("Empty if the fleet has no sites.", [], default=[])
     stations: Bounds | None = described("The stations' part, if there are any.", None)

@@ -1,25 +1,25 @@
-"""The awards that a schedule delivers: posted by the user, or won by a stored bid."""
+"""The awards that a schedule delivers: posted with it, won by a stored bid, or stored."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.forecast.solar import solar_power_kw
-from fleetbid.core.market.curves import clear_curves
+from fleetbid.core.market.awards import Awarded
+from fleetbid.core.market.curves import award_curves, award_pay
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
-from fleetbid.core.market.rules import MarketRules, reserve_pay
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.series import StepSeries
-from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid, iso
-from fleetbid.core.scheduling.objective import Objective, awarded
+from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
+from fleetbid.core.scheduling.objective import Objective, awarded, cheapest, nearest
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import BidCurve
 from fleetbid.runs.kinds.schedules.request import ScheduleRequest
-
-_SOLAR_DAYS = 29
+from fleetbid.runs.windows import Window
 
 
 @dataclass(frozen=True)
@@ -29,94 +29,115 @@ class Purpose:
     objective: Objective
     currency: str | None = None
     """None if the objective's prices are not a market's."""
-    warnings: tuple[str, ...] = ()
+    stations: tuple[str, ...] = ()
+    """Those that share in the awards."""
 
 
-def awards_purpose(request: ScheduleRequest, data: Data, grid: TimeGrid) -> Purpose:
-    settings = data.fleet(request.fleet)
-    market, curves, warnings = _bid(request, data)
-    rules = MarketRules(settings.timezone) if market is None else data.market(market)
+def purpose_of(
+    request: ScheduleRequest, data: Data, window: Window, sites: Connections, warnings: list[str]
+) -> Purpose:
+    if request.target_kw is not None:
+        return Purpose(nearest(np.array(request.target_kw) * window.share, sites))
+    steps, timezone = window.steps, data.fleet(request.fleet).timezone
+    market, curves, stations = _bid(request, data, warnings)
+    rules = MarketRules(timezone) if market is None else data.market(market)
+    # A curve clears at the mean price of its whole block.
     prices = (
-        Prices({}) if market is None else data.prices(market, grid.start - HOUR, grid.end + HOUR)
+        Prices({}) if market is None else data.prices(market, steps.start - DAY, steps.end + DAY)
     )
-    by_minute = _by_minute(request, curves, prices, grid.with_step(1), settings.timezone)
+
+    if request.awards or request.bid is not None:
+        awards = _asked_for(request, curves, prices, rules, steps, timezone)
+    else:
+        awards = _stored(request, data, steps, warnings)
+    if not awards:
+        if stations:
+            raise InvalidInputError(
+                f"stations share in awards, and none is stored from {iso(steps.start)} to "
+                f"{iso(steps.end)}. Post the awards, or plan the stations with swap-plans."
+            )
+        return Purpose(cheapest(prices.require("da_price", steps), sites), rules.currency)
+
     # Where a step spans several awards, it owes their mean energy and their largest reserve.
-    energy_kw = (
-        by_minute.pop("energy", np.full(grid.steps, np.nan)).reshape(grid.steps, -1).mean(axis=1)
-    )
-    reserves = {
-        p: np.nan_to_num(kw).reshape(grid.steps, -1).max(axis=1) for p, kw in by_minute.items()
+    owed_kw = {
+        product: kw.mean_on(steps) if product == "energy" else -_negated(kw).least_on(steps, 0.0)
+        for product, kw in ((product, won.quantity_kw) for product, won in awards.items())
     }
-    price = prices.sample("da_price", grid)
-    if market is not None and np.isnan(price[np.isnan(energy_kw)]).any():
-        prices.require("da_price", grid)
+    free = np.isnan(owed_kw.get("energy", np.full(steps.steps, np.nan)))
+    price, pay = prices.sample("da_price", steps), {}
+    if request.priority == "money" or (market is not None and np.isnan(price[free]).any()):
+        prices.require("da_price", steps)
     priced = not np.isnan(price).any()
     if market is not None and not priced:
         warnings.append("da_price is missing for some of the awards, so no cost is given.")
-    solar = data.solar(request.fleet, grid.start - _SOLAR_DAYS * DAY, grid.end + DAY)
-    solar_kw = _solar_kw(solar, grid, settings.timezone, warnings)
-    pay = {}
-    if request.priority == "money":
-        price = prices.require("da_price", grid)
-        pay = {
-            product: reserve_pay(product, rules, prices, grid, Prices.sample)
-            for product in reserves
-        }
-        for product, kw in reserves.items():
-            if np.isnan(pay[product][kw > 0]).any():
-                reserve_pay(product, rules, prices, grid)
+    for product in [p for p in awards if p != "energy" and request.priority == "money"]:
+        pay[product] = award_pay(product, awards[product], rules, prices, steps, Prices.sample)
+        if np.isnan(pay[product][owed_kw[product] > 0]).any():
+            award_pay(product, awards[product], rules, prices, steps)
+    owed_kw = {product: kw * window.share for product, kw in owed_kw.items()}
     objective = awarded(
-        {"energy": energy_kw, **reserves},
-        rules,
-        grid,
-        np.nan_to_num(price),
-        pay,
-        settings.site_limit_kw,
-        solar_kw,
-        request.priority,
+        owed_kw, rules, window.grid, np.nan_to_num(price), pay, sites, None, request.priority
     )
-    return Purpose(objective, rules.currency if priced else None, tuple(warnings))
+    return Purpose(objective, rules.currency if priced else None, tuple(stations))
 
 
-def _bid(request: ScheduleRequest, data: Data) -> tuple[str | None, list[BidCurve], list[str]]:
-    """The market, the stored bid's curves, and warnings where the bid was for something else."""
+def _bid(
+    request: ScheduleRequest, data: Data, warnings: list[str]
+) -> tuple[str | None, list[BidCurve], list[str]]:
+    """The market, the curves and the stations: the stored bid's, or else the request's own."""
     if request.bid is None:
-        return request.market, [], []
+        return request.market, [], request.stations or []
     asked, result = map(json.loads, data.finished_run("bids", request.bid))
-    warnings = []
     if asked.get("fleet") != request.fleet:
         warnings.append(f"The bid was not made for fleet {request.fleet!r}.")
-    if asked.get("stations") and not request.awards:
-        warnings.append(
-            "The bid includes stations, and this schedule asks the fleet for all that it won. "
-            "Post the fleet's part as awards."
-        )
-    return asked["market"], [BidCurve.model_validate(c) for c in result["curves"]], warnings
+    inherits = request.stations is None and not request.awards
+    stations = asked.get("stations") if inherits else request.stations
+    return asked["market"], [BidCurve.model_validate(c) for c in result["curves"]], stations or []
 
 
-def _by_minute(
-    request: ScheduleRequest, curves: list[BidCurve], prices: Prices, minutes: TimeGrid, zone: str
-) -> dict[Product, Floats]:
+def _asked_for(
+    request: ScheduleRequest,
+    curves: list[BidCurve],
+    prices: Prices,
+    rules: MarketRules,
+    steps: TimeGrid,
+    timezone: str,
+) -> Mapping[Product, Awarded]:
     if request.awards:
-        awards = {
-            product: StepSeries.layered(*map(np.array, zip(*rows, strict=True))).mean_on(minutes)
-            for product, rows in request.award_rows(zone).items()
+        posted = {
+            product: StepSeries.layered(*map(np.array, zip(*rows, strict=True)))
+            for product, rows in request.award_rows(timezone).items()
         }
+        awards = {p: Awarded(kw, np.full(len(kw), np.nan)) for p, kw in posted.items()}
     else:
-        awards = clear_curves((curve.to_core() for curve in curves), prices, minutes)
-    if all(np.isnan(kw).all() for kw in awards.values()):
+        near = [
+            c for c in map(BidCurve.to_core, curves) if c.end > steps.start and c.start < steps.end
+        ]
+        awards = award_curves(near, prices, rules)
+    if not any(len(won.quantity_kw.between(steps.start, steps.end)) for won in awards.values()):
         raise InvalidInputError(
             f"{'awards' if request.awards else 'bid'} has no interval between start "
-            f"({iso(minutes.start)}) and end ({iso(minutes.end)}). Ask for the time that it covers."
+            f"({iso(steps.start)}) and end ({iso(steps.end)}). Ask for the time that it covers."
         )
     return awards
 
 
-def _solar_kw(solar: StepSeries, grid: TimeGrid, timezone: str, warnings: list[str]) -> Floats:
-    power_kw = solar_power_kw(solar, grid, timezone)
-    if len(solar.between(grid.start, grid.end)) and len(gaps := np.flatnonzero(np.isnan(power_kw))):
+def _stored(
+    request: ScheduleRequest, data: Data, steps: TimeGrid, warnings: list[str]
+) -> Mapping[Product, Awarded]:
+    if request.market is None or not request.stored_awards:
+        return {}
+    awards = data.awards(request.fleet, request.market, steps.start, steps.end)
+    if awards:
+        first = min(won.quantity_kw.start[0] for won in awards.values())
+        last = max(won.quantity_kw.end[-1] for won in awards.values())
         warnings.append(
-            f"pv_kw is missing in {len(gaps)} steps, first at {iso(grid.times[gaps[0]])}. "
-            "The schedule counts on no solar power there."
+            f"This schedule delivers the stored awards of {', '.join(awards)} from "
+            f"{iso(max(first, steps.start))} to {iso(min(last, steps.end))}. "
+            "Send stored_awards: false for the cheapest plan without them."
         )
-    return np.nan_to_num(power_kw)
+    return awards
+
+
+def _negated(series: StepSeries) -> StepSeries:
+    return replace(series, values=-series.values)

@@ -10,6 +10,7 @@ from fleetbid.core.model.timegrid import to_seconds
 from fleetbid.core.scheduling.objective import Priority
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import FleetName, WindowRequest
+from fleetbid.runs.windows import Window
 from fleetbid.schema import Model, Moment, Name, described
 
 MAX_STEPS = 3000
@@ -38,7 +39,10 @@ class ScheduleRequest(WindowRequest):
 
     fleet: FleetName
     market: Name | None = described(
-        "Charge as cheaply as can be at this market's day-ahead prices.", "day-ahead", default=None
+        "Deliver this market's stored awards, and elsewhere charge as cheaply as can be at its "
+        "day-ahead prices.",
+        "day-ahead",
+        default=None,
     )
     target_kw: list[Annotated[float, Field(ge=-_MOST_KW, le=_MOST_KW)]] | None = described(
         "Come as near as can be to this total, one value for each step.",
@@ -63,6 +67,17 @@ class ScheduleRequest(WindowRequest):
         "awards",
         default="awards",
     )
+    stored_awards: bool = described(
+        "With `market` alone: deliver the fleet's stored awards there, wherever it has any.",
+        True,
+        default=True,
+    )
+    stations: list[Name] | None = described(
+        "Swap stations that share in the awards. By default those of the `bid`.",
+        None,
+        default=None,
+        max_length=1000,
+    )
 
     @model_validator(mode="after")
     def _has_one_aim(self) -> Self:
@@ -75,11 +90,15 @@ class ScheduleRequest(WindowRequest):
             raise ValueError("give one of market, target_kw, bid and awards")
         if self.priority == "money" and not (self.bid or self.market):
             raise ValueError("priority: money needs prices; give market or bid")
+        if self.stations and self.target_kw is not None:
+            raise ValueError("stations share in awards, so they cannot go with target_kw")
+        if len(set(self.stations or ())) < len(self.stations or ()):
+            raise ValueError("stations names one station twice")
         return self
 
     def check(self, data: Data) -> None:
         timezone = data.fleet(self.fleet).timezone
-        steps = self.grid(timezone).steps
+        steps = Window.of(self, timezone).grid.steps
         if steps > MAX_STEPS:
             raise TooLargeError(
                 f"From start to end are {steps:,} steps, and a schedule takes {MAX_STEPS:,}. "

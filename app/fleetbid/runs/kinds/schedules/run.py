@@ -1,23 +1,32 @@
 """Computing `schedules`: load, solve and answer."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TooLargeError
-from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.physics import gain_kwh
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, to_datetime
-from fleetbid.core.scheduling.objective import cheapest, nearest
+from fleetbid.core.scheduling.objective import cheapest
 from fleetbid.core.scheduling.schedule import Schedule, make_schedule
 from fleetbid.datasets.overnight import sample_fleet, sample_prices
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import rounded
 from fleetbid.runs.kind import Kind, Outcome
-from fleetbid.runs.kinds.schedules.awards import Purpose, awards_purpose
+from fleetbid.runs.kinds.schedules.awards import purpose_of
 from fleetbid.runs.kinds.schedules.request import ScheduleRequest
-from fleetbid.runs.kinds.schedules.result import DeliveredReserve, ScheduleResult, VehicleSchedule
+from fleetbid.runs.kinds.schedules.result import (
+    DeliveredReserve,
+    ScheduleResult,
+    SiteSchedule,
+    StationsSchedule,
+    VehicleSchedule,
+)
 from fleetbid.runs.kinds.schedules.warnings import schedule_warnings
+from fleetbid.runs.stations import station_slots
+from fleetbid.runs.windows import Standing, Window, load_standing
 
 MAX_VALUES = 8_000_000
 """Stays times steps, which is the size of the result."""
@@ -25,50 +34,51 @@ MAX_VALUES = 8_000_000
 
 def compute(request: ScheduleRequest, data: Data, budget: Budget) -> Outcome[ScheduleResult]:
     settings = data.fleet(request.fleet)
-    grid = request.grid(settings.timezone)
-    purpose, fleet = (
-        _purpose(request, data, grid),
-        data.sessions(request.fleet, grid.start, grid.end),
-    )
-    if len(fleet) * grid.steps > MAX_VALUES:
+    window = Window.of(request, settings.timezone)
+    warnings: list[str] = []
+    standing, grid = load_standing(data, request.fleet, window, warnings), window.grid
+    purpose = purpose_of(request, data, window, standing.connections, warnings)
+    if len(standing.fleet) * grid.steps > MAX_VALUES:
         raise TooLargeError(
-            f"{len(fleet):,} stays times {grid.steps:,} steps is over the {MAX_VALUES:,} that a "
-            "schedule takes. Choose longer step_minutes, or an earlier end."
+            f"{len(standing.fleet):,} stays times {grid.steps:,} steps is over the {MAX_VALUES:,} "
+            "that a schedule takes. Choose longer step_minutes, or an earlier end."
         )
-    schedule = make_schedule(fleet, grid, purpose.objective, budget)
+    stations = None
+    if purpose.stations:
+        window.require_whole_steps()
+        price = purpose.objective.price
+        stations = station_slots(data, purpose.stations, grid, budget, warnings, prices=price)
+    schedule = make_schedule(standing.fleet, grid, purpose.objective, budget, stations)
     result = ScheduleResult(
-        times=grid.datetimes(),
+        times=window.steps.datetimes(),
         timezone=settings.timezone,
+        end=to_datetime(grid.end),
+        step_minutes=request.step_minutes,
         site_limit_kw=settings.site_limit_kw,
-        power_kw=rounded(schedule.total_kw),
-        baseline_kw=rounded(schedule.baseline_kw),
+        power_kw=window.shown(schedule.total_kw),
+        baseline_kw=window.shown(schedule.baseline_kw),
         shortfall_kwh=round(float(schedule.shortfall_kwh.sum()), 6),
         solver=schedule.solver,
         gap=None if schedule.gap is None else round(schedule.gap, 6),
-        vehicles=_vehicles(fleet, schedule),
+        sites=_sites(standing, window, schedule, priced=purpose.currency is not None),
+        vehicles=_vehicles(standing, window, schedule),
         **_costs(schedule, purpose.currency),
-        **_delivery(schedule),
+        **_delivery(schedule, window, purpose.stations),
     )
-    return Outcome(result, [*purpose.warnings, *schedule_warnings(fleet, schedule)])
+    return Outcome(result, [*warnings, *schedule_warnings(standing, schedule)])
 
 
-def _purpose(request: ScheduleRequest, data: Data, grid: TimeGrid) -> Purpose:
-    limit_kw = data.fleet(request.fleet).site_limit_kw
-    if request.target_kw is not None:
-        return Purpose(nearest(np.array(request.target_kw), limit_kw))
-    if request.awards or request.market is None:
-        return awards_purpose(request, data, grid)
-    price = data.prices(request.market, grid.start, grid.end).require("da_price", grid)
-    return Purpose(cheapest(price, limit_kw), data.market(request.market).currency)
-
-
-def _vehicles(fleet: Fleet, schedule: Schedule) -> list[VehicleSchedule]:
-    power_kw = rounded(schedule.slots.table(schedule.power_kw))
+def _vehicles(standing: Standing, window: Window, schedule: Schedule) -> list[VehicleSchedule]:
+    fleet, slots, names = standing.fleet, schedule.slots, standing.sites.names
+    power_kw = window.shown(slots.table(schedule.power_kw))
     shortfall_kwh = rounded(schedule.shortfall_kwh)
+    level = fleet.level_at(slots.grid.start) + slots.by_battery(gain_kwh(slots, schedule.power_kw))
+    owed = np.maximum(fleet.goal_kwh - level, 0) / fleet.efficiency
+    remaining_kwh = rounded(owed * (fleet.departure > slots.grid.end))
     return [
         VehicleSchedule(
             vehicle_id=fleet.vehicle_id[session],
-            arrival=to_datetime(fleet.arrival[session]),
+            arrival=to_datetime(standing.arrival[session]),
             departure=to_datetime(fleet.departure[session]),
             control=fleet.control[session].item(),
             max_charge_kw=fleet.max_charge_kw[session],
@@ -76,42 +86,87 @@ def _vehicles(fleet: Fleet, schedule: Schedule) -> list[VehicleSchedule]:
             transaction_id=fleet.transaction_id[session],
             shortfall_kwh=shortfall_kwh[session],
             power_kw=power_kw[session],
+            site=names[fleet.site[session]],
+            charge_point_id=fleet.charge_point_id[session],
+            evse_id=fleet.evse_id[session],
+            phases=fleet.phases[session],
+            min_charge_kw=fleet.min_charge_kw[session],
+            remaining_kwh=remaining_kwh[session],
         )
         for session in range(len(fleet))
+    ]
+
+
+def _sites(
+    standing: Standing, window: Window, schedule: Schedule, priced: bool
+) -> list[SiteSchedule]:
+    if not standing.shown_sites:
+        return []
+    sites, each = standing.connections, standing.sites.each
+    drawn, baseline = schedule.site_kw[: len(sites)], schedule.site_baseline_kw[: len(sites)]
+    solar = sites.solar_kw
+    if schedule.objective.commitment is not None:
+        solar = schedule.delivered.site_solar_kw[: len(sites)]
+    building = np.zeros(drawn.shape) if sites.building_kw is None else sites.building_kw
+    peak_kw = rounded(((drawn + building - solar) / window.share).max(axis=1).clip(0))
+    cost, saving = rounded(np.array([schedule.site_cost, schedule.site_saving]))
+    return [
+        SiteSchedule(
+            site=each[row].name,
+            power_kw=window.shown(drawn[row]),
+            baseline_kw=window.shown(baseline[row]),
+            limit_kw=each[row].limit_kw if np.isfinite(each[row].limit_kw) else None,
+            room_kw=_finite(window.shown(room)) if np.isfinite(room).any() else None,
+            load_kw=window.shown(building[row]) if len(each[row].load) else None,
+            peak_kw=peak_kw[row],
+            cost=cost[row] if priced else None,
+            saving=saving[row] if priced else None,
+        )
+        for row, room in zip(standing.shown_sites, sites.room_kw[standing.shown_sites], strict=True)
     ]
 
 
 def _costs(schedule: Schedule, currency: str | None) -> dict[str, Any]:
     if currency is None:
         return {}
-    bound = schedule.cost_bound
+    bound, fees = schedule.cost_bound, schedule.grid_bill(schedule.site_kw)
     return {
         "currency": currency,
         "price": rounded(schedule.objective.price),
         "cost": round(schedule.cost, 6),
         "wear_cost": round(schedule.wear_cost, 6),
+        "tariff_cost": rounded(fees.tariff.sum()),
+        "demand_charge": rounded(fees.demand_charge.sum()),
         "cost_bound": None if bound is None else round(bound, 6),
     }
 
 
-def _delivery(schedule: Schedule) -> dict[str, Any]:
-    objective = schedule.objective
+def _delivery(schedule: Schedule, window: Window, stations: tuple[str, ...]) -> dict[str, Any]:
+    objective, shown = schedule.objective, window.shown
     if not objective.fee:
         return {}
     fields = {
-        "target_kw": [kw if np.isfinite(kw) else None for kw in rounded(objective.target_kw)],
+        "target_kw": _finite(shown(objective.target_kw)),
         "deliverable": schedule.deliverable,
         "deviation_kwh": round(schedule.deviation_kwh, 6),
     }
     if objective.commitment is None:
         return fields
     short_kw = schedule.delivered.short_kw
-    reserves = [
-        DeliveredReserve(product=product, award_kw=rounded(kw), short_kw=rounded(short_kw[product]))
+    fields["reserves"] = [
+        DeliveredReserve(product=product, award_kw=shown(kw), short_kw=shown(short_kw[product]))
         for product, kw in objective.commitment.reserves_kw.items()
     ]
-    solar_kw = rounded(schedule.delivered.solar_kw) if objective.solar_kw.any() else None
-    return fields | {"reserves": reserves, "solar_kw": solar_kw}
+    if objective.solar_kw.any():
+        fields["solar_kw"] = shown(schedule.delivered.solar_kw)
+    if (part := schedule.stations) is not None:
+        power_kw = shown(part.slots.by_step(part.power_kw))
+        fields["stations"] = StationsSchedule(names=list(stations), power_kw=power_kw)
+    return fields
+
+
+def _finite(values: list[float]) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values]
 
 
 def _warm_up() -> None:

@@ -1,5 +1,7 @@
 """What a schedule leaves undone, in words. A flexibility run shares some of it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fleetbid.core.arrays import Floats
@@ -9,6 +11,7 @@ from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import TimeGrid, iso
 from fleetbid.core.scheduling.schedule import Schedule
 from fleetbid.core.tolerances import NOTICEABLE
+from fleetbid.runs.windows import Standing
 
 _MOST_NAMED = 5
 
@@ -22,17 +25,19 @@ def unreachable_warnings(fleet: Fleet, short_kwh: Floats) -> list[str]:
     return _shortfalls(fleet, short_kwh, "cannot reach its target, even at full power")
 
 
-def schedule_warnings(fleet: Fleet, schedule: Schedule) -> list[str]:
+def schedule_warnings(standing: Standing, schedule: Schedule) -> list[str]:
+    fleet = standing.as_posted
     causes = {
-        "the site limit": np.isfinite(schedule.objective.site_high_kw).any(),
+        "the site limit": schedule.objective.sites.has_import_limit,
         "least powers": fleet.min_charge_kw.any(),
+        "its charge curve": fleet.has_curves,
     }
     cause = " or ".join(name for name, applies in causes.items() if applies)
     return [
         *empty_warnings(fleet, schedule.slots.grid),
         *unreachable_warnings(fleet, schedule.unreachable_kwh),
-        *_shortfalls(fleet, schedule.missed_kwh, f"is left short by {cause}"),
-        *_urgency_warnings(fleet, schedule, cause),
+        *_shortfalls(fleet, schedule.missed_kwh, f"is left short by {cause}", standing.sites.names),
+        *_urgency_warnings(standing.fleet, schedule, cause),
         *_reserve_warnings(schedule),
         *_search_warnings(schedule),
     ]
@@ -79,12 +84,16 @@ def _search_warnings(schedule: Schedule) -> list[str]:
     return []
 
 
-def _shortfalls(fleet: Fleet, short_kwh: Floats, reason: str) -> list[str]:
+def _shortfalls(
+    fleet: Fleet, short_kwh: Floats, reason: str, sites: Sequence[str | None] = ()
+) -> list[str]:
     """The largest by name, and the rest in one line."""
     short = np.argsort(-short_kwh, kind="stable")[: np.count_nonzero(short_kwh)]
     named, rest = short[:_MOST_NAMED], short[_MOST_NAMED:]
+    places = [f" at site {name!r}" if name else "" for name in sites]
     warnings = [
-        f"The stay of {fleet.label(session)} {reason}: "
+        f"The stay of {fleet.label(session)}{places[fleet.site[session]] if places else ''} "
+        f"{reason}: "
         f"its shortfall is {short_kwh[session]:.6g} kWh."
         for session in named
     ]
