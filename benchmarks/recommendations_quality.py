@@ -59,9 +59,9 @@ def trial(stay, mode, earnings, unseen):
     faults = (limits.floor_kwh - level.min(), level.max() - limits.ceiling_kwh)
     return {
         "expected": ours.expected_net - base,
-        "earned": settle(ours.plan, unseen, BATTERY_COST).expected_net - base,
+        "earned": settle(ours.plan, unseen, BATTERY_COST, ours.quote).expected_net - base,
         "their_expected": theirs.expected_net - base,
-        "their_earned": settle(theirs.plan, unseen, BATTERY_COST).expected_net - base,
+        "their_earned": settle(theirs.plan, unseen, BATTERY_COST, theirs.quote).expected_net - base,
         "unsafe": max(*faults, limits.goal_kwh - level[-1]) > 1e-6,
     }
 

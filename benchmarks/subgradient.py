@@ -37,10 +37,8 @@ def climb_on_replay(stay, mode, battery_cost_per_kwh):
     car = stay.limits_in(mode)
 
     def earnings(base_kw):
-        reserve, lowest_quote = most_reserve(stay, car, base_kw), np.zeros(len(base_kw), int)
-        offers = (
-            HourlyOffers(reserve, reserve, reserve * band, lowest_quote) for band in BAND_HOURS
-        )
+        reserve = most_reserve(stay, car, base_kw)
+        offers = (HourlyOffers(reserve, reserve, reserve * band) for band in BAND_HOURS)
         plans = (regulating_plan(stay, car, base_kw * car.efficiency, each) for each in offers)
         settled = (settle(plan, stay.inputs.signal, battery_cost_per_kwh) for plan in plans)
         return max(settled, key=lambda earned: earned.expected_net)

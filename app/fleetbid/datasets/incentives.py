@@ -1,16 +1,18 @@
 """A generated day for incentives. Neither its drivers nor its prices were observed."""
 
+from dataclasses import dataclass
 from datetime import date, time
 
 import numpy as np
 import pandas as pd
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.drivers.incentives.model import IncentiveInputs
+from fleetbid.core.drivers.incentives.choices import MODES, Choices
+from fleetbid.core.drivers.incentives.model import IncentiveInputs, Model
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.tariff import Tariff
-from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.fleet import CONTROLS, Fleet
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 
 TIMEZONE = "America/New_York"
@@ -81,3 +83,41 @@ def sample_inputs(drivers: int = 51, seed: int = 0) -> IncentiveInputs:
         tariff=Tariff.from_periods(TARIFF_PERIODS),
         tariff_timezone=TIMEZONE,
     )
+
+
+@dataclass(frozen=True)
+class HiddenTaste:
+    """Generated drivers who mind each mode by more than the model knows.
+
+    Their dislikes are normal and go together, so a logit is not their true form.
+    """
+
+    dislike: tuple[float, float, float] = (0.15, 0.25, 0.5)
+    """The mean for each mode, in money a session."""
+    spread: float = 0.4
+    """As a share of that."""
+
+    def answers(self, model: Model, count: int, most: float, seed: int = 0) -> pd.DataFrame:
+        """To random offers of up to `most`, from the model's drivers, as the store holds them."""
+        random, drivers = np.random.default_rng(seed), model.inputs.drivers
+        asked, pay = random.integers(len(drivers), size=count), random.uniform(0, most, (count, 3))
+        cost = model.choices.driver_cost[asked]
+        cost[:, 1:] += self._dislikes(count, random) - pay
+        taken = cost.argmin(axis=1)
+        table = pd.DataFrame(pay.round(3), columns=list(MODES)).assign(
+            vehicle_id=drivers.vehicle_id[asked],
+            time=drivers.arrival[asked] - np.arange(count),
+            mode=np.array(CONTROLS)[taken],
+        )
+        return table.sort_values("time", ignore_index=True)
+
+    def choices(self, model: Model, copies: int, seed: int = 0) -> Choices:
+        """The truth: each driver many times over, with a taste drawn for each."""
+        cost = model.choices.driver_cost.repeat(copies, axis=0)
+        cost[:, 1:] += self._dislikes(len(cost), np.random.default_rng(seed))
+        return Choices(cost, model.choices.income.repeat(copies, axis=0))
+
+    def _dislikes(self, count: int, random: np.random.Generator) -> Floats:
+        noise = 0.8 * random.normal(size=(count, 1)) + 0.6 * random.normal(size=(count, len(MODES)))
+        dislikes: Floats = np.array(self.dislike) * (1 + self.spread * noise)
+        return dislikes

@@ -92,11 +92,91 @@ def test_a_station_adds_its_energy_and_ramping_and_changes_no_incentive(api, cas
     assert both["station_profit"] > 30 * 0.15
 
 
-def test_ramping_is_cut_to_the_site_limit(api, case):
-    fleet = api.fleet([car(0, 4, 10, capacity_kwh=60, soc_arrival=0.1, soc_max=1)], site_limit_kw=6)
+def test_each_site_keeps_its_limit_with_the_ramping_called(api, case):
+    fleet = api.fleet()
+    for site, limit_kw in (("small", 6), ("large", 30)):
+        api.call("PUT", f"/v1/fleets/{fleet}/sites/{site}", json={"limit_kw": limit_kw})
+    cars = [
+        car(0, 4, 10, capacity_kwh=60, soc_arrival=0.1, soc_max=1, site="small"),
+        car(8, 9, 10, site="large"),
+    ]
+    api.call("POST", f"/v1/fleets/{fleet}/snapshots", json={"sessions": cars})
     run = api.run("incentives", **case | {"fleet": fleet})
-    assert awards(run["result"], "ramp_down", 10)[:5] == [0, 6, 6, 6, 0]
+    result = run["result"]
+    assert {each["site"]: max(each["power_kw"]) for each in result["sites"]} == {
+        "small": 6,
+        "large": 10,
+    }
+    assert np.add(result["energy_kw"], result["ramp_down_kw"])[:16].max() == pytest.approx(6)
     assert "site_limit_kw" in run["warnings"][0]
+
+
+def test_each_driver_gets_an_offer_a_mode_and_a_schedule_that_can_be_stored(api, case):
+    nights = [
+        {
+            **car(0, 0, 21),
+            "arrival": at(19, f"2026-01-0{n}"),
+            "departure": at(7, f"2026-01-0{n + 1}"),
+            "vehicle_id": "a",
+        }
+        for n in (4, 5)
+    ]
+    tariff = [
+        {"from": "00:00", "to": "07:00", "price": 0.15},
+        {"from": "07:00", "to": "00:00", "price": 0.25},
+    ]
+    fleet, offer = api.fleet(nights), {"delay": 0, "adjust": 0.1, "v2g": 0}
+    request = case | {
+        "fleet": fleet,
+        "tariff_per_kwh": tariff,
+        "offer": offer,
+        "steering": "tariff",
+    }
+    run = api.run("incentives", **request)
+    result = run["result"]
+    last_night, tonight = result["vehicles"]
+    assert sum(awards(result, "energy", 10)) == pytest.approx(21)
+    assert (result["incentives_paid"], result["counts"]["adjust"]) == (0.1, 1)
+    assert (last_night["offer"], last_night["power_kw"]) == (None, result["energy_kw"])
+    assert (tonight["offer"], tonight["mode"]) == (offer | {"v2g": None}, "adjust")
+    assert tonight["bill"] == pytest.approx(21 * 0.15)
+    assert tonight["schedule"][0] == {
+        "start": at(0, "2026-01-06"),
+        "end": at(2, "2026-01-06"),
+        "power_kw": 10,
+    }
+    api.call("POST", f"/v1/fleets/{fleet}/drivers", json={"run": run["id"]})
+    assert api.call("GET", f"/v1/fleets/{fleet}/drivers/a")["mode"] == "adjust"
+
+
+def test_the_next_offer_is_fitted_to_the_posted_answers(api, case):
+    fleet = api.fleet([car(0, 12, 40, vehicle_id=f"car-{n}") for n in range(20)])
+    request, random = case | {"fleet": fleet}, np.random.default_rng(0)
+    modelled = api.result("incentives", **request)
+    refused = api.run("incentives", **request, acceptance="fitted")
+    assert "Post drivers' answers" in refused["error"]["detail"]
+    # These drivers want about 0.40 for any mode, where the model thinks that 0.08 will do.
+    answers = []
+    for n, pay in enumerate(random.uniform(0, 0.8, (200, 3)).round(2)):
+        appeal = np.r_[0, pay[:2] - 0.4] + 0.05 * random.gumbel(size=3)
+        answers.append(
+            {
+                "vehicle_id": f"car-{n % 20}",
+                "time": f"2026-01-04T00:{n // 20:02}:00Z",
+                "offer": dict(zip(MODES, pay, strict=True)),
+                "mode": ("none", *MODES)[appeal.argmax()],
+            }
+        )
+    api.call("POST", f"/v1/fleets/{fleet}/answers", json={"answers": answers})
+    fitted = api.result("incentives", **request)
+    assert max(modelled["incentives"].values()) < 0.15
+    assert 0.4 < max(fitted["incentives"].values()) < 0.6
+    fit = fitted["acceptance"]
+    assert fit["profit_low"] < fitted["profit"] < fit["profit_high"]
+    opting_out = fit["shares"][0]
+    assert opting_out["low"] < opting_out["expected"] < opting_out["high"] < 0.5
+    assert fitted["opted_out"] == pytest.approx(20 * opting_out["expected"], abs=1)
+    assert api.result("incentives", **request, acceptance="modelled") == modelled
 
 
 def test_an_empty_fleet_on_a_long_day_is_offered_nothing(api, case):

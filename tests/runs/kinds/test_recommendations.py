@@ -54,7 +54,7 @@ def one_car(api, market):
 def whole_fleet(api, market):
     hurried = {**CAR, "vehicle_id": "b", "departure": "2026-06-01T14:00:00"}
     yesterday = {**CAR, "vehicle_id": "c", "arrival": "2026-05-31T13:00:00"}
-    fleet = api.fleet([CAR, hurried, CHARGE_ONLY, yesterday], site_limit_kw=5)
+    fleet = api.fleet([CAR, hurried, CHARGE_ONLY, yesterday], site_limit_kw=13)
     request = {"fleet": fleet, "day": "2026-06-01", "market": market, "tariff_per_kwh": TARIFF}
     return api.run("recommendations", **request)
 

@@ -18,7 +18,6 @@ from fleetbid.core.errors import SolverError, TimeLimitError
 from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.model.connections import Connections
-from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import gain_kwh, metered, power_along, power_range_kw
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE, TINY
@@ -39,17 +38,8 @@ class SiteLimits:
     @classmethod
     def of(cls, sites: Connections) -> "SiteLimits":
         """Solar power adds to what may be drawn, and is curtailed to let cars feed."""
-        feed_kw = np.maximum(-sites.low_kw, 0)
-        shared_solar_kw = np.minimum(sites.solar_kw, feed_kw).sum(axis=0)
-        return cls(
-            np.maximum(sites.high_kw + sites.solar_kw, 0),
-            feed_kw,
-            np.maximum(sites.fleet_high_kw + shared_solar_kw, 0),
-            np.maximum(-sites.fleet_low_kw, 0),
-        )
-
-    def during(self, steps: slice) -> "SiteLimits":
-        return SiteLimits(*(table[..., steps] for table in vars(self).values()))
+        tables = sites.room_kw, -sites.low_kw, sites.fleet_room_kw, -sites.fleet_low_kw
+        return cls(*(np.maximum(table, 0) for table in tables))
 
     def mirrored(self) -> "SiteLimits":
         """For power that is counted positive when fed."""
@@ -106,13 +96,6 @@ def _lower(power: Floats, needed: Floats, group: Ints, limit: Floats) -> Floats:
         share = np.minimum(over / np.maximum(sum_by(group, spare, len(limit)), TINY), 1)
         power = power - spare * share[group]
     return power
-
-
-def fixed_order(fleet: Fleet) -> Ints:
-    """By arrival, and then by what the sessions say, so that no tie goes by the order of upload."""
-    names = np.array([name or "" for name in fleet.vehicle_id], str)
-    numbers = [values for values in vars(fleet).values() if values.dtype.kind in "ifU"]
-    return np.lexsort([*numbers, names, fleet.arrival])
 
 
 def managed_levels(slots: Slots, wished_kwh: Floats, limits: SiteLimits, budget: Budget) -> Floats:

@@ -20,7 +20,7 @@ def days_before(count, and_today=False):
 
 
 def test_with_no_history_the_chance_of_clearing_is_the_published_one():
-    prices = prices_on(TODAY, reg_capacity_price=20.0, reg_performance_price=10.5)
+    prices = prices_on(TODAY, reg_capacity_price=10.5)
     price_days = read_price_days(RULES, prices, TODAY, ALL_DAY)
 
     def mass(low):
@@ -33,9 +33,21 @@ def test_with_no_history_the_chance_of_clearing_is_the_published_one():
     )
 
 
-def test_enough_history_gives_the_quotes_and_the_days_own_price_is_not_read():
+def test_a_stays_own_posted_prices_come_before_any_history():
     by_day = np.repeat([*range(1, 13), 1000.0], 24)
-    prices = prices_on(days_before(12, and_today=True), reg_capacity_price=by_day)
+    whole = read_price_days(
+        RULES, prices_on(days_before(12, True), reg_capacity_price=by_day), TODAY, ALL_DAY
+    )
+    assert whole.weights @ whole.quoted_price == pytest.approx([1000] * 24)
+    by_day[-12:] = np.nan
+    half = read_price_days(
+        RULES, prices_on(days_before(12, True), reg_capacity_price=by_day), TODAY, ALL_DAY
+    )
+    assert half.weights @ half.quoted_price == pytest.approx([1000] * 12 + [6.5] * 12)
+
+
+def test_enough_history_gives_the_price_days():
+    prices = prices_on(days_before(12), reg_capacity_price=np.repeat(np.arange(1.0, 13), 24))
     price_days = read_price_days(RULES, prices, TODAY, ALL_DAY)
     assert price_days.days[-1] == date(2026, 1, 4)
     assert price_days.quotes[5] == pytest.approx([0, 2, 4, 6, 8, 10])

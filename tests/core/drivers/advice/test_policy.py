@@ -26,12 +26,12 @@ SQUARE = SignalDays(np.tile(np.repeat([-1.0, 1.0], 900), (1, 24, 1)))
 REAL_DAYS = ("2020-07-16", "2020-07-17", "2020-07-22")
 
 
-def one_offer(band_kwh, base_kw=4.0, reserve_kw=2.0, quote=0, **car):
+def one_offer(band_kwh, base_kw=4.0, reserve_kw=2.0, **car):
     """An offer in the first of two hours, on a signal whose effect is easy to work out."""
     session = paper_car(0, 2, **{"efficiency": 1.0, "soc_target": 0.35, **car})
     stay = stay_of(session, signal=SQUARE, tariff=Tariff.flat(0.1), mileage_ratio=2.0)
     reserve = np.array([reserve_kw, 0.0])
-    offers = HourlyOffers(reserve, reserve, np.array([band_kwh, 0.0]), np.array([quote, 0]))
+    offers = HourlyOffers(reserve, reserve, np.array([band_kwh, 0.0]))
     return regulating_plan(stay, stay.limits_in("bidirectional"), np.array([base_kw, 0]), offers)
 
 
@@ -54,17 +54,25 @@ def test_a_narrow_band_cuts_the_cycle_the_score_and_the_pay():
 
 
 def test_an_hour_under_the_minimum_score_earns_nothing_but_still_wears():
-    earned = settle(one_offer(band_kwh=0.6), SQUARE, 700)
+    earned = settle(one_offer(band_kwh=0.6), SQUARE, 700, np.zeros(2))
     assert earned.score[0] == pytest.approx(0.6)
     assert not (earned.capacity_credit + earned.mileage_credit).any()
     assert earned.expected_wear > 0
 
 
 def test_credits_and_wear_count_only_when_the_quote_clears():
-    sure, even = (settle(one_offer(5.0, quote=quote), SQUARE, 700) for quote in (0, 3))
+    sure, even = (settle(one_offer(5.0), SQUARE, 700, np.full(2, quote)) for quote in (0, 81))
     assert even.clearing_probability[0] == pytest.approx(0.5)
     assert even.expected_wear == pytest.approx(sure.expected_wear / 2)
-    assert even.expected(even.capacity_credit) == pytest.approx(0.06)
+    assert 0.06 < even.expected(even.capacity_credit) < 0.07
+
+
+def test_an_hour_is_quoted_at_what_it_costs():
+    # The cycle of 1 kWh wears 0.0679, for 2 kW of reserve.
+    assert settle(one_offer(5.0), SQUARE, 700).quote[0] == pytest.approx(33.95, abs=0.011)
+    # A score of 0.8 wears 0.64 of that, and earns 0.8 of the price.
+    assert settle(one_offer(0.8), SQUARE, 700).quote[0] == pytest.approx(27.16, abs=0.011)
+    assert settle(one_offer(0.6), SQUARE, 700).clearing_probability[0] == 0
 
 
 def test_discharge_bears_the_sessions_own_wear_cost():

@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 
 from benchmarks.subgradient import climb, climb_on_replay, most_reserve, room_kwh
 from fleetbid.core.drivers.advice.advise import best_by_mode
+from fleetbid.core.drivers.advice.earnings import settle
 from fleetbid.core.drivers.advice.inputs import BAND_HOURS
 from fleetbid.core.drivers.advice.problem import Margins, pose
 from fleetbid.core.drivers.advice.search import search
+from fleetbid.core.market.tariff import Tariff
 from tests.builders import stays
 from tests.core.drivers.advice.cases import SYMMETRIC, UP_DOWN, paper_car, stay_of
 
@@ -123,12 +125,21 @@ def test_a_dearer_battery_is_cycled_less():
     assert all(dear.sum() < cheap.sum() for cheap, dear in pairwise(bands))
 
 
-def test_the_quote_rises_when_low_prices_would_not_cover_the_wear():
-    prices = {"reg_capacity_price": 0.0, "reg_performance_price": 11.0}
-    car = paper_car(12, 22, soc_target=0.35, soc_max=0.4, wear_cost_per_mwh=30.0, efficiency=0.98)
-    earned = best_by_mode(stay_of(car, prices=prices), 0)["bidirectional"]
-    chances = earned.clearing_probability[earned.plan.offers.made]
-    assert chances.min() < 0.999
+@given(stays(controls=("v2g", "adjust")).map(later), MARKETS, st.sampled_from([0.2, 1.0]))
+def test_no_offer_loses_money_on_a_day_that_it_clears(session, prices, scale):
+    stay = stay_of(session, prices={name: price * scale for name, price in prices.items()})
+    for earned in best_by_mode(stay, 400).values():
+        assert (earned.net_revenue.mean(axis=0) >= -earned.plan.cost - 1e-9).all()
+
+
+def test_no_quote_is_under_what_following_the_signal_costs():
+    car = paper_car(12, 22, wear_cost_per_mwh=30.0)
+    stay = stay_of(car, prices={"reg_capacity_price": 30.0}, tariff=Tariff.flat(0.2))
+    earned = best_by_mode(stay, 130)["bidirectional"]
+    offers = earned.plan.offers
+    cleared = settle(earned.plan, stay.inputs.signal, 130, 0 * earned.quote)
+    cost = cleared.expected_wear + cleared.expected(cleared.charging_cost) - earned.plan.cost
+    assert earned.quote[offers.made].min() >= 1000 * cost / offers.up_kw.sum() > 1
 
 
 @pytest.mark.parametrize(

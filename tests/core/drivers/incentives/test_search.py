@@ -23,11 +23,13 @@ from fleetbid.core.errors import InvalidInputError
 QUICK = SurrogateOptions(samples=300, population=30, generations=40)
 
 
-def brute_force(cost, income, offers):
+def brute_force(cost, income, offers, is_paid):
     """The best profit, with money in whole cents. Of equal options a driver takes the first."""
     paid = np.array([(0, *offer) for offer in itertools.product(offers, repeat=3)])[:, None, :]
     picked = (cost - paid).argmin(axis=2)[..., None]
-    return np.take_along_axis(income - paid, picked, axis=2).sum(axis=(1, 2)).max()
+    return (
+        np.take_along_axis(income - paid * is_paid[:, None], picked, axis=2).sum(axis=(1, 2)).max()
+    )
 
 
 @given(st.integers(0, 10**6), st.integers(1, 12), st.sampled_from([1, 2, 5]))
@@ -36,9 +38,10 @@ def test_exact_matches_brute_force_with_ties_and_closed_modes(seed, drivers, ste
     cost = random.integers(0, 20, (drivers, 4)).astype(float)
     cost[:, 1:][random.random((drivers, 3)) < 0.2] = np.inf
     income = random.integers(-5, 40, (drivers, 4))
-    choices = Choices(cost / 100, income / 100, other_income=3.0)
+    carried_over = random.random(drivers) < 0.2
+    choices = Choices(cost / 100, income / 100, 3.0, carried_over)
     best = best_incentives(choices, IncentiveGrid.up_to(0.2, step / 100), Budget())
-    expected = brute_force(cost, income, range(0, 21, step)) / 100 + 3
+    expected = brute_force(cost, income, range(0, 21, step), ~carried_over) / 100 + 3
     assert best.proven
     assert choices.profit(best.incentives) == pytest.approx(expected, abs=1e-9)
 

@@ -44,10 +44,10 @@ def candidate_plans(
 def plan_along(
     session: SessionPeriods, limits: Limits, problem: SearchProblem, path: Ints
 ) -> ChargingPlan:
-    move, offer, band, quote = path.T
+    move, offer, band, _ = path.T
     made = offer != NO_OFFER
     up, down = problem.up_kw[move, offer] * made, problem.down_kw[move, offer] * made
-    offers = HourlyOffers(up, down, (up + down) / 2 * BAND_HOURS[band], quote * made)
+    offers = HourlyOffers(up, down, (up + down) / 2 * BAND_HOURS[band])
     return regulating_plan(session, limits, move * problem.step_kwh, offers)
 
 

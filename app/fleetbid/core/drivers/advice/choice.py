@@ -92,7 +92,7 @@ def _why_not(session: SessionPeriods, earnings: Mapping[Mode, Earnings], wishes:
     if session.limits.ceiling_kwh <= 0:
         return "The battery is already at its upper limit, which leaves no room for regulation."
     mode, currency = _allowed(earnings, wishes)[-1], session.inputs.rules.currency
-    if not earnings[mode].plan.offers.made.any():
+    if not earnings[mode].clearing_probability.any():
         how = " without discharge" if wishes.preference == "no_discharge" else ""
         return f"No offer of regulation{how} would pay during this stay."
     gain, wear = _gain(earnings, mode), earnings[mode].expected_wear

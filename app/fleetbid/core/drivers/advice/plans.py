@@ -17,12 +17,10 @@ class HourlyOffers:
     up_kw: Floats
     down_kw: Floats
     band_kwh: Floats
-    quote: Ints
-    """Which of the hour's quotes."""
 
     @classmethod
     def none(cls, hours: int) -> "HourlyOffers":
-        return cls(np.zeros(hours), np.zeros(hours), np.zeros(hours), np.zeros(hours, np.int64))
+        return cls(np.zeros(hours), np.zeros(hours), np.zeros(hours))
 
     @property
     def made(self) -> Bools:

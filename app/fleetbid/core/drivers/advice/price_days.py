@@ -31,7 +31,7 @@ class PriceDays:
     sides: tuple[bool, bool]
     """Whether up, and down, can be sold."""
     quoted_on: tuple[str, ...]
-    """The price columns whose mean a quote is set against."""
+    """The price columns behind `quoted_price`."""
     days: tuple[date, ...]
     """The history that was used. Empty if the days are slices of the truncated normal."""
     priced_until: int
@@ -42,8 +42,9 @@ class PriceDays:
     mileage_pay: Floats
     """For the mean of the two sides."""
     quoted_price: Floats
+    """What a quote is set against: the whole pay for a MW each way, or the mean of the sides'."""
     quotes: Floats
-    """By hour and quote, in rising order."""
+    """By hour, in rising order: those that the search tries, to value an offer."""
 
     @cached_property
     def clears(self) -> Bools:
@@ -62,7 +63,7 @@ class PriceDays:
 def read_price_days(
     rules: MarketRules, prices: Prices, hours: TimeGrid, needed: Bools
 ) -> PriceDays:
-    """From the days before `hours` if there are enough, and else from the truncated normal.
+    """Around the hours' own prices if they are posted, and else from the days before them.
 
     `needed` marks the hours in which a car could offer; only those must have a price.
     """
@@ -70,11 +71,13 @@ def read_price_days(
     clock = clock_hours(hours, rules.timezone)
     days, past = market.history(hours.start)
     whole = np.flatnonzero(~np.isnan(past[:, :, clock[needed]]).any(axis=(0, 2)))[-MOST_DAYS:]
-    if len(whole) >= FEWEST_DAYS:
-        return market.from_history([days[n] for n in whole], past[:, whole][:, :, clock])
     posted = market.sample(hours)
+    known = np.isfinite(posted.sum(axis=0))
+    if len(whole) >= FEWEST_DAYS and not (needed.any() and known[needed].all()):
+        table = np.where(known, posted[:, None], past[:, whole][:, :, clock])
+        return market.from_history([days[n] for n in whole], table)
     usual = _mean_by_hour(market.history(hours.end)[1])[:, clock]
-    centre = np.where(np.isnan(posted).any(axis=0), usual, posted)
+    centre = np.where(known, posted, usual)
     market.refuse_gaps(hours, needed & np.isnan(centre).any(axis=0))
     return market.from_normal(centre)
 
@@ -98,17 +101,16 @@ class _Market:
         self.products = [p for p in products if prices.has(CLEARING_PRICE[p])] or list(products)
         self.symmetric = self.products == ["regulation"]
         self.columns = [CLEARING_PRICE[product] for product in self.products]
-        self.quoted_on = tuple(self.columns)
         if self.symmetric and prices.has("reg_performance_price"):
-            self.quoted_on = ("reg_performance_price",)
-            self.columns += self.quoted_on
+            self.columns.append("reg_performance_price")
 
     def sample(self, grid: TimeGrid) -> Floats:
         pay = {
             product: reserve_pay(product, self.rules, self.prices, grid, Prices.sample) / KW_PER_MW
             for product in self.products
         }
-        quoted = np.mean([self.prices.sample(column, grid) for column in self.quoted_on], axis=0)
+        # Both credits pay for the same wear, so a quote must be set against them together.
+        quoted = np.mean(list(pay.values()), axis=0) * KW_PER_MW / self.rules.performance_score
         if not self.symmetric:
             none = np.zeros(grid.steps)
             up, down = pay.get("regulation_up", none), pay.get("regulation_down", none)
@@ -150,8 +152,7 @@ class _Market:
         means = -np.diff(np.exp(-(edges**2) / 2)) / np.sqrt(2 * np.pi) / mass
         centre = np.nan_to_num(centre)
         table = np.repeat(centre[:, None], QUOTES, axis=1)
-        moving = slice(2, 4) if self.quoted_on == ("reg_performance_price",) else slice(0, 4)
-        table[moving] += _SPREAD * means[:, None] * np.abs(table[moving])
+        table += _SPREAD * means[:, None] * np.abs(table)
         quotes = centre[3, :, None] + _SPREAD * edges[:-1] * np.abs(centre[3, :, None])
         return self._price_days([], mass / mass.sum(), table, quotes)
 
@@ -165,7 +166,7 @@ class _Market:
         return PriceDays(
             self.symmetric,
             sides,
-            self.quoted_on,
+            tuple(self.columns),
             tuple(days),
             int(self.prices.series(self.columns[0]).end.max(initial=0)),
             weights,

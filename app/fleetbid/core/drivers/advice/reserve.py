@@ -28,3 +28,12 @@ def fleet_reserve(advice: Sequence[Advice], hours: TimeGrid) -> FleetReserve:
         up, down = plan.offers.up_kw, plan.offers.down_kw
         sums[:, plan.hours] += [plan.base_kw, up, down, up * delivered, down * delivered]
     return FleetReserve(*sums)
+
+
+def power_by_site_kw(advice: Sequence[Advice], sites: int, hours: TimeGrid) -> Floats:
+    """By site and hour: the base power of the recommended plans."""
+    power_kw = np.zeros((sites, hours.steps))
+    for each in advice:
+        plan = each.earnings[each.recommended].plan
+        power_kw[each.session.car.site[0], plan.hours] += plan.base_kw
+    return power_kw

@@ -13,7 +13,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats, Ints
+from fleetbid.core.arrays import Bools, Floats, Ints
 
 Mode = Literal["delay", "adjust", "v2g"]
 MODES: tuple[Mode, ...] = get_args(Mode)
@@ -34,6 +34,12 @@ class Choices:
     """The aggregator's retail margin and ramping income."""
     other_income: float = 0.0
     """What no offer changes: the stations'."""
+    carried_over: Bools | None = None
+    """By driver: whether the session was paid for on an earlier day."""
+
+    @cached_property
+    def is_paid(self) -> Bools:
+        return np.ones(len(self.income), bool) if self.carried_over is None else ~self.carried_over
 
     @cached_property
     def scores(self) -> Ints:
@@ -46,13 +52,14 @@ class Choices:
         option: Ints = (self.scores + as_score(np.r_[0.0, incentives])).argmax(axis=1)
         return option
 
-    def counts(self, incentives: Floats) -> Ints:
-        """By option."""
-        return np.bincount(self.chosen(incentives), minlength=OPTIONS)
+    def payments(self, incentives: Floats, option: Ints) -> Floats:
+        """By driver."""
+        paid: Floats = np.r_[0.0, incentives][option] * self.is_paid
+        return paid
 
     def profit(self, incentives: Floats) -> float:
         option = self.chosen(incentives)
-        earned = self.income[np.arange(len(option)), option] - np.r_[0.0, incentives][option]
+        earned = self.income[np.arange(len(option)), option] - self.payments(incentives, option)
         return float(earned.sum()) + self.other_income
 
 

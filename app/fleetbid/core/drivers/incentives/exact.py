@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from fleetbid.core.arrays import Floats, Ints
+from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.incentives.choices import OPTIONS, SCORE_PER_MONEY, Choices, as_score
 from fleetbid.core.drivers.incentives.grid import IncentiveGrid
@@ -32,6 +32,14 @@ class Best:
     """False if the time ran out first."""
 
 
+class _Drivers(NamedTuple):
+    """As in `Choices`."""
+
+    scores: Ints
+    income: Floats
+    is_paid: Bools
+
+
 class _Boxes(NamedTuple):
     """A stack of boxes, as places on the grid by option. Opting out always stays at place 0."""
 
@@ -40,7 +48,7 @@ class _Boxes(NamedTuple):
     undecided: Ints
     """How many drivers at the front of `drivers` are undecided."""
     decided: Ints
-    """How many of the others pick each option."""
+    """How many of the others are paid for each option."""
     income: Floats
     """Of the decided drivers."""
     drivers: Ints
@@ -51,16 +59,17 @@ def best_incentives(choices: Choices, grid: IncentiveGrid, budget: Budget) -> Be
     # The three incentives, and then their profit.
     best = np.zeros(OPTIONS)
     best[-1] = choices.profit(best[:-1]) - choices.other_income
-    proven = True
+    proven, drivers = True, _Drivers(choices.scores, choices.income, choices.is_paid)
     for done, stride in enumerate(_STRIDES):
         budget.progress(done / len(_STRIDES))
         offers = as_score(grid.values[::stride])
         boxes, stacked = _whole_grid(len(choices.income), len(offers)), 1
         while stacked and budget.remaining_s > 0:
-            stacked = _explore(choices.scores, choices.income, offers, boxes, stacked, best)
+            stacked = _explore(drivers, offers, boxes, stacked, best)
         proven = not stacked
     found = grid.nearest(best[:-1])
-    return Best(np.where(choices.counts(found)[1:] > 0, found, 0.0), proven)
+    taken = np.isin(np.arange(1, OPTIONS), choices.chosen(found))
+    return Best(np.where(taken, found, 0.0), proven)
 
 
 def _whole_grid(drivers: int, places: int) -> _Boxes:
@@ -72,16 +81,14 @@ def _whole_grid(drivers: int, places: int) -> _Boxes:
 
 
 @njit(cache=True)
-def _explore(
-    scores: Ints, income: Floats, offers: Ints, boxes: _Boxes, stacked: int, best: Floats
-) -> int:
+def _explore(table: _Drivers, offers: Ints, boxes: _Boxes, stacked: int, best: Floats) -> int:
     """Work through boxes for a while, improving `best`. Returns how many are left."""
     work = 0
     while stacked and work < _WORK_BETWEEN_CHECKS:
         box = stacked - 1
         work += 10 + boxes.undecided[box]
         low, high = offers[boxes.low[box]], offers[boxes.high[box]]
-        corner, bound, doubts = _settle(scores, income, low, high, boxes, box)
+        corner, bound, doubts = _settle(table, low, high, boxes, box)
         if corner > best[-1] + ROUNDOFF:
             best[:-1], best[-1] = low[1:] / SCORE_PER_MONEY, corner
         if bound <= best[-1] + ROUNDOFF or not boxes.undecided[box]:
@@ -94,13 +101,14 @@ def _explore(
 
 @njit(cache=True)
 def _settle(
-    scores: Ints, income: Floats, low: Ints, high: Ints, boxes: _Boxes, box: int
+    table: _Drivers, low: Ints, high: Ints, boxes: _Boxes, box: int
 ) -> tuple[float, float, Floats]:
     """Move the drivers who are decided in this box to its totals.
 
     Returns the profit at the low corner, the bound, and by option the root of how many
     undecided drivers could pick it, which steers the next cut.
     """
+    scores, income, is_paid = table
     drivers, decided = boxes.drivers, boxes.decided[box]
     corner, bound, kept, doubts = 0.0, 0.0, 0, np.zeros(OPTIONS)
     for place in range(boxes.undecided[box]):
@@ -108,12 +116,14 @@ def _settle(
         for option in range(1, OPTIONS):
             if scores[driver, option] + low[option] > scores[driver, pick] + low[pick]:
                 pick = option
-        at_corner = income[driver, pick] - low[pick] / SCORE_PER_MONEY
+        at_corner = income[driver, pick] - is_paid[driver] * low[pick] / SCORE_PER_MONEY
         most, rivals = at_corner, 0
         for option in range(OPTIONS):
             needed = scores[driver, pick] + low[pick] - scores[driver, option]
             if option != pick and high[option] > needed:
-                most = max(most, income[driver, option] - needed / SCORE_PER_MONEY)
+                most = max(
+                    most, income[driver, option] - is_paid[driver] * needed / SCORE_PER_MONEY
+                )
                 doubts[option] += 1
                 rivals += 1
         if rivals:
@@ -122,7 +132,7 @@ def _settle(
             drivers[kept], drivers[place] = driver, drivers[kept]
             kept += 1
         else:
-            decided[pick] += 1
+            decided[pick] += is_paid[driver]
             boxes.income[box] += income[driver, pick]
     boxes.undecided[box] = kept
     certain = boxes.income[box] - (decided * (low / SCORE_PER_MONEY)).sum()

@@ -1,26 +1,27 @@
-"""Each driver's own best schedule when opting out and in each mode, and what it is worth."""
+"""Each driver's schedule when opting out and in each mode, and what it costs the driver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.incentives.choices import MODES
-from fleetbid.core.drivers.incentives.ramping import (
-    Profile,
-    Trade,
-    held_for_intervals,
-    sustained_profile,
-)
 from fleetbid.core.drivers.incentives.schedules import Switching, cheapest_levels
+from fleetbid.core.drivers.sessions import held_to
 from fleetbid.core.drivers.step_limits import StepLimits
 from fleetbid.core.market.prices import KW_PER_MW
-from fleetbid.core.model.fleet import CONTROLS, Control, Fleet
+from fleetbid.core.model.fleet import CONTROLS, Fleet
+from fleetbid.core.model.physics import power_along
 from fleetbid.core.model.slots import Slots, plug_in
 from fleetbid.core.model.timegrid import TimeGrid
 from fleetbid.core.tolerances import ROUNDOFF
 
+Steering = Literal["tariff", "market"]
+"""Whose price a controlled car is scheduled for. The other price only breaks ties."""
+_TIE_WEIGHT = 1e-3
+"""Our choice: small beside any step of a tariff, and large beside rounding."""
 _SWITCHING = Switching()
 
 
@@ -39,85 +40,79 @@ class Option:
     """One way of charging, for every driver. All of a fleet's options have the same slots."""
 
     slots: Slots
-    profile: Profile
+    power_kw: Floats
     driver_cost: Floats
     """By driver; infinite where the car cannot do it."""
 
 
+def steering_price(steering: Steering, tariff: Floats, market: Floats) -> Floats:
+    first, second = (tariff, market) if steering == "tariff" else (market, tariff)
+    return first + _TIE_WEIGHT * (second - first)
+
+
 def driver_options(
-    fleet: Fleet, grid: TimeGrid, tariff: Floats, trade: Trade, terms: DriverTerms, budget: Budget
+    fleet: Fleet, grid: TimeGrid, tariff: Floats, price: Floats, terms: DriverTerms, budget: Budget
 ) -> list[Option]:
-    """Opting out, and then each mode. `tariff` is per kWh, in each step of `grid`."""
-    options = [_opting_out(fleet, grid, tariff, terms)]
+    """Opting out, and then each mode. Cars are scheduled for `price` and billed at `tariff`.
+
+    Both are per kWh, in each step of `grid`.
+    """
+    start_kwh = fleet.level_at(grid.start)
+    slots = plug_in(held_to(fleet, np.full(len(fleet), "none")), grid, start_kwh)
+    may = terms.opt_out | (fleet.control == "none")
+    options = [
+        Option(
+            slots, slots.baseline_kw, np.where(may, bill(slots, slots.baseline_kw, tariff), np.inf)
+        )
+    ]
     for number, (mode, wear) in enumerate(zip(MODES, terms.wear_per_mwh, strict=True)):
         able = np.isin(fleet.control, CONTROLS[CONTROLS.index(mode) :])
-        driving = _Mode(_limited_to(fleet, mode), able, tariff, wear / KW_PER_MW)
-        slots = plug_in(driving.fleet, grid, fleet.level_at(grid.start))
+        cars = held_to(fleet, np.full(len(fleet), mode))
+        slots = plug_in(cars, grid, start_kwh)
         stage = budget.part(number / len(MODES), (number + 1) / len(MODES))
-        options.append(driving.option(slots, trade, terms.switching, stage))
+        level = _levels(cars, able, slots, _with_wear(slots, price, wear), terms.switching, stage)
+        power = power_along(slots, level)
+        paid = np.where(power > 0, *_with_wear(slots, tariff, wear))
+        cost = slots.by_battery(power * grid.step_hours * paid)
+        options.append(Option(slots, power, np.where(able, cost, np.inf)))
     return options
 
 
-def _limited_to(fleet: Fleet, mode: Control) -> Fleet:
-    if mode == "v2g":
-        return fleet
-    nothing = np.zeros(len(fleet))
-    least = fleet.max_charge_kw if mode == "delay" else fleet.min_charge_kw
-    return replace(fleet, max_discharge_kw=nothing, floor_kwh=nothing, min_charge_kw=least)
+def bill(slots: Slots, power_kw: Floats, tariff: Floats) -> Floats:
+    """By driver. Feeding is credited at the tariff."""
+    return slots.by_battery(power_kw * slots.grid.step_hours * tariff[slots.step])
 
 
-def _opting_out(fleet: Fleet, grid: TimeGrid, tariff: Floats, terms: DriverTerms) -> Option:
-    slots = plug_in(_limited_to(fleet, "none"), grid, fleet.level_at(grid.start))
-    bill = slots.by_battery(slots.baseline_kw * grid.step_hours * tariff[slots.step])
-    nothing = np.zeros(len(slots))
-    may = terms.opt_out | (fleet.control == "none")
-    return Option(slots, Profile(slots.baseline_kw, nothing, nothing), np.where(may, bill, np.inf))
+def _with_wear(slots: Slots, price: Floats, mode_wear_per_mwh: float) -> tuple[Floats, Floats]:
+    """By slot and per kWh at the meter: what charging costs, and what feeding earns."""
+    price, wear = price[slots.step], mode_wear_per_mwh / KW_PER_MW
+    return price + wear, price - wear - slots.wear_cost_per_mwh / KW_PER_MW
 
 
-@dataclass(frozen=True)
-class _Mode:
-    fleet: Fleet
-    able: Bools
-    tariff: Floats
-    wear_per_kwh: float
-
-    def option(self, slots: Slots, trade: Trade, switching: Switching, budget: Budget) -> Option:
-        fleet, hours = self.fleet, slots.grid.step_hours
-        present = slots.grid.overlaps(fleet.arrival, fleet.departure)[2] / hours
-        level = self._levels(slots, switching, budget)
-        profile = sustained_profile(slots, level, fleet.min_charge_kw[slots.battery], trade)
-        charging, feeding = self._prices(slots)
-        price = np.where(profile.energy_kw > 0, charging, feeding)
-        cost = slots.by_battery(profile.energy_kw * hours * price)
-        return Option(
-            slots,
-            held_for_intervals(slots, profile, present, trade),
-            np.where(self.able, cost, np.inf),
-        )
-
-    def _prices(self, slots: Slots) -> tuple[Floats, Floats]:
-        """By slot and per kWh at the meter: what charging costs the driver, and feeding earns."""
-        tariff, battery_wear = self.tariff[slots.step], slots.wear_cost_per_mwh / KW_PER_MW
-        return tariff + self.wear_per_kwh, tariff - self.wear_per_kwh - battery_wear
-
-    def _levels(self, slots: Slots, switching: Switching, budget: Budget) -> Floats:
-        fleet, efficiency, hours = self.fleet, slots.efficiency, slots.grid.step_hours
-        charging, feeding = self._prices(slots)
-        by_slot = (
-            slots.charge_kw * efficiency * hours,
-            slots.discharge_kw / efficiency * hours,
-            slots.low_kwh,
-            slots.high_kwh,
-            charging / efficiency,
-            feeding * efficiency,
-        )
-        goal = fleet.goal_kwh - fleet.level_at(slots.grid.start)
-        least_share = fleet.min_charge_kw / np.maximum(fleet.max_charge_kw, ROUNDOFF)
-        first = np.searchsorted(slots.battery, np.arange(len(fleet) + 1))
-        level = np.zeros(len(slots))
-        for car in np.flatnonzero(self.able):
-            span = slice(first[car], first[car + 1])
-            session = StepLimits._make([*(values[span] for values in by_slot), goal[car]])
-            level[span] = cheapest_levels(session, least_share[car], switching)
-            budget.check()
-        return level
+def _levels(
+    fleet: Fleet,
+    able: Bools,
+    slots: Slots,
+    prices: tuple[Floats, Floats],
+    switching: Switching,
+    budget: Budget,
+) -> Floats:
+    efficiency, hours, (charging, feeding) = slots.efficiency, slots.grid.step_hours, prices
+    by_slot = (
+        slots.charge_kw * efficiency * hours,
+        slots.discharge_kw / efficiency * hours,
+        slots.low_kwh,
+        slots.high_kwh,
+        charging / efficiency,
+        feeding * efficiency,
+    )
+    goal = fleet.goal_kwh - fleet.level_at(slots.grid.start)
+    least_share = fleet.min_charge_kw / np.maximum(fleet.max_charge_kw, ROUNDOFF)
+    first = np.searchsorted(slots.battery, np.arange(len(fleet) + 1))
+    level = np.zeros(len(slots))
+    for car in np.flatnonzero(able):
+        span = slice(first[car], first[car + 1])
+        session = StepLimits._make([*(values[span] for values in by_slot), goal[car]])
+        level[span] = cheapest_levels(session, least_share[car], switching)
+        budget.check()
+    return level

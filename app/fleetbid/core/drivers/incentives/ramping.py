@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetbid.core.arrays import Floats
+from fleetbid.core.drivers.site_limits import SiteLimits
 from fleetbid.core.market.curves import Curve, make_curve
 from fleetbid.core.market.prices import KW_PER_MW, Prices
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules, reserve_pay
-from fleetbid.core.model.physics import power_along
+from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.room import SIDES, room_kw, settable_room_kw
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid
@@ -33,22 +34,25 @@ class Profile:
             self.energy_kw + other.energy_kw, self.up_kw + other.up_kw, self.down_kw + other.down_kw
         )
 
-    def by_step(self, slots: Slots, steps: int, weight: Floats) -> "Profile":
-        """Add up the slots of the grid's first `steps`."""
-        parts = self.energy_kw, self.up_kw, self.down_kw
-        return Profile(*(slots.by_step(weight * part)[:steps] for part in parts))
+    def by_step(self, slots: Slots, steps: slice) -> "Profile":
+        """Add up the slots of some of the grid's steps."""
+        return Profile(*(slots.by_step(part)[steps] for part in vars(self).values()))
 
-    def within(self, limit_kw: float, steps_per_interval: int) -> "Profile":
-        """Cut the ramping of a profile by step, so that it never takes the power past a limit."""
+    def within(self, slots: Slots, limits: SiteLimits, steps_per_interval: int) -> "Profile":
+        """Cut the ramping of a profile by slot, so that a full call passes no site's limit."""
 
-        def cut(ramp_kw: Floats, room_kw: Floats) -> Floats:
-            least = np.minimum(ramp_kw, room_kw.clip(0)).reshape(-1, steps_per_interval).min(axis=1)
-            return np.repeat(least, steps_per_interval)
+        def cut(ramp_kw: Floats, power_kw: Floats, room: SiteLimits) -> Floats:
+            share = room.share_of_rise(room.by_site(slots, power_kw), room.by_site(slots, ramp_kw))
+            least = share.reshape(len(share), -1, steps_per_interval).min(axis=2)
+            kept: Floats = ramp_kw * least[slots.site, slots.step // steps_per_interval]
+            return kept
 
         power = self.energy_kw
-        return Profile(
-            power, cut(self.up_kw, limit_kw + power), cut(self.down_kw, limit_kw - power)
+        up_kw, down_kw = (
+            cut(self.up_kw, -power, limits.mirrored()),
+            cut(self.down_kw, power, limits),
         )
+        return Profile(power, up_kw, down_kw)
 
 
 @dataclass(frozen=True)
@@ -82,26 +86,40 @@ class Trade:
     def steps_per_interval(self) -> int:
         return self.rules.interval_minutes * MINUTE // self.grid.step_s
 
+    def steps_on(self, grid: TimeGrid) -> slice:
+        """Which steps of a longer grid are traded."""
+        first = (self.grid.start - grid.start) // grid.step_s
+        return slice(first, first + self.grid.steps)
+
     def income_by_battery(self, slots: Slots, profile: Profile) -> Floats:
-        """The retail margin and the ramping income. Slots after the last step earn nothing."""
-        prices = np.array([self.tariff - self.energy, self.ramp_up, self.ramp_down])
-        margin, up, down = np.pad(prices, [(0, 0), (0, slots.grid.steps)])[:, slots.step]
+        """The retail margin and the ramping income. Slots outside the traded steps earn nothing."""
+        prices = np.zeros((3, slots.grid.steps))
+        prices[:, self.steps_on(slots.grid)] = (
+            self.tariff - self.energy,
+            self.ramp_up,
+            self.ramp_down,
+        )
+        margin, up, down = prices[:, slots.step]
         return slots.by_battery(
             margin * profile.energy_kw + up * profile.up_kw + down * profile.down_kw
         )
 
 
-def sustained_profile(slots: Slots, level_kwh: Floats, least_kw: Floats, trade: Trade) -> Profile:
+def sustained_profile(fleet: Fleet, slots: Slots, power_kw: Floats, trade: Trade) -> Profile:
     """By slot: a schedule's power, and the ramping that each car can give on top of it."""
-    power, hours = power_along(slots, level_kwh), trade.rules.sustain_minutes / 60
+    car, hours = slots.battery, trade.rules.sustain_minutes / 60
     up, down = (
-        settable_room_kw(room_kw(slots, power, side, hours), power, least_kw, side)
+        settable_room_kw(
+            room_kw(slots, power_kw, side, hours), power_kw, fleet.min_charge_kw[car], side
+        )
+        * (fleet.control != "none")[car]
         for side in SIDES
     )
-    return Profile(power, up, down)
+    present = slots.grid.overlaps(fleet.arrival, fleet.departure)[2] / slots.grid.step_hours
+    return _held_for_intervals(slots, Profile(power_kw, up, down), present, trade)
 
 
-def held_for_intervals(slots: Slots, profile: Profile, present: Floats, trade: Trade) -> Profile:
+def _held_for_intervals(slots: Slots, profile: Profile, present: Floats, trade: Trade) -> Profile:
     """Cut each car's ramping to what it has throughout the interval: nothing, if it is ever away.
 
     `present` is the share of each slot's step for which the car is plugged in.

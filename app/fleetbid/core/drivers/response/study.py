@@ -10,9 +10,9 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.response.drivers import Behaviour, CarType, Drivers
 from fleetbid.core.drivers.response.instructions import follow
 from fleetbid.core.drivers.response.retail_prices import RetailPrices
+from fleetbid.core.drivers.sessions import at_steady_power, fixed_order
 from fleetbid.core.drivers.site_limits import (
     SiteLimits,
-    fixed_order,
     managed_levels,
     with_shared_room,
 )
@@ -71,7 +71,7 @@ class Study:
     ) -> "Study":
         fleet = fleet.take(fixed_order(fleet)).during(grid.start, grid.end)
         planned = _whole_sessions(fleet, grid)
-        fleet = fleet.leaving_by(grid.end + LOOK_AHEAD_HOURS * HOUR)
+        fleet = at_steady_power(fleet).leaving_by(grid.end + LOOK_AHEAD_HOURS * HOUR)
         last = int(fleet.departure.max(initial=grid.end))
         prices = offer.prices_on(offer.decision_grid(grid.start, last))
         notes = [] if warnings is None else warnings

@@ -14,6 +14,7 @@ from fleetbid.core.drivers.incentives.schedules import Switching
 from fleetbid.core.drivers.incentives.surrogate import FEWEST_EXAMPLES, Record, SurrogateOptions
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from fleetbid.runs.data import Data
+from fleetbid.runs.drivers import stored_modes
 from fleetbid.runs.fields import Seed, TariffField, read_tariff
 from fleetbid.runs.kind import RunRequest
 from fleetbid.runs.stations import StationNames
@@ -89,6 +90,19 @@ class IncentiveRequest(RunRequest):
         "By default exact, or surrogate beside a record.", "exact", default=None
     )
     offer: Incentives | None = described("Value these, and do not search.", None, default=None)
+    steering: Literal["auto", "tariff", "market"] = described(
+        "What controlled cars are scheduled for. tariff keeps each driver's bill at its least; "
+        "market buys at the least, and the incentive must make up the bill. auto takes the one "
+        "that earns more.",
+        "tariff",
+        default="auto",
+    )
+    acceptance: Literal["auto", "modelled", "fitted"] = described(
+        "How drivers pick: by their modelled cost, or as fitted to the fleet's posted answers. "
+        "auto fits if the answers allow it.",
+        "modelled",
+        default="auto",
+    )
     opt_out: bool = described("Whether a driver may just charge on arrival.", True, default=True)
     mode_wear_per_mwh: ModeWear = described(
         "What each mode costs a driver.", {}, default=ModeWear()
@@ -110,7 +124,7 @@ class IncentiveRequest(RunRequest):
         le=4,
     )
     whole_stays: bool = described(
-        "Count the profit past midnight, until the last car leaves. It needs those prices.",
+        "Count the profit of the day's arrivals until they leave. It needs those prices.",
         False,
         default=False,
     )
@@ -152,15 +166,17 @@ class IncentiveRequest(RunRequest):
             return None
         rules = data.market(self.market)
         day = TimeGrid.for_day(self.day, rules.timezone, _STEP_MINUTES)
+        around = day.start - LOOK_AHEAD_HOURS * HOUR, day.end + LOOK_AHEAD_HOURS * HOUR
         return IncentiveInputs(
-            fleet=data.sessions(self.fleet, day.start, day.end),
+            fleet=data.sessions(self.fleet, day.start, day.end, modes=False),
             day=day,
             rules=rules,
-            prices=data.prices(self.market, day.start, day.end + LOOK_AHEAD_HOURS * HOUR),
+            prices=data.prices(self.market, *around),
             tariff=read_tariff(self.tariff_per_kwh),
             tariff_timezone=data.fleet(self.fleet).timezone,
             whole_stays=self.whole_stays,
-            site_limit_kw=data.fleet(self.fleet).site_limit_kw,
+            sites=data.sites(self.fleet, *around),
+            stored_modes=stored_modes(data, self.fleet),
         )
 
     def terms(self) -> DriverTerms:

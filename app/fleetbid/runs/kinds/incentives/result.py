@@ -1,11 +1,15 @@
 """What `incentives` answers."""
 
+from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import Field
 
-from fleetbid.runs.fields import BidCurve, Times
+from fleetbid.core.drivers.incentives.modes import Steering
+from fleetbid.core.model.fleet import Control
+from fleetbid.runs.fields import BidCurve, Times, series
 from fleetbid.runs.kinds.incentives.request import EXAMPLE_OFFER, PER_STAY, Incentives
+from fleetbid.runs.site_power import SitePowers
 from fleetbid.schema import Model, described
 
 
@@ -32,6 +36,54 @@ class SurrogateReport(Model):
     predicted_profit: float = described("What it expects of its answer.", 208.0, "currency")
 
 
+class Spell(Model):
+    """A time of one power."""
+
+    start: datetime = described("When it begins.", "2026-06-01T23:00:00Z")
+    end: datetime = described("When it ends.", "2026-06-02T02:00:00Z")
+    power_kw: float = described("The mean in each of its quarter-hours.", 7.0, "kW")
+
+
+class ByMode(Model):
+    """Null for a mode that the car cannot do."""
+
+    delay: float | None = described("For delay mode.", 0.045, PER_STAY)
+    adjust: float | None = described("For adjust mode.", 0.061, PER_STAY)
+    v2g: float | None = described("For V2G mode.", 0.11, PER_STAY)
+
+
+class DriverOffer(Model):
+    vehicle_id: str | None = described("As posted.", "car-1")
+    arrival: datetime = described("Tells a vehicle's stays apart.", "2026-06-01T17:30:00Z")
+    carried_over: bool = described("It began, and was paid for, the day before.", False)
+    offer: ByMode | None = described("What to offer; null if carried over.", EXAMPLE_OFFER)
+    mode: Control = described("The mode to expect. none is opting out.", "adjust")
+    chance: float | None = described("Of that mode, as fitted; null with no fit.", 0.7, "share")
+    incentive: float = described("What the driver is paid on this day.", 0.061, "currency")
+    bill: float = described("For the whole stay, at the tariff.", 4.2, "currency")
+    shortfall_kwh: float = described("What full power or its site cannot deliver.", 0.0, "kWh")
+    power_kw: list[float] = series("Its part of energy_kw.")
+    schedule: list[Spell] = described("When it charges or feeds, over the whole stay.", [])
+
+
+class Share(Model):
+    """Of the day's arrivals. Low and high bound 90% of the bootstrap's refits."""
+
+    mode: Control = described("none is opting out.", "adjust")
+    expected: float = described("As fitted.", 0.42, "share")
+    low: float = described("At the least.", 0.36, "share")
+    high: float = described("At the most.", 0.47, "share")
+
+
+class AcceptanceReport(Model):
+    """The fit to drivers' answers, at these incentives."""
+
+    answers: int = described("How many it was fitted to.", 300, "count")
+    shares: list[Share] = described("Who takes each mode.", [])
+    profit_low: float = described("The profit is above this in 95% of the refits.", 205, "currency")
+    profit_high: float = described("It is below this in 95% of them.", 219, "currency")
+
+
 def _series(description: str) -> Any:
     return described(description, [0.0, 11.0], "kW", default=[])
 
@@ -46,7 +98,9 @@ class IncentiveResult(Model):
     surrogate: SurrogateReport | None = described(
         "How well the surrogate learnt.", None, default=None
     )
-    counts: ModeCounts | None = described("The modes that drivers pick.", None, default=None)
+    counts: ModeCounts | None = described(
+        "The modes that the day's arrivals pick.", None, default=None
+    )
     opted_out: int | None = described("The stays in no mode.", 0, "count", default=None)
     profit: float | None = described(
         "Retail margin and ramping income less incentives, on the true model.",
@@ -70,3 +124,17 @@ class IncentiveResult(Model):
     curves: list[BidCurve] = described(
         "For energy, ramp_up and ramp_down, in each interval.", [], default=[]
     )
+    steering: Steering | None = described(
+        "What the cars are scheduled for.", "tariff", default=None
+    )
+    carried_over_profit: float = described(
+        "With whole_stays: what the series earn from stays of the day before. It is not in profit.",
+        0.0,
+        "currency",
+        default=0.0,
+    )
+    acceptance: AcceptanceReport | None = described(
+        "Null if drivers pick by their modelled cost.", None, default=None
+    )
+    vehicles: list[DriverOffer] = described("One for each stay, by arrival.", [], default=[])
+    sites: SitePowers = Field(default_factory=list)

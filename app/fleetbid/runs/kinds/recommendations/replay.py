@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 from pydantic import field_validator
 
-from fleetbid.core.drivers.advice.advise import advise
+from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.advice.earnings import settle
 from fleetbid.core.drivers.advice.inputs import AdviceInputs
 from fleetbid.core.drivers.advice.periods import Mode, SessionPeriods
+from fleetbid.core.drivers.advice.sharing import advise_at_sites
 from fleetbid.core.drivers.advice.signal import TICK_S, SignalDays
 from fleetbid.core.drivers.advice.trace import Trace, trace_plan
 from fleetbid.core.errors import NotFoundError, TooLargeError
@@ -79,8 +80,15 @@ class RecommendationReplay(Money):
 def replay(request: RecommendationRequest, data: Data, query: ReplayQuery) -> RecommendationReplay:
     """`data` is as it stood for the run, so the vehicle gets the same plan again."""
     cars = request.cars(data)
-    car, inputs = _chosen_car(cars.fleet, query), request.inputs(data, cars)
-    advice = advise(car, inputs, request.wishes())
+    fleet, inputs = cars.fleet, request.inputs(data, cars)
+    stay, sites = _chosen_stay(fleet, query), request.sites(data, inputs)
+    # A car's plan depends on those with which it shares a limit.
+    site = sites.each[fleet.site[stay]]
+    limited = np.isfinite([site.limit_kw, site.export_limit_kw]).any() or len(site.limits) > 0
+    sharing = (fleet.site == fleet.site[stay]) & limited | np.isfinite(sites.limit_kw)
+    sharing[stay] = True
+    together = advise_at_sites(fleet.take(sharing), inputs, request.wishes(), sites, Budget(), [])
+    advice = together[sharing[:stay].sum()]
     mode, session = query.mode or advice.recommended, advice.session
     if mode not in advice.earnings:
         raise NotFoundError(f"This stay has no {mode} mode. It has: {', '.join(advice.earnings)}.")
@@ -89,8 +97,10 @@ def replay(request: RecommendationRequest, data: Data, query: ReplayQuery) -> Re
     trace = trace_plan(plan, day, query.step_seconds)
     soc = session.soc(trace.level_kwh)
     return RecommendationReplay(
-        **expected_money(settle(plan, day, request.battery_cost_per_kwh)),
-        vehicle_id=car.vehicle_id[0],
+        **expected_money(
+            settle(plan, day, request.battery_cost_per_kwh, advice.earnings[mode].quote)
+        ),
+        vehicle_id=fleet.vehicle_id[stay],
         mode=mode,
         signal_day=day.days[0] if day.days else None,
         timezone=inputs.rules.timezone,
@@ -104,17 +114,17 @@ def replay(request: RecommendationRequest, data: Data, query: ReplayQuery) -> Re
     )
 
 
-def _chosen_car(fleet: Fleet, query: ReplayQuery) -> Fleet:
-    whose = ""
+def _chosen_stay(fleet: Fleet, query: ReplayQuery) -> int:
+    stays, whose = np.arange(len(fleet)), ""
     if query.vehicle_id is not None:
-        fleet = fleet.take(fleet.vehicle_id == query.vehicle_id)
+        stays = stays[fleet.vehicle_id == query.vehicle_id]
         whose = f" for vehicle_id {query.vehicle_id!r}"
-    if query.stay >= len(fleet):
-        raise NotFoundError(f"There is no stay {query.stay}: the run has {len(fleet)}{whose}.")
-    car = fleet.take(np.array([query.stay]))
-    if car.departure[0] - car.arrival[0] > MAX_STEPS * query.step_seconds:
+    if query.stay >= len(stays):
+        raise NotFoundError(f"There is no stay {query.stay}: the run has {len(stays)}{whose}.")
+    stay = int(stays[query.stay])
+    if fleet.departure[stay] - fleet.arrival[stay] > MAX_STEPS * query.step_seconds:
         raise TooLargeError(f"A replay has at most {MAX_STEPS:,} steps. Raise step_seconds.")
-    return car
+    return stay
 
 
 def _chosen_day(inputs: AdviceInputs, now: Data, market: str, day: date | None) -> SignalDays:

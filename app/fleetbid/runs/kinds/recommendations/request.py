@@ -20,6 +20,7 @@ from fleetbid.core.drivers.advice.signal import MOST_DAYS, SignalDays
 from fleetbid.core.errors import InvalidInputError, TooLargeError
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.timegrid import DAY, HOUR, local_day, local_moment
 from fleetbid.readers.records import Session
 from fleetbid.readers.sessions.read import complete_sessions, sessions_from_records
@@ -104,6 +105,11 @@ class RecommendationRequest(RunRequest):
             return _stored_cars(data, self.fleet, self.day, timezone)
         return _given_car([self.vehicle] if self.vehicle else [], timezone)
 
+    def sites(self, data: Data, inputs: AdviceInputs) -> Sites:
+        if self.fleet is None:
+            return Sites(inputs.rules.timezone)
+        return data.sites(self.fleet, inputs.hours.start, inputs.hours.end)
+
     def inputs(self, data: Data, cars: Cars) -> AdviceInputs:
         rules, tariff = data.market(self.market), read_tariff(self.tariff_per_kwh)
         start = local_moment(cars.day, rules.timezone)
@@ -133,7 +139,7 @@ def _given_car(sessions: list[Session], timezone: str) -> Cars:
 
 def _stored_cars(data: Data, name: str, day: date, market_timezone: str) -> Cars:
     start, end = (local_moment(day + timedelta(days=n), market_timezone) for n in (0, 1))
-    fleet = data.sessions(name, start, end)
+    fleet = data.sessions(name, start, end, modes=False)
     fleet = fleet.take(fleet.arrival >= start)
     warnings = [
         f"The stay of {fleet.label(session)} lasts over {MAX_HORIZON_DAYS} days, and is left out."

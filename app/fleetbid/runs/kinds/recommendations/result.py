@@ -3,8 +3,11 @@
 from datetime import date, datetime
 from typing import Any, Literal
 
+from pydantic import Field
+
 from fleetbid.core.drivers.advice.periods import Mode
 from fleetbid.runs.fields import Currency, Times, Timezone, series
+from fleetbid.runs.site_power import SitePowers
 from fleetbid.schema import Model, described
 
 _TIME = "2026-06-01T18:00:00Z"
@@ -21,7 +24,7 @@ class PlanHour(Model):
     up_kw: float = described("Offered: how much less the car can draw.", 3.5, "kW")
     down_kw: float = described("Offered: how much more it can draw.", 3.5, "kW")
     quote: float | None = described(
-        "The offer clears at or above this price. Null with no offer.",
+        "What the offer costs; it clears at or above this. Null with no offer.",
         1.2,
         "currency per MW per hour",
     )
@@ -114,7 +117,9 @@ class QuotesUsed(Model):
     source: Literal["history", "truncated_normal"] = described("Of the chances.", "history")
     days: list[date] = described("The price days; empty for the normal.", ["2026-05-31"])
     quoted_on: list[str] = described(
-        "The price columns whose mean a quote is set against.", ["reg_performance_price"]
+        "The price columns that a quote is set against: their pay together in a symmetric "
+        "market, and their mean in an up/down one.",
+        ["reg_capacity_price", "reg_performance_price"],
     )
 
 
@@ -127,3 +132,4 @@ class RecommendationResult(Model):
     reserve: Reserve = described("By hour, lined up with times.", None)
     signal: SignalUsed = described("The signal that plans were replayed on.", None)
     quotes: QuotesUsed | None = described("Null if the market has no regulation.", None)
+    sites: SitePowers = Field(default_factory=list)

@@ -8,12 +8,13 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.drivers.advice.advise import Advice, advise, advise_fleet
+from fleetbid.core.drivers.advice.advise import Advice, advise
 from fleetbid.core.drivers.advice.choice import Wishes
 from fleetbid.core.drivers.advice.earnings import Earnings
 from fleetbid.core.drivers.advice.inputs import AdviceInputs
 from fleetbid.core.drivers.advice.periods import ASSUMED_CAPACITY_KWH, MODES, Mode
-from fleetbid.core.drivers.advice.reserve import FleetReserve, fleet_reserve
+from fleetbid.core.drivers.advice.reserve import fleet_reserve, power_by_site_kw
+from fleetbid.core.drivers.advice.sharing import advise_at_sites
 from fleetbid.core.model.timegrid import DAY, iso, to_datetime
 from fleetbid.datasets.commuters import generated_case
 from fleetbid.runs.data import Data
@@ -35,6 +36,7 @@ from fleetbid.runs.kinds.recommendations.result import (
     Totals,
     VehicleAdvice,
 )
+from fleetbid.runs.site_power import site_powers
 
 _STALE_DAYS = 14
 
@@ -44,7 +46,8 @@ def compute(
 ) -> Outcome[RecommendationResult]:
     cars = request.cars(data)
     inputs = request.inputs(data, cars)
-    advice = advise_fleet(cars.fleet, inputs, request.wishes(), budget)
+    sites, notes = request.sites(data, inputs), list[str]()
+    advice = advise_at_sites(cars.fleet, inputs, request.wishes(), sites, budget, notes)
     reserve, times = fleet_reserve(advice, inputs.hours), inputs.hours.datetimes()
     result = RecommendationResult(
         timezone=inputs.rules.timezone,
@@ -58,10 +61,9 @@ def compute(
             days=list(inputs.signal.days),
         ),
         quotes=_quotes(inputs),
+        sites=site_powers(sites, power_by_site_kw(advice, len(sites.each), inputs.hours)),
     )
-    warnings = [*cars.warnings, *_market_warnings(inputs), *_car_warnings(advice)]
-    if request.fleet:
-        warnings += _site_warnings(reserve, inputs, data.fleet(request.fleet).site_limit_kw)
+    warnings = [*cars.warnings, *_market_warnings(inputs), *_car_warnings(advice), *notes]
     return Outcome(result, warnings)
 
 
@@ -182,18 +184,6 @@ def _car_warnings(advice: Sequence[Advice]) -> Iterator[str]:
             "that "
             f"of a {ASSUMED_CAPACITY_KWH:g} kWh battery."
         )
-
-
-def _site_warnings(
-    reserve: FleetReserve, inputs: AdviceInputs, limit_kw: float | None
-) -> list[str]:
-    most_kw = np.maximum(reserve.base_kw + reserve.down_kw, reserve.up_kw - reserve.base_kw)
-    if limit_kw is None or most_kw.max() <= limit_kw + 1e-6:
-        return []
-    return [
-        f"Each car is advised on its own. Together they could reach {most_kw.max():.1f} kW at "
-        f"{iso(inputs.hours.times[most_kw.argmax()])}, over the site_limit_kw of {limit_kw:g}."
-    ]
 
 
 def _warm_up() -> None:

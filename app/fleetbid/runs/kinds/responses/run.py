@@ -10,7 +10,7 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.response.retail_prices import RetailPrices, share_covered
 from fleetbid.core.drivers.response.study import LOOK_AHEAD_HOURS, Capability, Study
 from fleetbid.core.drivers.response.sweep import supply_point
-from fleetbid.core.drivers.site_limits import fixed_order
+from fleetbid.core.drivers.sessions import fixed_order
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import unreachable_kwh
 from fleetbid.core.model.timegrid import HOUR, iso, to_datetime
