@@ -217,7 +217,7 @@ class _Clerk:
             moved = replace(self.order, next_day=next_day, last_run=run.public_id)
             self._save(connection, moved, without=failed)
         level = logging.ERROR if run.finished else logging.INFO
-        told = {"order": self.order.name, "day": turn.day, "attempt": number}
+        told: dict[str, Any] = {"order": self.order.name, "day": turn.day, "attempt": number}
         log("standing order served", level, run_id=run.public_id, status=run.status, **told)
         return True
 

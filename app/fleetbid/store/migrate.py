@@ -7,6 +7,7 @@ from pathlib import Path
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
+from alembic.migration import MigrationContext
 from alembic.util import CommandError
 
 from fleetbid.core.errors import ConflictError
@@ -53,7 +54,7 @@ def stored_version(connection: sa.Connection) -> str | None:
     """The last migration that was applied; None if fleetbid has never used the database."""
     names = set(sa.inspect(connection).get_table_names())
     if {revision_counter.name, "alembic_version"} <= names:
-        return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+        return MigrationContext.configure(connection).get_current_revision()
     if taken := sorted(names & {*metadata.tables, "alembic_version"}):
         raise ConflictError(
             f"The database belongs to another program, which has the table {taken[0]}. "

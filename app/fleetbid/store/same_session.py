@@ -167,7 +167,7 @@ def _combined(columns: Ints) -> Ints:
 
 def _by_circumstance(rows: _Rows, found: Ints) -> None:
     def single() -> Bools:
-        unpaired = np.r_[found == NOBODY, np.ones(len(rows.arrival) - len(found), bool)]
+        unpaired: Bools = np.r_[found == NOBODY, np.ones(len(rows.arrival) - len(found), bool)]
         unpaired[found[found != NOBODY]] = False
         return unpaired
 

@@ -51,7 +51,7 @@ def _take_out(connection: sa.Connection, fleet_id: int, posted: int, revision: i
     ended = sa.func.coalesce(sessions.c.replaced_revision, revision)
     connection.execute(
         sessions.update()
-        .where(sessions.c.resource_id == fleet_id, posted == POSTED)
+        .where(sessions.c.resource_id == fleet_id, POSTED.in_([posted]))
         .values(replaced_revision=ended, replaced_by=None)
     )
 
