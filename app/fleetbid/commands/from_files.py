@@ -1,6 +1,10 @@
 """`fleetbid bid` and `fleetbid backtest`: the service's own code, on files."""
 
+import ctypes
 import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
@@ -45,9 +49,25 @@ def backtest(files: Files, first_day: str, last_day: str, format: str) -> None:
 
 def _compute(kind: Kind[Any, Any], files: Files, fields: dict[str, Any]) -> tuple[Any, list[str]]:
     workspace, console = _load(files), Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with (
+        _quiet_output(),
+        Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
+    ):
         task = bar.add_task(kind.singular.title(), total=1)
         return workspace.run(kind, fields, lambda done: bar.update(task, completed=done))
+
+
+@contextmanager
+def _quiet_output() -> Iterator[None]:
+    """HiGHS's integer solver prints a stray line now and then, which would spoil JSON and CSV."""
+    real = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(real, 1)
+        os.close(real)
 
 
 def _print_for_programs(result: Any, warnings: list[str], format: str, table: str) -> None:

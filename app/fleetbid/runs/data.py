@@ -59,7 +59,9 @@ class Data:
         """Rows of sessions with the fleet's defaults, its sites' numbers and its drivers' modes."""
         table = complete_sessions(posted, self.fleet(fleet).defaults.model_dump(exclude_none=True))
         if "site" in table and table["site"].notna().any():
-            table["site_number"] = self.sites(fleet, 0, 0).numbers(table["site"].to_numpy(object))
+            table["site_number"] = self.sites(fleet, 0, 0).numbers(
+                table["site"].to_numpy(object), table["arrival"].to_numpy()
+            )
         return Fleet.from_table(self._read(with_modes, "fleet", fleet, table) if modes else table)
 
     def sites(self, fleet: str, start: int, end: int) -> Sites:

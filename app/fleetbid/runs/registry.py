@@ -11,6 +11,7 @@ from fleetbid.runs.kinds.incentives.run import INCENTIVES
 from fleetbid.runs.kinds.recommendations.run import RECOMMENDATIONS
 from fleetbid.runs.kinds.responses.run import RESPONSES
 from fleetbid.runs.kinds.schedules.run import SCHEDULES
+from fleetbid.runs.kinds.settlements.run import SETTLEMENTS
 from fleetbid.runs.kinds.swap_plans.run import SWAP_PLANS
 
 _REGISTERED: tuple[Kind[Any, Any], ...] = (
@@ -18,6 +19,7 @@ _REGISTERED: tuple[Kind[Any, Any], ...] = (
     FLEXIBILITY,
     SCHEDULES,
     BACKTESTS,
+    SETTLEMENTS,
     RECOMMENDATIONS,
     RESPONSES,
     INCENTIVES,

@@ -62,6 +62,7 @@ def _is_label(name: str, value: Any) -> bool:
         "vehicle_id",
         "name",
         "station",
+        "site",
         "battery",
         "product",
         "start",

@@ -76,3 +76,28 @@ def _meeting(table: sa.Table, fleet_id: int, revision: int, start: int, end: int
         .where(table.c.end > start, table.c.start < end)
         .order_by(table.c.id)
     )
+
+
+def markets_awarded(connection: sa.Connection, fleet_id: int, start: int, end: int) -> list[str]:
+    """The markets in which the fleet has an award in [start, end)."""
+    query = (
+        sa.select(awards.c.market)
+        .distinct()
+        .where(awards.c.resource_id == fleet_id, awards.c.end > start, awards.c.start < end)
+    )
+    return sorted(connection.execute(query).scalars())
+
+
+def meter_page_end(
+    connection: sa.Connection, fleet_id: int, start: int, end: int, rows: int
+) -> int:
+    """The time before which about so many readings begin; `end` if there are no more than that."""
+    query = sa.select(meter.c.start).where(
+        meter.c.resource_id == fleet_id,
+        meter.c.end > start,
+        meter.c.start > start,
+        meter.c.start < end,
+    )
+    return int(
+        connection.execute(query.order_by(meter.c.start).offset(rows).limit(1)).scalar() or end
+    )

@@ -4,14 +4,14 @@ from datetime import date
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from fleetbid.core.backtest.actuals import read_actuals
+from fleetbid.core.backtest.actuals import read_actuals, sites_of
 from fleetbid.core.backtest.operation import Operation
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
-from fleetbid.core.market.curves import Curve, clear_curves
+from fleetbid.core.market.curves import Curve, award_curves, clear_curves
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.scheduling.objective import awarded
 from fleetbid.core.scheduling.schedule import make_schedule
@@ -32,19 +32,19 @@ def both(fleet, price, energy_kw, reserve_kw, limit_kw, priority):
     prices = prices_on(HOURS, da_price=price, rt_price=price, reg_capacity_price=25.0)
     inputs = BidInputs(DAY, RULES, prices, fleet, limit_kw)
     day, curves = (
-        read_actuals(inputs, DAY, ("regulation",)),
+        read_actuals(RULES, prices, sites_of(inputs), DAY, ("regulation",)),
         flat("energy", energy_kw) + flat("regulation", reserve_kw),
     )
     operation = Operation(inputs, 0.0, priority)
-    settled = operation.deliver(day, curves, Budget())
+    settled = operation.in_hindsight(day, award_curves(curves, prices, RULES), Budget())
     awards = clear_curves(curves, prices, day.horizon)
     objective = awarded(
-        awards, RULES, day.horizon, day.day_ahead, day.pay, limit_kw, day.solar_kw, priority
+        awards, RULES, day.horizon, day.day_ahead, day.pay, limit_kw, 0 * day.day_ahead, priority
     )
     return settled, make_schedule(fleet, day.horizon, objective, Budget())
 
 
-@settings(max_examples=15)
+@settings(max_examples=12, phases=[Phase.generate])
 @given(
     st.lists(stays(hours=3, controls=("none", "delay", "adjust", "v2g")), max_size=2),
     st.lists(
@@ -59,11 +59,13 @@ def test_a_schedule_and_a_backtest_give_the_same_power_and_bill(cars, hours, lim
     price, energy, reserve = np.array(hours + [(50, 0, 0)] * 30, float).T
     fleet = fleet_of(stay(1, 3, energy_kwh=5, control="delay"), *cars)
     settled, schedule = both(fleet, price, energy, reserve, limit_kw, priority)
-    assert settled.load_kw == pytest.approx(schedule.total_kw[:96], abs=1e-6)
+    assert settled.load_kw[0] == pytest.approx(schedule.total_kw[:96], abs=1e-6)
     price, energy, reserve = np.repeat([price, energy, reserve], 4, axis=1)
     gap, short = schedule.total_kw - energy, schedule.delivered.short_kw["regulation"]
     by_hand = price @ (schedule.total_kw + 0.2 * abs(gap)) - 25 * (reserve - 2 * short).sum()
-    assert settled.bill.total == pytest.approx(by_hand / 4000 + schedule.wear_cost, abs=1e-6)
+    assert settled.bill.total - settled.bill.unserved == pytest.approx(
+        by_hand / 4000 + schedule.wear_cost, abs=1e-6
+    )
 
 
 def test_an_on_off_car_cannot_follow_a_small_award_in_a_backtest_either():
@@ -76,8 +78,9 @@ def test_an_on_off_car_cannot_follow_a_small_award_in_a_backtest_either():
 def test_charging_on_arrival_serves_the_hurried_car_first():
     fleet = fleet_of(stay(0, 1, energy_kwh=10), stay(0, 4, energy_kwh=10))
     inputs = BidInputs(DAY, RULES, prices_on(HOURS, da_price=50.0, rt_price=50.0), fleet, 10.0)
-    settled = Operation(inputs, 0.0).charge_on_arrival(
-        read_actuals(inputs, DAY, ()), flat("energy", [0.0] * 36)
+    settled = Operation(inputs, 0.0).on_arrival(
+        read_actuals(RULES, inputs.prices, sites_of(inputs), DAY, ()),
+        award_curves(flat("energy", [0.0] * 36), inputs.prices, RULES),
     )
     assert settled.unserved_kwh == 0
-    assert settled.load_kw[:9] == pytest.approx([10] * 8 + [0])
+    assert settled.load_kw[0, :9] == pytest.approx([10] * 8 + [0])

@@ -27,7 +27,9 @@ def daily(arrival_h=8, departure_h=12, cars=1, energy_kwh=10, days=range(-30, 5)
 
 def backtest(inputs, days=1, budget=None, threads=1):
     options = BidOptions(basis="history", scenarios=4)
-    return run_backtest(inputs, FIRST + timedelta(days - 1), options, budget or Budget(), threads)
+    return run_backtest(
+        inputs, FIRST + timedelta(days - 1), options, budget or Budget(), threads, live=False
+    )
 
 
 def bills(day):
@@ -93,7 +95,8 @@ def test_every_way_of_charging_keeps_to_the_site_limit():
     day = backtest(replace(daily(cars=2), site_limit_kw=4.0)).days[0]
     for settled in (day.on_arrival, day.rule_of_thumb, day.bid, day.foresight):
         assert settled.unserved_kwh == pytest.approx(4, abs=1e-3)
-        assert settled.bill.total == pytest.approx(1.28, abs=0.01)
+        assert settled.bill.unserved == pytest.approx(1.6, abs=0.01)
+        assert settled.bill.total == pytest.approx(1.28 + 1.6, abs=0.01)
 
 
 def test_solar_power_lowers_every_bill():

@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-DAYS = {"first_day": "2026-03-28", "last_day": "2026-03-30"}
+DAYS = {"first_day": "2026-03-28", "last_day": "2026-03-30", "dispatch": "hindsight"}
 BEGIN = datetime(2026, 3, 10, tzinfo=UTC)
 
 
@@ -52,7 +52,12 @@ def test_three_days_over_a_clock_change(api, names):
 def test_the_planned_basis_knows_the_day_and_the_default_does_not(api, names):
     more = [*sessions(), sessions()[18] | {"vehicle_id": "guest"}]
     fleet = api.fleet(more, timezone="Europe/Berlin", defaults={"max_charge_kw": 10})
-    request = names | {"fleet": fleet, "first_day": "2026-03-28", "last_day": "2026-03-28"}
+    request = names | {
+        "fleet": fleet,
+        "first_day": "2026-03-28",
+        "last_day": "2026-03-28",
+        "dispatch": "hindsight",
+    }
     forecast = api.result("backtests", **request)["totals"]
     planned = api.result("backtests", **request, bid={"basis": "planned"})["totals"]
     assert forecast["deviation_kwh"] == pytest.approx(10, abs=0.5)

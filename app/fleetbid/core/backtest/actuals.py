@@ -1,6 +1,6 @@
 """What really happened on a day: its prices and solar power, whole or not at all."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -10,16 +10,20 @@ from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.errors import MissingDataError
 from fleetbid.core.forecast.solar import solar_power_kw
+from fleetbid.core.market.awards import Awarded
+from fleetbid.core.market.curves import award_pay, own_price
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
-from fleetbid.core.market.rules import reserve_pay
+from fleetbid.core.market.rules import MarketRules, reserve_pay
 from fleetbid.core.market.settlement import SettlementPrices
-from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.sites import Site, Sites
+from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid, iso
 
-# The figures below are our own choices.
 STEP_MINUTES = 15
 LOOK_AHEAD_HOURS = 12
-"""Planned past midnight, so that overnight sessions are not cut short. It is never settled."""
+"""Our choice: planned past midnight for overnight sessions, and never settled."""
+NO_REAL_TIME = "The market has no rt_price, so deviations were settled at the day-ahead price."
 
 
 @dataclass(frozen=True)
@@ -31,56 +35,79 @@ class Actuals:
     horizon: TimeGrid
     day_ahead: Floats
     pay: Mapping[Product, Floats]
-    solar_kw: Floats
     prices: SettlementPrices
     """Of the day alone."""
 
 
-def read_actuals(inputs: BidInputs, day: date, reserves: tuple[Product, ...]) -> Actuals:
-    """Raises MissingDataError, naming the first gap, unless the whole day can be settled."""
-    rules, prices = inputs.rules, inputs.prices
+def read_actuals(
+    rules: MarketRules,
+    prices: Prices,
+    sites: Sites,
+    day: date,
+    reserves: Iterable[Product],
+    awards: Mapping[Product, Awarded] | None = None,
+) -> Actuals:
+    """Raises MissingDataError, naming the first gap, unless the whole day can be settled.
+
+    Any of `awards` that has a price of its own is settled at that. A reserve needs a price only
+    where they have some of it.
+    """
     grid = TimeGrid.for_day(day, rules.timezone, STEP_MINUTES)
-    horizon = grid.extended(LOOK_AHEAD_HOURS)
+    horizon, awards = grid.extended(LOOK_AHEAD_HOURS), awards or {}
+    day_ahead = prices.sample("da_price", horizon)
+    real_time = prices.series("rt_price" if prices.has("rt_price") else "da_price")
+    if "energy" in awards:
+        own = own_price(awards["energy"], horizon)
+        day_ahead = np.where(np.isnan(own), day_ahead, own)
+    if np.isnan(day_ahead[: grid.steps]).any():
+        prices.require("da_price", grid)
+    prices.require("rt_price" if prices.has("rt_price") else "da_price", grid)
+    pay = {}
+    for product in reserves:
+        if product not in awards:
+            reserve_pay(product, rules, prices, grid)
+            pay[product] = _repeating(reserve_pay(product, rules, prices, horizon, Prices.sample))
+            continue
+        paid = award_pay(product, awards[product], rules, prices, horizon, Prices.sample)
+        unpriced = np.flatnonzero(
+            np.isnan(paid[: grid.steps]) & (awards[product].mean_kw(grid) > 0)
+        )
+        if len(unpriced):
+            reserve_pay(
+                product, rules, prices, TimeGrid(int(grid.times[unpriced[0]]), grid.step_s, 1)
+            )
+        pay[product] = np.nan_to_num(_repeating(paid))
+    for site in sites.each:
+        _require_solar(site, grid, sites.timezone)
+    quoted = real_time.between(grid.start, grid.end)
+    settled = SettlementPrices(
+        day_ahead[: grid.steps],
+        quoted.mean_on(grid),
+        replace(quoted, values=np.abs(quoted.values)).mean_on(grid),
+        {product: price[: grid.steps] for product, price in pay.items()},
+    )
+    return Actuals(day, grid, horizon, _repeating(day_ahead), pay, settled)
 
-    def onwards(prices: Prices, column: str, _: TimeGrid) -> Floats:
-        prices.require(column, grid)
-        return _repeating(prices.sample(column, horizon), horizon)
 
-    day_ahead = onwards(prices, "da_price", horizon)
-    pay = {product: reserve_pay(product, rules, prices, horizon, onwards) for product in reserves}
-    real_time = prices.require("rt_price", grid)
-    quoted = prices.series("rt_price").between(grid.start, grid.end)
-    size = replace(quoted, values=np.abs(quoted.values)).mean_on(grid)
-    solar_kw = _solar_kw(inputs, grid, horizon)
-    _require_sessions(inputs, grid)
-    paid = {product: price[: grid.steps] for product, price in pay.items()}
-    settled = SettlementPrices(day_ahead[: grid.steps], real_time, size, paid)
-    return Actuals(day, grid, horizon, day_ahead, pay, solar_kw, settled)
-
-
-def _repeating(values: Floats, horizon: TimeGrid) -> Floats:
+def _repeating(values: Floats) -> Floats:
     """Where the data ends in the look-ahead, the dispatch expects the day to repeat itself."""
-    earlier = np.maximum(np.arange(horizon.steps) - DAY // horizon.step_s, 0)
+    earlier = np.maximum(np.arange(len(values)) - DAY // (STEP_MINUTES * MINUTE), 0)
     return np.where(np.isnan(values), values[earlier], values)
 
 
-def _solar_kw(inputs: BidInputs, grid: TimeGrid, horizon: TimeGrid) -> Floats:
-    """Zero for a fleet that has none. For one that has, a gap that is left is an error."""
-    if not len(inputs.solar):
-        return np.zeros(horizon.steps)
-    power = solar_power_kw(inputs.solar, horizon, inputs.rules.timezone)
-    missing = grid.times[np.isnan(power[: grid.steps])]
-    if len(missing):
+def _require_solar(site: Site, grid: TimeGrid, timezone: str) -> None:
+    if len(site.solar) and len(
+        missing := grid.times[np.isnan(solar_power_kw(site.solar, grid, timezone))]
+    ):
+        where = "" if site.name is None else f" of site {site.name!r}"
         raise MissingDataError(
-            f"pv_kw is missing in {len(missing)} of the day's {grid.steps} steps, first at "
+            f"pv_kw{where} is missing in {len(missing)} of the day's {grid.steps} steps, first at "
             f"{iso(missing[0])}. Post solar power for them."
         )
-    return _repeating(power, horizon)
 
 
-def _require_sessions(inputs: BidInputs, grid: TimeGrid) -> None:
+def require_sessions(fleet: Fleet, grid: TimeGrid) -> None:
     """A day without cars inside the record is a quiet day. Outside the record it is unknown."""
-    fleet = inputs.fleet
     if not len(fleet):
         raise MissingDataError("The fleet has no sessions. Post those of the days to test.")
     first, last = fleet.arrival.min(), fleet.arrival.max()
@@ -89,3 +116,8 @@ def _require_sessions(inputs: BidInputs, grid: TimeGrid) -> None:
             f"The fleet's sessions begin from {iso(first)} to {iso(last)}, so this day's are "
             "unknown. Post them."
         )
+
+
+def sites_of(inputs: BidInputs) -> Sites:
+    limit_kw = np.inf if inputs.site_limit_kw is None else inputs.site_limit_kw
+    return inputs.sites or Sites(inputs.rules.timezone, limit_kw, (Site(solar=inputs.solar),))

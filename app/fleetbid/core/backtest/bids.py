@@ -1,6 +1,6 @@
-"""The curves handed in for each day. They depend only on the data, so are solved side by side."""
+"""What the curves handed in for each day won. They are solved ahead, in the background."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
@@ -12,7 +12,8 @@ from fleetbid.core.bidding.bid import make_bid
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError, TimeLimitError
-from fleetbid.core.market.curves import Curve
+from fleetbid.core.market.awards import Awarded, merged
+from fleetbid.core.market.curves import award_curves
 from fleetbid.core.market.products import CLEARING_PRICE, Product
 
 ONE_DAY = timedelta(days=1)
@@ -20,13 +21,13 @@ ONE_DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class DayBids:
-    """What the bid and the references hand in for one day."""
+    """What the bid and the references won for one day."""
 
-    bid: tuple[Curve, ...]
+    bid: Mapping[Product, Awarded]
     expected: float
     warnings: tuple[str, ...]
-    rule_of_thumb: tuple[Curve, ...]
-    on_arrival: tuple[Curve, ...]
+    rule_of_thumb: Mapping[Product, Awarded]
+    on_arrival: Mapping[Product, Awarded]
 
 
 @dataclass(frozen=True)
@@ -52,22 +53,33 @@ class Bidder:
         return self._started[day].result()
 
     def _solve(self, day: date) -> DayBids | str:
-        inputs, left_s = self.inputs, self.budget.remaining_s
+        """A bid for each gate, each knowing what the day before and the earlier gates won."""
+        inputs, rules = self.inputs, self.inputs.rules
         columns = ["da_price", *(CLEARING_PRICE[product] for product in self.reserves)]
-        if np.isnan([inputs.prices.sample(c, inputs.rules.intervals(day)) for c in columns]).any():
+        if np.isnan([inputs.prices.sample(c, rules.intervals(day)) for c in columns]).any():
             return "Its clearing prices are missing."
+        eve = self.wait_for(day - ONE_DAY) if day - ONE_DAY in self._started else ""
+        earlier = {} if isinstance(eve, str) else eve.bid
+        won: dict[Product, Awarded] = {}
+        left_s, gates = self.budget.remaining_s, rules.gates(self.reserves)
         limited = self.bid_limit_s is not None and self.bid_limit_s < left_s
-        budget = Budget(self.bid_limit_s or left_s) if limited else self.budget
-        try:
-            bid = make_bid(replace(inputs, day=day), self.options, budget)
-        except (MissingDataError, TimeLimitError) as error:
-            if isinstance(error, TimeLimitError) and not limited:
-                raise
-            return f"No bid could be made. {error}"
-        return DayBids(
-            bid.curves,
-            bid.expected_cost,
-            bid.warnings,
-            rule_of_thumb_curves(inputs, day, self.reserves),
-            on_arrival_curves(inputs, day),
+        for gate in gates:
+            budget = Budget(self.bid_limit_s or left_s) if limited else self.budget
+            options = self.options if len(gates) == 1 else replace(self.options, gate=gate)
+            try:
+                bid = make_bid(
+                    replace(inputs, day=day, awards=merged([earlier, won])), options, budget
+                )
+            except (MissingDataError, TimeLimitError) as error:
+                if isinstance(error, TimeLimitError) and not limited:
+                    raise
+                return f"No bid could be made. {error}"
+            closing = [
+                curve for curve in bid.curves if rules.of(curve.product).gate_closure == gate
+            ]
+            won |= award_curves(closing, inputs.prices, rules)
+        rule_of_thumb = award_curves(
+            rule_of_thumb_curves(inputs, day, self.reserves), inputs.prices, rules
         )
+        on_arrival = award_curves(on_arrival_curves(inputs, day), inputs.prices, rules)
+        return DayBids(won, bid.expected_cost, bid.warnings, rule_of_thumb, on_arrival)

@@ -1,25 +1,33 @@
 """One way of running the fleet, followed from day to day with the cars' real levels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
-from fleetbid.core.backtest.actuals import Actuals
-from fleetbid.core.backtest.settlement import Metered, Settlement, settle
+from fleetbid.core.backtest.actuals import Actuals, read_actuals, sites_of
+from fleetbid.core.backtest.live import LiveOperator
+from fleetbid.core.backtest.settlement import Metered, Settlement, net_load_kw, settle, with_meter
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
-from fleetbid.core.market.curves import Curve, clear_curves
+from fleetbid.core.forecast.sites import connections_on
+from fleetbid.core.lp.delivery import shortfalls_kw
+from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import Awards, wear_cost
 from fleetbid.core.model.chargers import managed_baseline
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import gain_kwh
+from fleetbid.core.model.room import SIDES, Side, carried_kw
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from fleetbid.core.scheduling.objective import Priority, awarded
 from fleetbid.core.scheduling.schedule import best_awards, make_schedule
 from fleetbid.core.tolerances import NEGLIGIBLE
+
+Won = Mapping[Product, Awarded]
 
 
 class Operation:
@@ -30,54 +38,81 @@ class Operation:
     """
 
     def __init__(self, inputs: BidInputs, owed_price: float, priority: Priority = "money") -> None:
-        self.inputs = inputs
-        self.owed_price = owed_price
-        self.priority = priority
+        self.inputs, self.owed_price, self.priority = inputs, owed_price, priority
+        self.safe_plans = 0
+        self._sites, self._live = sites_of(inputs), LiveOperator(inputs)
         self._levels = np.zeros(len(inputs.fleet))
         self._owed_kwh = 0.0
         self._reached: int | None = None
 
-    def deliver(
-        self, actuals: Actuals, curves: Sequence[Curve] | None, budget: Budget
-    ) -> Settlement:
-        """Clear `curves` and schedule the cars to the awards; without curves, with foresight."""
-        inputs, horizon = self.inputs, actuals.horizon
+    def in_hindsight(self, actuals: Actuals, won: Won | None, budget: Budget) -> Settlement:
+        """Schedule all of the day's cars to the awards; without any, to those of foresight."""
+        inputs, horizon, steps = self.inputs, actuals.horizon, actuals.grid.steps
         # The next morning's cars matter only through a car that is there on both days.
         overnight = _plugged_at(inputs.fleet, actuals.grid.end).any()
         near, cars = self._begin(horizon if overnight else actuals.grid)
         awards: Awards = dict.fromkeys(("energy", *actuals.pay), np.zeros(horizon.steps))
-        if curves is not None:
-            awards = clear_curves(curves, inputs.prices, horizon)
+        if won is not None:
+            actuals = self._at_own_prices(actuals, won)
+            awards = {product: own.quantity_kw.mean_on(horizon) for product, own in won.items()}
+        sites = connections_on(self._sites, horizon, None, [])
         objective = awarded(
             awards,
             inputs.rules,
             horizon,
             actuals.day_ahead,
             actuals.pay,
-            inputs.site_limit_kw,
-            actuals.solar_kw,
+            sites,
+            None,
             self.priority,
         )
-        if curves is None:
+        if won is None:
             awards, schedule = best_awards(cars, horizon, objective, actuals.pay, budget)
         else:
             schedule = make_schedule(cars, horizon, objective, budget)
         if schedule.cut_short:
             budget.check()
-        done = schedule.delivered
-        return self._close(
-            actuals, near, schedule.slots, schedule.power_kw, done.solar_kw, awards, done.short_kw
-        )
+        done, today = schedule.delivered, schedule.slots.step < steps
+        solar_kw = done.site_solar_kw[:, :steps]
+        slots = replace(schedule.slots.only(today), grid=actuals.grid)
+        awards, short = ({p: kw[:steps] for p, kw in by.items()} for by in (awards, done.short_kw))
+        return self._close(actuals, near, slots, schedule.power_kw[today], solar_kw, awards, short)
 
-    def charge_on_arrival(self, actuals: Actuals, curves: Sequence[Curve]) -> Settlement:
-        """Every car charges at once, whatever `curves` won."""
-        inputs, grid = self.inputs, actuals.horizon
+    def live(self, actuals: Actuals, won: Won, budget: Budget) -> Settlement:
+        """Dispatch the cars step by step, as the service would have."""
+        grid, actuals = actuals.grid, self._at_own_prices(actuals, won)
         near, cars = self._begin(grid)
-        limit_kw = np.inf if inputs.site_limit_kw is None else inputs.site_limit_kw
-        slots = managed_baseline(cars, grid, limit_kw + actuals.solar_kw).slots
-        solar_kw = np.minimum(actuals.solar_kw, slots.by_step(slots.baseline_kw) + limit_kw)
-        awards = clear_curves(curves, inputs.prices, grid)
-        return self._close(actuals, near, slots, slots.baseline_kw, solar_kw, awards, {})
+        day = self._live.run_day(actuals.day, grid, near, cars, self._sites, won, budget)
+        self.safe_plans += day.safe_plans
+        slots, sites = day.slots, connections_on(self._sites, grid, None, [])
+        cars_kw = sites.by_site(slots.site, slots.step, day.power_kw)
+        used_kw = cars_kw - net_load_kw(cars_kw, sites, day.solar_kw)
+        load_kw = (cars_kw - used_kw).sum(axis=0)
+        most_kw = {"up": load_kw - sites.fleet_low_kw, "down": sites.fleet_high_kw - load_kw}
+        room: dict[Side, Floats] = {}
+        for side in SIDES:
+            own_kw = sites.by_site(slots.site, slots.step, day.room_kw[side])
+            carried = carried_kw(sites, own_kw, cars_kw, used_kw, side).clip(0).sum(axis=0)
+            room[side] = np.minimum(carried, most_kw[side]).clip(0)
+        awards = {product: own.mean_kw(grid) for product, own in won.items()}
+        reserves = {product: self.inputs.rules.reserve(product) for product in actuals.pay}
+        short = shortfalls_kw(room, awards, reserves, actuals.prices.pay)
+        return self._close(actuals, near, slots, day.power_kw, day.solar_kw, awards, short)
+
+    def on_arrival(self, actuals: Actuals, won: Won) -> Settlement:
+        """Every car charges at once, whatever was won."""
+        near, cars = self._begin(actuals.grid)
+        slots = managed_baseline(
+            cars, actuals.grid, connections_on(self._sites, actuals.grid, None, [])
+        ).slots
+        awards: Awards = {"energy": won["energy"].mean_kw(actuals.grid)}
+        return self._close(actuals, near, slots, slots.baseline_kw, None, awards, {})
+
+    def _at_own_prices(self, actuals: Actuals, won: Won) -> Actuals:
+        reserves = [product for product in won if product != "energy"]
+        return read_actuals(
+            self.inputs.rules, self.inputs.prices, self._sites, actuals.day, reserves, won
+        )
 
     def _begin(self, grid: TimeGrid) -> tuple[Ints, Fleet]:
         """The sessions that meet the grid, by number and with their levels at its start."""
@@ -93,29 +128,35 @@ class Operation:
         near: Ints,
         slots: Slots,
         power_kw: Floats,
-        solar_kw: Floats,
+        solar_kw: Floats | None,
         awards_kw: Awards,
         short_kw: Awards,
     ) -> Settlement:
-        """Carry out the day's own part of a plan, and settle it."""
-        steps = actuals.grid.steps
-        power_kw = power_kw * (slots.step < steps)
+        """Carry out the day's plan, and settle it."""
+        fleet, grid = self.inputs.fleet, actuals.grid
         self._levels[near] += slots.by_battery(gain_kwh(slots, power_kw))
-        fleet, start, end = self.inputs.fleet, actuals.grid.start, actuals.grid.end
-        staying = _plugged_at(fleet, end)
-        owed_kwh = float(((_due_kwh(fleet) - self._levels) / fleet.efficiency)[staying].sum())
+        due_kwh = (_due_kwh(fleet) - self._levels) / fleet.efficiency
+        owed_kwh = float(due_kwh[_plugged_at(fleet, grid.end)].sum())
         carried = (owed_kwh - self._owed_kwh) * self.owed_price / KW_PER_MW
-        self._owed_kwh, self._reached = owed_kwh, end
-        left = (fleet.departure > start) & (fleet.departure <= end)
-        lacking = ((fleet.target_kwh - self._levels) / fleet.efficiency)[left]
+        self._owed_kwh, self._reached = owed_kwh, grid.end
+        left = (fleet.departure > grid.start) & (fleet.departure <= grid.end)
+        lacking, denied = (
+            ((fleet.target_kwh - self._levels) / fleet.efficiency)[left],
+            due_kwh[left],
+        )
+        sites = connections_on(self._sites, grid, None, [])
+        cars_kw = sites.by_site(slots.site, slots.step, power_kw)
+        self._sites = with_meter(self._sites, grid, cars_kw)
         metered = Metered(
-            {product: kw[:steps] for product, kw in awards_kw.items()},
-            (slots.by_step(power_kw) - solar_kw)[:steps],
-            {product: kw[:steps] for product, kw in short_kw.items()},
+            awards_kw,
+            net_load_kw(cars_kw, sites, solar_kw),
+            short_kw,
             wear_cost(slots, power_kw),
             float(lacking[lacking > NEGLIGIBLE].sum()),
+            float(denied[denied > NEGLIGIBLE].sum()) * self.inputs.unserved_cost_per_kwh,
+            carried,
         )
-        return settle(metered, actuals, self.inputs.rules, carried)
+        return settle(metered, actuals, self.inputs.rules, sites)
 
 
 def _plugged_at(fleet: Fleet, moment: int) -> Bools:
@@ -124,5 +165,5 @@ def _plugged_at(fleet: Fleet, moment: int) -> Bools:
 
 def _due_kwh(fleet: Fleet) -> Floats:
     """The level at which each car would leave if it charged on arrival."""
-    most = fleet.gain_kw * (fleet.departure - fleet.arrival) / HOUR
+    most = fleet.level_after(np.zeros(len(fleet)), (fleet.departure - fleet.arrival) / HOUR)
     return np.asarray(np.clip(fleet.goal_kwh, 0, most))

@@ -7,24 +7,31 @@ from functools import partial
 import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
+from fleetbid.core.backtest.actuals import sites_of
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.forecast.calendar import Calendar
+from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.market.curves import Curve, make_curve
-from fleetbid.core.market.products import REGULATION_PRODUCTS, Product
+from fleetbid.core.market.products import Product
 from fleetbid.core.model.chargers import managed_baseline
 from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.room import SIDES
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 
 WEEKS = 4
 REGULATION_SHARE = 0.8
 """Our choice, as is `WEEKS`."""
-_REGULATION = {product for products in REGULATION_PRODUCTS.values() for product in products}
+_RAMPING = ("ramp_up", "ramp_down")
 
 
 def on_arrival_curves(inputs: BidInputs, day: date) -> tuple[Curve, ...]:
-    """Buy the mean load of the last four same weekdays, with every car charging at once."""
+    return _flat(inputs, day, "energy", usual_load_kw(inputs, day))
+
+
+def usual_load_kw(inputs: BidInputs, day: date) -> Floats:
+    """By interval: the mean of the last four same weekdays, with every car charging at once."""
     cars_kw = _past_load_kw(inputs, day, partial(_on_arrival_kw, inputs)).mean(axis=0)
-    return _flat(inputs, day, "energy", _through_meter(inputs, day, cars_kw))
+    return _through_meter(inputs, day, cars_kw)
 
 
 def rule_of_thumb_curves(
@@ -34,14 +41,17 @@ def rule_of_thumb_curves(
     cars_kw = np.median(_past_load_kw(inputs, day, _evenly_kw), axis=0)
     curves = _flat(inputs, day, "energy", _through_meter(inputs, day, cars_kw))
     offered_kw = REGULATION_SHARE * np.minimum(cars_kw, _limit_kw(inputs))
+    sold = [inputs.rules.reserve(product) for product in reserves if product not in _RAMPING]
+    taken = max(sum(reserve.takes(side) for reserve in sold) for side in SIDES)
     for product in reserves:
-        curves += _flat(inputs, day, product, offered_kw * (product in _REGULATION))
+        curves += _flat(
+            inputs, day, product, offered_kw * (product not in _RAMPING) / max(taken, 1)
+        )
     return curves
 
 
 def _on_arrival_kw(inputs: BidInputs, fleet: Fleet, grid: TimeGrid) -> Floats:
-    room_kw = _limit_kw(inputs) + np.fmax(inputs.solar.mean_on(grid), 0)
-    slots = managed_baseline(fleet, grid, room_kw).slots
+    slots = managed_baseline(fleet, grid, connections_on(sites_of(inputs), grid, None, [])).slots
     return slots.by_step(slots.baseline_kw)
 
 
@@ -76,20 +86,28 @@ def _through_meter(inputs: BidInputs, day: date, cars_kw: Floats) -> Floats:
     """Less the mean solar power of the week before the gate, and within the site's limit."""
     intervals = inputs.rules.intervals(day)
     past = Calendar(day, inputs.rules.timezone, 8, intervals.step_s)
-    sunny = past.table(inputs.solar.ended_by(inputs.rules.gate(day)).mean_on(past.grid))
-    usual = np.nansum(sunny, axis=0) / np.maximum(np.isfinite(sunny).sum(axis=0), 1)
+    usual = np.zeros(past.periods)
+    for solar in (site.solar for site in sites_of(inputs).each if len(site.solar)):
+        sunny = past.table(solar.ended_by(inputs.rules.gate(day)).mean_on(past.grid))
+        usual += np.nansum(sunny, axis=0) / np.maximum(np.isfinite(sunny).sum(axis=0), 1)
     limit = _limit_kw(inputs)
     net_kw: Floats = cars_kw - usual[past.locate(intervals.times)[1]]
     return net_kw.clip(-limit, limit)
 
 
 def _limit_kw(inputs: BidInputs) -> float:
-    return np.inf if inputs.site_limit_kw is None else inputs.site_limit_kw
+    sites = sites_of(inputs)
+    return min(sites.limit_kw, sum(site.limit_kw for site in sites.each[1:] or sites.each))
 
 
 def _flat(inputs: BidInputs, day: date, product: Product, kw: Floats) -> tuple[Curve, ...]:
-    rules, edges = inputs.rules, inputs.rules.intervals(day).edges.tolist()
+    """`kw` is by the day's intervals. A longer block takes the least of them."""
+    rules = inputs.rules
+    edges, intervals = rules.blocks(day, product), rules.intervals(day)
+    least = np.minimum.reduceat(kw, intervals.step_of(edges[:-1]))
     return tuple(
-        make_curve(product, start, end, [rules.price_floor], [quantity], rules)
-        for start, end, quantity in zip(edges, edges[1:], kw.tolist(), strict=False)
+        make_curve(product, start, end, [rules.of(product).price_floor], [quantity], rules)
+        for start, end, quantity in zip(
+            edges.tolist(), edges[1:].tolist(), least.tolist(), strict=False
+        )
     )

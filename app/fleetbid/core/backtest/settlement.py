@@ -1,29 +1,35 @@
-"""A day's bill, from what was awarded and what the meter then read."""
+"""A day's bill, from what was awarded and what the meters then read."""
 
-from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.backtest.actuals import Actuals
-from fleetbid.core.market.products import Product
+from fleetbid.core.market.grid_fees import grid_bill
 from fleetbid.core.market.rules import MarketRules
-from fleetbid.core.market.settlement import bill_by_step
+from fleetbid.core.market.settlement import Awards, bill_by_step
+from fleetbid.core.model.connections import Connections
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.sites import Sites
+from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.tolerances import ROUNDOFF
 
 
 @dataclass(frozen=True)
 class Metered:
     """One day's awards and readings, by step."""
 
-    awards_kw: Mapping[Product, Floats]
+    awards_kw: Awards
     load_kw: Floats
-    """Drawn from the grid, net of solar power."""
-    short_kw: Mapping[Product, Floats]
+    """By site too: drawn from the grid, net of solar power."""
+    short_kw: Awards
     """The part of each reserve award that was not there."""
     wear_cost: float = 0.0
     unserved_kwh: float = 0.0
     """What the cars that left during the day lacked of their targets, at the meter."""
+    unserved_cost: float = 0.0
+    carried: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,11 @@ class Bill:
     deviation_fees: float
     reserve_pay: float
     reserve_forfeits: float
+    grid_tariffs: float
+    demand_charges: float
     wear: float
+    unserved: float
+    """The price of what drivers left without, and could have had."""
     carried: float
     """The value of the change, over the day, in the energy still owed to plugged-in cars."""
 
@@ -50,6 +60,9 @@ class Settlement:
 
     bill: Bill
     load_kw: Floats = field(compare=False)
+    """By site and step."""
+    fees: Floats = field(compare=False)
+    """By site: its tariff and demand charge."""
     reserve_sold_kwh: float
     """In kW for an hour, as is `reserve_short_kwh`."""
     reserve_short_kwh: float
@@ -58,21 +71,60 @@ class Settlement:
     unserved_kwh: float
 
 
-def settle(metered: Metered, actuals: Actuals, rules: MarketRules, carried: float) -> Settlement:
+def settle(
+    metered: Metered, actuals: Actuals, rules: MarketRules, sites: Connections | None = None
+) -> Settlement:
+    """`sites` are on the day's grid, with the month's peaks up to its start."""
     hours, bought = actuals.grid.step_hours, metered.awards_kw["energy"]
-    deviation = metered.load_kw - bought
-    parts = bill_by_step(
-        rules, actuals.prices, hours, metered.awards_kw, metered.load_kw, metered.short_kw
+    load_kw = metered.load_kw.sum(axis=0)
+    parts = bill_by_step(rules, actuals.prices, hours, metered.awards_kw, load_kw, metered.short_kw)
+    tariffs = demand = np.zeros_like(metered.load_kw)
+    if sites is not None:
+        tariffs, demand = grid_bill(sites, actuals.grid, metered.load_kw[: len(sites)])
+    bill = Bill(
+        **{str(part): float(money.sum()) for part, money in parts.items()},
+        grid_tariffs=float(tariffs.sum()),
+        demand_charges=float(demand.sum()),
+        wear=metered.wear_cost,
+        unserved=metered.unserved_cost,
+        carried=metered.carried,
     )
-    totals = {str(part): float(money.sum()) for part, money in parts.items()}
-    bill = Bill(**totals, wear=metered.wear_cost, carried=carried)
+    deviation = np.abs(load_kw - bought)
     allowed = np.inf if rules.deviation_cap is None else rules.deviation_cap * np.abs(bought)
     return Settlement(
         bill,
         metered.load_kw,
+        (tariffs + demand).sum(axis=1),
         reserve_sold_kwh=hours * sum(metered.awards_kw[p].sum() for p in metered.short_kw),
         reserve_short_kwh=hours * sum(kw.sum() for kw in metered.short_kw.values()),
-        deviation_kwh=hours * np.abs(deviation).sum(),
-        over_cap_kwh=hours * np.maximum(np.abs(deviation) - allowed, 0).sum(),
+        deviation_kwh=hours * deviation.sum(),
+        over_cap_kwh=hours * np.maximum(deviation - allowed, 0).sum(),
         unserved_kwh=metered.unserved_kwh,
     )
+
+
+def net_load_kw(cars_kw: Floats, sites: Connections, solar_kw: Floats | None = None) -> Floats:
+    """By site and step, with all the solar power, or `solar_kw`, that the limits let through."""
+    solar = sites.solar_kw if solar_kw is None else np.minimum(solar_kw, sites.solar_kw)
+    solar = np.minimum(solar, np.maximum(cars_kw - sites.low_kw, 0))
+    too_much = np.maximum(sites.fleet_low_kw - (cars_kw - solar).sum(axis=0), 0)
+    curtailed: Floats = solar * np.minimum(too_much / np.maximum(solar.sum(axis=0), ROUNDOFF), 1)
+    return cars_kw - solar + curtailed
+
+
+def with_meter(sites: Sites, grid: TimeGrid, cars_kw: Floats) -> Sites:
+    """With this power, and nothing later, on the meters that a demand charge reads."""
+    each = []
+    for site, kw in zip(sites.each, cars_kw, strict=False):
+        if site.demand_charge_per_kw:
+            old = site.meter.ended_by(grid.start)
+            site = replace(
+                site,
+                meter=StepSeries(
+                    np.r_[old.start, grid.times],
+                    np.r_[old.end, grid.edges[1:]],
+                    np.r_[old.values, kw],
+                ),
+            )
+        each.append(site)
+    return replace(sites, each=tuple(each))

@@ -1,18 +1,24 @@
 """The walk through the days.
 
-Bids are solved ahead, side by side. Deliveries hand the cars' levels from one day to the next, so
-only those of one day run together. Threads are enough: the solvers release the interpreter's lock.
+Bids are solved ahead. Operations hand the cars' levels from one day to the next, so only those of
+one day run together. Threads are enough: the solvers release the interpreter's lock.
 """
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from fleetbid.core.backtest.actuals import Actuals, read_actuals
-from fleetbid.core.backtest.bids import ONE_DAY, Bidder, DayBids
+from fleetbid.core.backtest.actuals import (
+    NO_REAL_TIME,
+    Actuals,
+    read_actuals,
+    require_sessions,
+    sites_of,
+)
+from fleetbid.core.backtest.bids import ONE_DAY, Bidder
 from fleetbid.core.backtest.operation import Operation
 from fleetbid.core.backtest.report import Backtest, SettledDay
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
@@ -20,11 +26,10 @@ from fleetbid.core.bidding.scenarios.price_paths import choose_products
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError, TimeLimitError
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS
-from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.awards import merged
 from fleetbid.core.market.products import Product
 
 _OUT_OF_TIME = "The time limit was reached first. Raise time_limit_s."
-_NO_REAL_TIME = "The market has no rt_price, so deviations were settled at the day-ahead price."
 
 
 def run_backtest(
@@ -34,6 +39,7 @@ def run_backtest(
     budget: Budget,
     threads: int = 1,
     bid_limit_s: float | None = None,
+    live: bool = True,
 ) -> Backtest:
     """Bid, deliver and settle each day from `inputs.day` to `last_day`.
 
@@ -45,8 +51,10 @@ def run_backtest(
     pool = ThreadPoolExecutor(threads)
     silent = replace(budget, progress=lambda done: None)
     bidder = Bidder(inputs, options, reserves, silent, bid_limit_s, pool)
+    price = float(np.mean([day.prices.day_ahead.mean() for day in actuals]))
+    operations = [Operation(inputs, price) for _ in range(4)]
     try:
-        for settled in _walk(bidder, actuals, threads):
+        for settled in _walk(bidder, operations, actuals, threads, live):
             day = waiting.pop(0)
             if isinstance(settled, str):
                 left_out[day] = settled
@@ -60,8 +68,11 @@ def run_backtest(
     finally:
         pool.shutdown(cancel_futures=True)
     if not days:
-        raise _nothing_to_settle(left_out)
-    return Backtest(tuple(days), dict(sorted(left_out.items())), _warnings(inputs, days))
+        raise nothing_to_settle(left_out)
+    warnings = _warnings(inputs, days)
+    if safe_plans := operations[0].safe_plans:
+        warnings += (f"In {safe_plans} steps the dispatch fell back on its safe plan.",)
+    return Backtest(tuple(days), dict(sorted(left_out.items())), warnings)
 
 
 def _reserves(inputs: BidInputs, last_day: date, options: BidOptions) -> tuple[Product, ...]:
@@ -74,70 +85,55 @@ def _reserves(inputs: BidInputs, last_day: date, options: BidOptions) -> tuple[P
 def _read_days(
     inputs: BidInputs, last_day: date, reserves: tuple[Product, ...]
 ) -> tuple[list[Actuals], dict[date, str]]:
-    prices = inputs.prices
-    if not prices.has("rt_price"):
-        prices = Prices({**prices.columns, "rt_price": prices.series("da_price")})
     actuals, left_out = [], {}
     for offset in range((last_day - inputs.day).days + 1):
         day = inputs.day + offset * ONE_DAY
         try:
-            actuals.append(read_actuals(replace(inputs, prices=prices), day, reserves))
+            found = read_actuals(inputs.rules, inputs.prices, sites_of(inputs), day, reserves)
+            require_sessions(inputs.fleet, found.grid)
+            actuals.append(found)
         except MissingDataError as error:
             left_out[day] = str(error)
     if not actuals:
-        raise _nothing_to_settle(left_out)
+        raise nothing_to_settle(left_out)
     return actuals, left_out
 
 
-def _nothing_to_settle(left_out: dict[date, str]) -> MissingDataError:
+def nothing_to_settle(left_out: dict[date, str]) -> MissingDataError:
     day = min(left_out)
     return MissingDataError(f"No day can be settled. The first is {day}: {left_out[day]}")
 
 
-def _walk(bidder: Bidder, actuals: Sequence[Actuals], ahead: int) -> Iterator[SettledDay | str]:
-    """Each day in turn, or why it has no bid."""
-    price = float(np.mean([day.day_ahead[: day.grid.steps].mean() for day in actuals]))
-    operations = [Operation(bidder.inputs, price) for _ in range(4)]
-    for number, day in enumerate(actuals):
-        bidder.start(later.day for later in actuals[number : number + ahead + 1])
+def _walk(
+    bidder: Bidder, operations: Sequence[Operation], days: Sequence[Actuals], ahead: int, live: bool
+) -> Iterator[SettledDay | str]:
+    """Each day in turn, or why it has no bid. Its evening is planned for the next day's awards."""
+    bid, rule_of_thumb, foresight, on_arrival = operations
+    pool, budget = bidder.pool, bidder.budget
+    for number, day in enumerate(days):
+        bidder.start(later.day for later in days[number : number + ahead + 1])
         today, morrow = bidder.wait_for(day.day), bidder.wait_for(day.day + ONE_DAY)
         if isinstance(today, str):
             yield today
-        else:
-            bids = [today] if isinstance(morrow, str) else [today, morrow]
-            yield _settle(operations, day, bids, bidder.pool, bidder.budget)
-
-
-def _settle(
-    operations: Sequence[Operation],
-    actuals: Actuals,
-    bids: Sequence[DayBids],
-    pool: Executor,
-    budget: Budget,
-) -> SettledDay:
-    """`bids` are the day's own and, if there are any, the next day's."""
-    bid, rule_of_thumb, foresight, on_arrival = operations
-    deliveries = [
-        pool.submit(operation.deliver, actuals, curves, budget)
-        for operation, curves in (
-            (bid, [curve for day in bids for curve in day.bid]),
-            (rule_of_thumb, [curve for day in bids for curve in day.rule_of_thumb]),
-            (foresight, None),
+            continue
+        bids = [today] if isinstance(morrow, str) else [today, morrow]
+        by_rule = pool.submit(
+            rule_of_thumb.in_hindsight, day, merged(b.rule_of_thumb for b in bids), budget
         )
-    ]
-    return SettledDay(
-        day=actuals.day,
-        expected=bids[0].expected,
-        on_arrival=on_arrival.charge_on_arrival(actuals, bids[0].on_arrival),
-        bid=deliveries[0].result(),
-        rule_of_thumb=deliveries[1].result(),
-        foresight=deliveries[2].result(),
-        warnings=bids[0].warnings,
-    )
+        best = pool.submit(foresight.in_hindsight, day, None, budget)
+        yield SettledDay(
+            day=day.day,
+            expected=today.expected,
+            bid=(bid.live if live else bid.in_hindsight)(day, merged(b.bid for b in bids), budget),
+            on_arrival=on_arrival.on_arrival(day, today.on_arrival),
+            rule_of_thumb=by_rule.result(),
+            foresight=best.result(),
+            warnings=today.warnings,
+        )
 
 
 def _warnings(inputs: BidInputs, days: Sequence[SettledDay]) -> tuple[str, ...]:
-    warnings = [] if inputs.prices.has("rt_price") else [_NO_REAL_TIME]
+    warnings = [] if inputs.prices.has("rt_price") else [NO_REAL_TIME]
     grids = {day.day: inputs.rules.intervals(day.day) for day in days}
     if quiet := [str(d) for d, g in grids.items() if not len(inputs.fleet.during(g.start, g.end))]:
         warnings.append(

@@ -10,6 +10,7 @@ delay costs the price of an unserved kWh times the chance of that, and earns wha
 worth in the market. The delay allowed is the quantile of laxity at which the two are equal.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,6 +70,15 @@ class Habits:
         self._driver_edges = np.searchsorted(
             driver[self._by_driver], np.arange(len(self._drivers) + 1)
         )
+
+    def usual_power_kw(self, drivers: Sequence[str | None], otherwise: float) -> Floats:
+        """That of each driver's last session, or the fleet's median."""
+        power_kw = self._past.max_charge_kw
+        if not len(power_kw):
+            return np.full(len(drivers), otherwise)
+        driver = pd.Index(self._drivers).get_indexer(pd.Index(np.array(drivers, object)))
+        latest = self._by_driver[self._driver_edges[driver + 1] - 1]
+        return np.where(driver >= 0, power_kw[latest], np.median(power_kw))
 
     def like(self, cars: Fleet) -> Samples:
         """It reads only what is known of a car at plug-in. No session is a sample of itself."""
@@ -181,7 +191,3 @@ def as_dispatched(
         return sessions
     risk = accepted_risk(rules, prices.published(gate, gate), gate, unserved_per_kwh)
     return delayed(sessions, Habits(history, rules.timezone), risk)
-
-
-def with_delays(sessions: Fleet, history: Fleet, timezone: str, unserved_per_kwh: float) -> Fleet:
-    return delayed(sessions, Habits(history, timezone), 0.0)

@@ -2,7 +2,7 @@
 
 day_ahead         award x day-ahead price
 real_time         (load - award) x real-time price
-deviation_fees    deviation_fee x |load - award| x |real-time price|
+deviation_fees    |load - award| x (deviation_fee x |real-time price| + deviation_fee_per_mwh)
 reserve_pay       - reserve award x its pay
 reserve_forfeits  (1 + shortfall_penalty) x reserve not there x its pay
 """
@@ -53,7 +53,7 @@ def bill_by_step(
     rates: dict[BillPart, Floats] = {
         "day_ahead": prices.day_ahead * awards_kw["energy"],
         "real_time": prices.real_time * deviation,
-        "deviation_fees": rules.deviation_fee * prices.real_time_size * np.abs(deviation),
+        "deviation_fees": rules.fee_per_mwh(prices.real_time_size) * np.abs(deviation),
         "reserve_pay": sum((-prices.pay[p] * awards_kw[p] for p in short_kw), none),
         "reserve_forfeits": sum(
             (forfeit(rules, prices.pay[p]) * kw for p, kw in short_kw.items()), none

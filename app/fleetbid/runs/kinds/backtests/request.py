@@ -1,5 +1,6 @@
 """What `backtests` can be asked."""
 
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -40,13 +41,22 @@ class BacktestRequest(RunRequest):
     bid: BacktestBid = described(
         "Fields of a bid request.", {"max_shortfall": 0.02}, default_factory=BacktestBid
     )
+    dispatch: Literal["live", "hindsight"] = described(
+        "`live` dispatches step by step, told only what was known then. `hindsight` knows all of "
+        "each day's cars.",
+        "live",
+        default="live",
+    )
     seed: Seed = 0
 
     @model_validator(mode="after")
     def _days_are_in_order(self) -> Self:
-        if not 0 <= (self.last_day - self.first_day).days < MAX_DAYS:
-            raise ValueError(
-                f"last_day must be from first_day to {MAX_DAYS - 1} days after it, "
-                f"not {self.last_day}"
-            )
+        check_days(self.first_day, self.last_day)
         return self
+
+
+def check_days(first_day: date, last_day: date) -> None:
+    if not 0 <= (last_day - first_day).days < MAX_DAYS:
+        raise ValueError(
+            f"last_day must be from first_day to {MAX_DAYS - 1} days after it, not {last_day}"
+        )

@@ -27,8 +27,9 @@ def compute(request: BacktestRequest, data: Data, budget: Budget) -> Outcome[Bac
         budget,
         threads=min(os.cpu_count() or 1, _MOST_THREADS),
         bid_limit_s=request.bid.time_limit_s,
+        live=request.dispatch == "live",
     )
-    return Outcome(backtest_result(backtest, inputs.rules, request.seed), _warnings(backtest))
+    return Outcome(backtest_result(backtest, inputs, request), _warnings(backtest))
 
 
 def _load(request: BacktestRequest, data: Data) -> BidInputs:
@@ -36,13 +37,16 @@ def _load(request: BacktestRequest, data: Data) -> BidInputs:
     history_days = request.bid.history_days or DEFAULT_HISTORY_DAYS
     start = rules.intervals(request.first_day).start - (history_days + _MARGIN_DAYS) * DAY
     end = rules.intervals(request.last_day).end + _MARGIN_DAYS * DAY
+    settings, sites = data.fleet(request.fleet), data.sites(request.fleet, start, end)
     return BidInputs(
         day=request.first_day,
         rules=rules,
         prices=data.prices(request.market, start, end),
         fleet=data.sessions(request.fleet, start, end),
-        site_limit_kw=data.fleet(request.fleet).site_limit_kw,
-        solar=data.solar(request.fleet, start, end),
+        site_limit_kw=settings.site_limit_kw,
+        solar=sites.each[0].solar,
+        sites=sites,
+        unserved_cost_per_kwh=settings.unserved_cost_per_kwh,
     )
 
 

@@ -1,0 +1,237 @@
+"""Uploads of awards and of meter data: series with a row for each product or site and interval."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from fleetbid.core.arrays import Floats, Objects
+from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.market.products import Product
+from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE
+from fleetbid.readers.cells.headings import Synonyms
+from fleetbid.readers.ids import normal_id
+from fleetbid.readers.options import ReadOptions
+from fleetbid.readers.own_json import Items
+from fleetbid.readers.reading import Reading
+from fleetbid.readers.records import MAX_PRICE, Label
+from fleetbid.readers.report import Report
+from fleetbid.readers.series.intervals import SERIES_FIELDS
+from fleetbid.readers.series.rows import Rows
+from fleetbid.readers.series.spacing import spacing
+from fleetbid.readers.table.columns import Table, Vocabulary
+from fleetbid.readers.table.quantities import read_numbers
+from fleetbid.readers.table.times import single_moments
+from fleetbid.schema import Model, Moment, described
+
+_MOST_KW = 1e8
+_METER_INTERVAL_S = 15 * MINUTE
+"""A single reading has no spacing, so it is taken to last this long."""
+
+
+class AwardRow(Model):
+    """What the market gave for one product and interval."""
+
+    product: Product = described("What was traded.", "energy")
+    start: Moment = described("The interval's start.", "2026-06-01T22:00:00Z")
+    end: Moment = described("The interval's end.", "2026-06-01T23:00:00Z")
+    quantity_kw: float = described(
+        "Energy is positive when bought.", 120.0, "kW", ge=-_MOST_KW, le=_MOST_KW, strict=True
+    )
+    price: float | None = described(
+        "What it is paid at, where that is not the market's stored price.",
+        42.5,
+        "currency per MWh, or per MW per hour",
+        default=None,
+        ge=-MAX_PRICE,
+        le=MAX_PRICE,
+        strict=True,
+    )
+
+
+class MeterRow(Model):
+    """What the cars drew in one interval."""
+
+    time: Moment = described("The interval's start.", "2026-06-01T12:00:00Z")
+    interval_minutes: int | None = described(
+        "How long it lasts; the upload's spacing if not given.",
+        15,
+        "min",
+        default=None,
+        ge=1,
+        le=1500,
+    )
+    site: Label | None = described(
+        "Without it, the reading is of the whole fleet.", "north", default=None
+    )
+    power_kw: float | None = described(
+        "The mean power; null where unknown.", 64.2, "kW", ge=-_MOST_KW, le=_MOST_KW, strict=True
+    )
+
+
+class MeterBody(Model):
+    """Meter data of a fleet's cars."""
+
+    meter: list[MeterRow] = described(
+        "One row an interval.", [{"time": "2026-06-01T12:00:00Z", "power_kw": 64.2}]
+    )
+
+
+_TIMES = {name: synonyms for name, synonyms in SERIES_FIELDS.items() if name != "location"}
+AWARDS = Vocabulary(
+    "awards",
+    {
+        **_TIMES,
+        "product": Synonyms(("service|commodity",)),
+        "side": Synonyms(("buysell|direction",)),
+        "quantity_kw": Synonyms(
+            ("(awarded|cleared|accepted)?(quantity|volume|capacity|award)",), "power", "|awarded"
+        ),
+        "price": Synonyms(("(clearing|awarded)price",), "price"),
+    },
+)
+METER = Vocabulary(
+    "meter",
+    {
+        **_TIMES,
+        "site": Synonyms(("(site|location)(name|id)?",)),
+        "power_kw": Synonyms(("(active|mean|average)?(power|load|demand)",), "power", "|value"),
+    },
+)
+
+
+def awards_from_records(records: Sequence[AwardRow], timezone: str) -> Reading:
+    """A table of `product`, `start`, `end`, `quantity_kw` and `price`."""
+    items = Items.from_records(records, AWARDS.key)
+    start, end = (
+        single_moments(n, items.moments(n, timezone), items.report) for n in ("start", "end")
+    )
+    product = items.columns.get("product", np.empty(0, object))
+    return _awards(
+        items.report, product, start, end, items.numbers("quantity_kw"), items.numbers("price")
+    )
+
+
+def read_awards(data: bytes, options: ReadOptions) -> Reading:
+    """The same from a file. Where it has a `side`, energy that is sold may be a positive number."""
+    table = AWARDS.open(data, options)
+    if not isinstance(table, Table):
+        raise InvalidInputError('Send awards in JSON as {"market": NAME, "awards": [...]}.')
+    for name in ("product", "quantity_kw"):
+        if not table.ranked(name) and table.mapped.get(name) is None:
+            table.refuse(f"No column for {name} was found", f"{name}:HEADING")
+    product, side = (
+        np.array(
+            [re.sub(r"[\s-]+", "_", (text or "").lower()) for text in _texts(table, n)], object
+        )
+        for n in ("product", "side")
+    )
+    quantity, price = (_numbers(table, name) for name in ("quantity_kw", "price"))
+    table.report.check_bounds(AwardRow, "quantity_kw", quantity)
+    table.report.check_bounds(AwardRow, "price", price)
+    known = get_args(Product)
+    valued = ~np.isnan(quantity)
+    table.report.fault(
+        valued & ~np.isin(product, known), f"product is not one of {', '.join(known)}"
+    )
+    table.report.fault(valued & ~np.isin(side, ["", "buy", "sell"]), "side is neither buy nor sell")
+    quantity = np.where((side == "sell") & (product == "energy"), -np.abs(quantity), quantity)
+    rows = Rows.from_table(table, {"quantity_kw": quantity}, product)
+    return _awards(rows.report, product, *_spans(rows, HOUR), quantity, price)
+
+
+def _awards(
+    report: Report, product: Objects, start: Floats, end: Floats, quantity: Floats, price: Floats
+) -> Reading:
+    report.fault(
+        (product != "energy") & (quantity < 0), "quantity_kw of a reserve must not be negative"
+    )
+    columns = {
+        "product": product,
+        "start": start,
+        "end": end,
+        "quantity_kw": quantity,
+        "price": price,
+    }
+    return _reading(report, columns, "product", "quantity_kw")
+
+
+def read_meter(data: bytes, options: ReadOptions) -> Reading:
+    """A table of `site`, `start`, `end` and `power_kw`."""
+    table = METER.open(data, options)
+    if isinstance(table, Table):
+        if not table.ranked("power_kw") and table.mapped.get("power_kw") is None:
+            table.refuse("No column for power_kw was found", "time:HEADING,power_kw:HEADING")
+        site, power = _texts(table, "site"), _numbers(table, "power_kw")
+        table.report.check_bounds(MeterRow, "power_kw", power)
+        rows = Rows.from_table(table, {"power_kw": power}, site if any(site) else None)
+    else:
+        items = Items.from_body(table, METER.key, MeterRow)
+        site, power = (
+            items.columns.get("site", np.full(items.report.count, None)),
+            items.numbers("power_kw"),
+        )
+        rows = Rows.from_items(items, ["power_kw"], options.timezone)
+    start, end = _spans(rows, _METER_INTERVAL_S)
+    return _reading(
+        rows.report,
+        {"site": site, "start": start, "end": end, "power_kw": power},
+        "site",
+        "power_kw",
+    )
+
+
+def _texts(table: Table, name: str) -> Objects:
+    column = table.column(name)
+    cells = [""] * len(table) if column is None else table.cells(column)
+    return np.array([normal_id(cell) or None for cell in cells], object)
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    column = table.column(name)
+    return np.full(len(table), np.nan) if column is None else read_numbers(table, name, column)
+
+
+def _spans(rows: Rows, alone_s: int) -> tuple[Floats, Floats]:
+    """Each row's start and end. One that states no length lasts as long as the rows are spaced."""
+    times, length = rows.times(), rows.timing.length
+    distinct = np.unique(times[~np.isnan(times)]).astype(np.int64)
+    if np.isnan(length[rows.valued]).any():
+        spaced = (
+            spacing(distinct, rows.timezone) if len(distinct) > 1 else np.array([float(alone_s)])
+        )
+        length = np.where(
+            np.isnan(length), spaced.take(np.searchsorted(distinct, times), mode="clip"), length
+        )
+        if len(distinct) == 1 or spaced.max() > HOUR:
+            rows.report.warnings.append(
+                f"Each row was taken to last {spaced.max() / MINUTE:g} minutes. "
+                "If that is wrong, give the rows interval_minutes."
+            )
+    start = times - length * rows.timing.is_end
+    return start, start + length
+
+
+def _reading(report: Report, columns: Mapping[str, Objects], key: str, value: str) -> Reading:
+    """Rows with no value are dropped. Two rows of one `key` that overlap refuse the upload."""
+    table = pd.DataFrame(
+        {name: pd.Series(each, dtype=each.dtype) for name, each in columns.items()}
+    )
+    valued, length = table[value].notna().to_numpy(), (table["end"] - table["start"]).to_numpy()
+    report.fault(
+        valued & ((length <= 0) | (length > 31 * DAY)),
+        "end must be after start, and within 31 days",
+    )
+    table = table[valued].dropna(subset="start").drop_duplicates()
+    ordered = table.assign(key=table[key].fillna("")).sort_values(["key", "start"])
+    overlaps = (ordered["key"] == ordered["key"].shift()) & (
+        ordered["start"] < ordered["end"].shift()
+    )
+    report.fault(
+        np.isin(np.arange(report.count), ordered.index[overlaps]),
+        f"it overlaps another row of the same {key}; give one for each interval",
+    )
+    report.refuse_faults()
+    return report.reading(table.astype({"start": np.int64, "end": np.int64}).reset_index(drop=True))

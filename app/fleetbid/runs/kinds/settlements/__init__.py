@@ -1,0 +1,1 @@
+"""`settlements`: the bill of days that were really traded."""

@@ -1,0 +1,281 @@
+"""Answering a dispatch call: read what is known, plan, and record."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from fleetbid.core.arrays import Floats, sum_by
+from fleetbid.core.budget import Budget
+from fleetbid.core.dispatch.horizon import first_step
+from fleetbid.core.dispatch.situation import Situation, Trading
+from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch, fallback_setpoints_kw
+from fleetbid.core.forecast.departures import accepted_risk
+from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
+from fleetbid.core.model.room import SIDES
+from fleetbid.core.model.timegrid import (
+    DAY,
+    HOUR,
+    MINUTE,
+    TimeGrid,
+    local_day,
+    local_moment,
+    to_datetime,
+    to_seconds,
+)
+from fleetbid.exports.ocpp import Dialect, Plug, setpoint_profile
+from fleetbid.runs.data import Data
+from fleetbid.runs.fields import rounded
+from fleetbid.runs.trading.cars import Car, as_cars, as_history, matched, plugged_in
+from fleetbid.runs.trading.documents import (
+    DispatchAnswer,
+    DispatchOutlook,
+    DispatchRequest,
+    HeldReserve,
+    ReserveOutlook,
+    Setpoint,
+    SiteSetpoint,
+)
+from fleetbid.runs.trading.history import has_arrivals, past_days
+from fleetbid.runs.trading.uploads import only_market
+from fleetbid.store import dispatches, resources
+from fleetbid.store.database import Database
+from fleetbid.store.dispatches import Record
+from fleetbid.store.sessions import read_sessions, write_sessions
+
+_AT_RISK_KWH, _MOST_AT_RISK = 0.5, 20
+_PRICE_DAYS = 15
+
+
+def answer_dispatch(
+    database: Database,
+    name: str,
+    request: DispatchRequest,
+    dialect: Dialect | None = None,
+    dry_run: bool = False,
+) -> DispatchAnswer:
+    data = Data.as_of_now(database)
+    fleet_id, settings = data.resource("fleet", name).id, data.fleet(name)
+    now = to_seconds(request.time, settings.timezone) if request.time else int(time.time())
+    step, warnings = first_step(now, request.step_minutes * MINUTE), list[str]()
+    cars = as_cars(request.sessions, settings.timezone, step)
+    with database.read() as connection:
+        last = dispatches.latest(connection, fleet_id, now - 1)
+    market = request.market or only_market(data, name, now, now + DAY)
+
+    known, risk = None, 0.0
+    if market is not None:
+        known = _trading(data, name, market, now)
+        midnight = local_moment(local_day(now, settings.timezone), settings.timezone)
+        risk = accepted_risk(known.rules, known.prices, midnight, settings.unserved_cost_per_kwh)
+    sites = data.sites(name, now, now + DAY + 2 * HOUR)
+    past = past_days(data, name, now, sites, risk)
+    before, left = matched(cars, last.cars if last else [])
+    plugged, read_at = plugged_in(
+        data, name, cars, before, last.start if last else now, step, past, warnings
+    )
+    if dialect and dialect.version != "2.1" and plugged.fleet.max_discharge_kw.any():
+        warnings.append(f"OCPP {dialect.version} cannot ask for discharge, so none is planned.")
+        plugged = replace(
+            plugged, fleet=replace(plugged.fleet, max_discharge_kw=np.zeros(len(cars)))
+        )
+    situation = Situation(
+        now, request.step_minutes * MINUTE, plugged, sites, past, known, _bookings(data, name, step)
+    )
+    orders = dispatch(situation, Budget(TIME_LIMIT_S))
+    answer = _answer(situation, orders, market, warnings + orders.warnings)
+    if dialect:
+        _add_profiles(answer, situation, cars, dialect)
+    if not dry_run:
+        record = _record(answer, situation, orders, cars, read_at)
+        with database.write() as connection:
+            if last and left:
+                efficiency = settings.defaults.efficiency or DEFAULT_EFFICIENCY
+                _keep_history(connection, fleet_id, as_history(left, last, now, efficiency), now)
+            dispatches.put(connection, fleet_id, record)
+    return answer
+
+
+def _trading(data: Data, fleet: str, market: str, now: int) -> Trading:
+    """Tomorrow's prices cannot have been published before its gate, whatever is stored."""
+    rules = data.market(market)
+    morrow = local_day(now, rules.timezone) + timedelta(days=1)
+    published = (
+        rules.intervals(morrow).end if now >= rules.gate(morrow) else rules.intervals(morrow).start
+    )
+    prices = data.prices(market, now - _PRICE_DAYS * DAY, published).published(now, published)
+    return Trading(rules, prices, data.awards(fleet, market, now, now + DAY + 2 * HOUR))
+
+
+def _bookings(data: Data, name: str, step: TimeGrid) -> Fleet | None:
+    """Stored sessions that begin after this step. One that is not `stated` cannot be a booking."""
+    with data.database.read() as connection:
+        if not has_arrivals(
+            connection, data.resource("fleet", name).id, step.end, step.start + DAY
+        ):
+            return None
+    known = data.sessions(name, step.end, step.start + DAY)
+    return known.take((known.arrival >= step.end) & known.stated)
+
+
+def _keep_history(connection: sa.Connection, fleet_id: int, ended: pd.DataFrame, now: int) -> None:
+    """A session that was uploaded after it ended is the better record, so it is left as it is."""
+    if not len(ended):
+        return
+    revision = resources.next_revision(connection, fleet_id)
+    stored = read_sessions(
+        connection, fleet_id, revision, int(ended["departure"].min()) - HOUR, now
+    )
+    stored = stored[stored["departure"] <= now]
+    known = {(row.vehicle_id, row.arrival) for row in stored.itertuples()}
+    fresh = [
+        (row.get("vehicle_id"), row["arrival"]) not in known for row in ended.to_dict("records")
+    ]
+    if any(fresh):
+        write_sessions(connection, fleet_id, revision, ended[fresh])
+
+
+def _answer(
+    situation: Situation, orders: Dispatch, market: str | None, warnings: list[str]
+) -> DispatchAnswer:
+    fleet, names, outlook = situation.cars.fleet, situation.sites.names, orders.outlook
+    # Towards zero, so that no sum of rounded setpoints passes a limit.
+    power, up, down = (
+        rounded(np.trunc(kw * 1e6 + np.sign(kw) * 0.1) / 1e6)
+        for kw in (orders.setpoint_kw, orders.up_kw, orders.down_kw)
+    )
+    short = rounded(orders.shortfall_kwh, 3)
+    vehicles = [
+        Setpoint(
+            vehicle_id=fleet.vehicle_id[car],
+            transaction_id=fleet.transaction_id[car],
+            site=names[site],
+            power_kw=power[car],
+            up_kw=up[car],
+            down_kw=down[car],
+            expected_departure=to_datetime(orders.departure[car]),
+            expected_shortfall_kwh=short[car],
+        )
+        for car, site in enumerate(fleet.site.tolist())
+    ]
+    at_risk = sorted(
+        (v for v in vehicles if v.expected_shortfall_kwh >= _AT_RISK_KWH),
+        key=lambda v: -v.expected_shortfall_kwh,
+    )
+    by_site = zip(
+        names,
+        rounded(sum_by(fleet.site, orders.setpoint_kw, len(names))),
+        rounded(orders.available_kw),
+        rounded(orders.solar_kw),
+        strict=True,
+    )
+    return DispatchAnswer(
+        time=to_datetime(situation.now),
+        valid_until=to_datetime(orders.valid_until),
+        market=market,
+        fallback=orders.is_safe_plan,
+        power_kw=round(sum(power), 6),
+        expected_power_kw=rounded(orders.expected_kw.sum()),
+        cars=len(vehicles),
+        cars_at_risk=len(at_risk),
+        at_risk=[vehicle.model_copy() for vehicle in at_risk[:_MOST_AT_RISK]],
+        sites=[
+            SiteSetpoint(
+                site=site,
+                power_kw=kw,
+                available_kw=None if math.isinf(most) else most,
+                solar_kw=sun,
+            )
+            for site, kw, most, sun in by_site
+            if site is not None or sun or (kw and len(names) > 1)
+        ],
+        reserves=[
+            HeldReserve(
+                product=product, award_kw=round(kw, 6), held_kw=round(orders.held_kw[product], 6)
+            )
+            for product, kw in orders.award_kw.items()
+        ],
+        outlook=DispatchOutlook(
+            times=outlook.grid.datetimes(),
+            end=to_datetime(outlook.grid.end),
+            power_kw=rounded(outlook.power_kw, 3),
+            price_is_forecast=(~outlook.published).tolist(),
+            reserves=[
+                ReserveOutlook(
+                    product=product,
+                    award_kw=rounded(kw, 3),
+                    shortfall_kw=rounded(outlook.short_kw[product], 3),
+                )
+                for product, kw in outlook.reserves_kw.items()
+            ],
+        ),
+        warnings=warnings,
+        vehicles=vehicles,
+    )
+
+
+def _add_profiles(
+    answer: DispatchAnswer, situation: Situation, cars: Sequence[Car], dialect: Dialect
+) -> None:
+    """Should no newer profile come, each charger goes on at its part of the sites' limits."""
+    start, end = situation.now, to_seconds(answer.valid_until)
+    fields = [field.name for field in dataclasses.fields(Plug)]
+    for vehicle, car, fallback_kw in zip(
+        answer.vehicles, cars, fallback_setpoints_kw(situation), strict=True
+    ):
+        plug = Plug(**{name: car[name] for name in fields if name in car})
+        vehicle.request = setpoint_profile(
+            plug, dialect, start, end, vehicle.power_kw, float(fallback_kw)
+        )
+
+
+def _record(
+    answer: DispatchAnswer,
+    situation: Situation,
+    orders: Dispatch,
+    cars: Sequence[Car],
+    read_at: Floats,
+) -> Record:
+    plugged, rules = situation.cars, situation.trading and situation.trading.rules
+    state = zip(
+        plugged.fleet.max_charge_kw.tolist(),
+        plugged.fleet.present_kwh.tolist(),
+        plugged.full.tolist(),
+        orders.setpoint_kw.tolist(),
+        orders.expected_kw.tolist(),
+        read_at.tolist(),
+        strict=True,
+    )
+    kept = [
+        car
+        | {
+            "inferred_charge_kw": most,
+            "level_kwh": level,
+            "full": full,
+            "power_kw": kw,
+            "expected_kw": expected,
+        }
+        | ({} if math.isnan(at) else {"read_at": at})
+        for car, (most, level, full, kw, expected, at) in zip(cars, state, strict=True)
+    ]
+    up_kw, down_kw = (
+        sum(rules.reserve(p).takes(side) * kw for p, kw in orders.held_kw.items()) if rules else 0.0
+        for side in SIDES
+    )
+    summary = answer.model_dump(mode="json", exclude={"vehicles"})
+    return Record(
+        situation.now,
+        orders.valid_until,
+        answer.market,
+        answer.expected_power_kw,
+        up_kw,
+        down_kw,
+        summary,
+        kept,
+    )

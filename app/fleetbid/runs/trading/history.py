@@ -1,0 +1,73 @@
+"""A fleet's past days for the dispatch. They change once a day or with an upload, so are kept.
+
+What is kept is found again only while the sessions behind it are the same. So every server gives
+the same answer, whether or not it has answered before.
+"""
+
+import threading
+from collections import OrderedDict
+from datetime import timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from fleetbid.core.dispatch.past_days import HISTORY_DAYS, PastDays
+from fleetbid.core.model.sites import Sites
+from fleetbid.core.model.timegrid import DAY, local_day, local_moment
+from fleetbid.runs.data import Data
+from fleetbid.store.tables.inputs import sessions
+
+# Our choices. A large fleet needs fewer days to show its habits, and they take long to read.
+_MOST_SESSIONS, _FEWEST_DAYS = 40_000, 8
+_FLEETS_KEPT = 64
+_kept: OrderedDict[tuple[str, int], tuple[tuple[Any, ...], PastDays]] = OrderedDict()
+_lock = threading.Lock()
+
+
+def past_days(data: Data, name: str, now: int, sites: Sites, risk: float) -> PastDays:
+    fleet, timezone = data.resource("fleet", name), sites.timezone
+    day = local_day(now, timezone)
+    midnight = local_moment(day, timezone)
+    start = midnight - HISTORY_DAYS * DAY
+    ended = (
+        (sessions.c.resource_id == fleet.id)
+        & (sessions.c.departure > start)
+        & (sessions.c.departure <= midnight)
+    )
+    with data.database.read() as connection:
+        count, newest = connection.execute(
+            sa.select(sa.func.count(), sa.func.max(sessions.c.id)).where(ended)
+        ).one()
+    mark = (day, count, newest, fleet.settings, sites.names, risk)
+    place = (data.database.url, fleet.id)
+    with _lock:
+        kept = _kept.get(place)
+    if kept is None or kept[0] != mark:
+        days = max(min(HISTORY_DAYS, _days_within(data, ended, midnight, count)), _FEWEST_DAYS)
+        start = local_moment(day - timedelta(days=days), timezone)
+        history = data.sessions(name, start, midnight)
+        kept = mark, PastDays(history.take(history.arrival >= start), day, timezone, risk)
+    with _lock:
+        _kept[place] = kept
+        _kept.move_to_end(place)
+        if len(_kept) > _FLEETS_KEPT:
+            _kept.popitem(last=False)
+    return kept[1]
+
+
+def _days_within(data: Data, ended: sa.ColumnElement[bool], midnight: int, count: int) -> int:
+    if count <= _MOST_SESSIONS:
+        return HISTORY_DAYS
+    query = sa.select(sessions.c.departure).where(ended).order_by(sessions.c.departure.desc())
+    with data.database.read() as connection:
+        earliest = connection.execute(query.offset(_MOST_SESSIONS).limit(1)).scalar() or midnight
+    return int(midnight - earliest) // DAY
+
+
+def has_arrivals(connection: sa.Connection, fleet_id: int, start: int, end: int) -> bool:
+    """A quick look, since most fleets have no bookings and reading none still takes its time."""
+    own = (sessions.c.resource_id == fleet_id) & (sessions.c.departure > start)
+    query = sa.select(sessions.c.id).where(
+        own, sessions.c.arrival >= start, sessions.c.arrival < end
+    )
+    return connection.execute(query.limit(1)).first() is not None
