@@ -21,7 +21,7 @@ def upgrade() -> None:
     op.drop_index("ix_sessions_resource_id_departure", "sessions")
     op.execute("UPDATE sessions SET replaced_by = replaced_revision WHERE replaced_revision > 0")
     for table, columns in (
-        ("sessions", ["resource_id", "replaced_revision", "departure"]),
+        ("sessions", ["resource_id", "replaced_revision", "departure", "arrival"]),
         ("runs", ["fleet_id", "data_revision"]),
     ):
         op.create_index(f"ix_{table}_{'_'.join(columns)}", table, columns)

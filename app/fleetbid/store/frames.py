@@ -13,7 +13,8 @@ _ROWS_AT_ONCE = 20_000
 
 def insert_frame(connection: sa.Connection, table: sa.Table, frame: pd.DataFrame) -> None:
     """Insert the frame's columns that the table has. NaN becomes NULL."""
-    names = [name for name in frame.columns if name in table.c and frame[name].notna().any()]
+    filled = frame.columns[frame.notna().to_numpy().any(axis=0)]
+    names = [name for name in filled if name in table.c]
     quote = connection.dialect.identifier_preparer.quote
     target = f"{quote(table.name)} ({', '.join(map(quote, names))})"
     if connection.dialect.name == "sqlite":
@@ -42,23 +43,21 @@ def _batches(frame: pd.DataFrame) -> Iterator[list[tuple[Any, ...]]]:
         yield list(zip(*(column.tolist() for column in columns), strict=True))
 
 
-def read_frame(connection: sa.Connection, query: sa.Select[Any]) -> pd.DataFrame:
+def read_frame(connection: sa.Connection, query: sa.Select[Any], **given: Any) -> pd.DataFrame:
     """Numbers come back with NaN for NULL, and text with None."""
-    rows = connection.execute(query).all()
+    rows = connection.execute(query, given).all()
     values = zip(*rows, strict=True) if rows else [()] * len(query.selected_columns)
     return pd.DataFrame(
         {
-            column.name: _series(column, found)
+            column.name: _column(column, found)
             for column, found in zip(query.selected_columns, values, strict=True)
         }
     )
 
 
-def _series(column: Any, values: tuple[Any, ...]) -> "pd.Series[Any]":
+def _column(column: Any, values: tuple[Any, ...]) -> "pd.Series[Any] | np.ndarray":
     if column.type.python_type not in (int, float):
         return pd.Series(values, dtype=object)
     if values.count(None) == len(values) > 0:
-        return pd.Series(np.full(len(values), np.nan))
-    return pd.Series(
-        np.array(values, np.float64 if getattr(column, "nullable", False) else np.int64)
-    )
+        return np.full(len(values), np.nan)
+    return np.array(values, np.float64 if getattr(column, "nullable", False) else np.int64)

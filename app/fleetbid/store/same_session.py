@@ -17,7 +17,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from fleetbid.core.arrays import Bools, Floats, Ints
+from fleetbid.core.arrays import Bools, Floats, Ints, Objects
 from fleetbid.core.model.ids import normal_id
 from fleetbid.core.model.timegrid import HOUR, MINUTE
 
@@ -45,12 +45,12 @@ def successors(old: pd.DataFrame, new: pd.DataFrame, said: Sequence[str]) -> Int
     olds, news = rows.sides(named)
     found[olds] = rows.overlapping(olds, news, rows.ids["vehicle_id"])
     _by_transaction(rows, found)
-    _by_content(rows, found, old[said], new[said])
+    _by_content(rows, found, old, new, said)
     _by_circumstance(rows, found)
     return np.where(found == NOBODY, NOBODY, found - len(old))
 
 
-def id_numbers(values: "pd.Series[str]") -> Ints:
+def id_numbers(values: Objects) -> Ints:
     """The same number for all spellings of an id, and -1 for none."""
     numbers, spellings = pd.factorize(values)
     normal = pd.factorize(np.array([normal_id(text) for text in spellings], object))[0]
@@ -67,7 +67,7 @@ class _Rows:
         self.first_new = len(old)
         self.arrival, self.departure = both("arrival", np.int64), both("departure", np.int64)
         self.energy_kwh, self.live = both("energy_kwh", float), both("live", float) == 1
-        self.ids = {n: id_numbers(pd.Series(both(n, object), dtype=object)) for n in _TEXT_IDS}
+        self.ids = {n: id_numbers(both(n, object)) for n in _TEXT_IDS}
         self.ids |= {name: pd.factorize(both(name, float))[0] for name in _OUTLETS}
         self._known = sum((ids >= 0) << bit for bit, ids in enumerate(self.ids.values()))
 
@@ -127,21 +127,20 @@ def _by_transaction(rows: _Rows, found: Ints) -> None:
         found[olds] = met
 
 
-def _by_content(rows: _Rows, found: Ints, old: pd.DataFrame, new: pd.DataFrame) -> None:
+def _by_content(
+    rows: _Rows, found: Ints, old: pd.DataFrame, new: pd.DataFrame, said: Sequence[str]
+) -> None:
     """What is read back has the fleet's defaults filled in, and may be posted again."""
     olds, news = rows.sides((rows.ids["vehicle_id"] < 0) & (rows.ids["transaction_id"] < 0))
     olds = olds[np.isin(rows.arrival[olds], rows.arrival[news])]
     if not len(olds):
         return
     both = pd.concat([old.iloc[olds], new.iloc[news - rows.first_new]], ignore_index=True)
-    values = np.array(
-        [
-            rows.ids[n][np.r_[olds, news]] if n in rows.ids else pd.factorize(both[n])[0]
-            for n in both
-        ]
-    )
-    given = (1 << np.arange(len(values))) @ (values >= 0)
     place, is_old = np.r_[olds, news], np.arange(len(both)) < len(olds)
+    values = np.array(
+        [rows.ids[n][place] if n in rows.ids else both[n].factorize()[0] for n in said]
+    )
+    given = (1 << np.arange(len(said))) @ (values >= 0)  # A bit for each field that a row gives.
     pairs = product(np.unique(given[is_old]).tolist(), np.unique(given[~is_old]).tolist())
     for a, b in sorted(pairs, key=lambda pair: (pair[0] ^ pair[1]).bit_count()):
         if a & b not in (a, b):

@@ -33,6 +33,24 @@ REPLACED = (sessions.c.replaced_revision > 0) & sessions.c.replaced_by.is_not(No
 """Rows that no longer count, but for those that were withdrawn or have a copy."""
 
 
+def _known() -> sa.Select[Any]:
+    revision = sa.bindparam("revision", type_=sa.BigInteger)
+    meeting = sa.select(*_FIELDS, sessions.c.id).where(
+        sessions.c.resource_id == sa.bindparam("fleet"),
+        sessions.c.departure > sa.bindparam("start"),
+        sessions.c.arrival < sa.bindparam("end"),
+        sessions.c.revision <= revision,
+    )
+    # Two ranges of the index, so that the rows replaced before `revision` cost nothing.
+    rows = sa.union_all(
+        meeting.where(CURRENT), meeting.where(sessions.c.replaced_revision > revision)
+    ).subquery()
+    return sa.select(*(rows.c[field.name] for field in _FIELDS)).order_by(rows.c.arrival, rows.c.id)
+
+
+_KNOWN = _known()
+
+
 def write_sessions(
     connection: sa.Connection, fleet_id: int, revision: int, new: pd.DataFrame
 ) -> None:
@@ -60,27 +78,14 @@ def read_sessions(
     connection: sa.Connection, fleet_id: int, revision: int, start: int, end: int
 ) -> pd.DataFrame:
     """The sessions that meet [start, end), as they were posted, in order of arrival."""
-    return read_frame(connection, _known(fleet_id, revision, start, end))
+    return read_frame(connection, _KNOWN, fleet=fleet_id, revision=revision, start=start, end=end)
 
 
 def page_of_sessions(
     connection: sa.Connection, fleet_id: int, revision: int, span: tuple[int, int], rows: range
 ) -> pd.DataFrame:
-    return read_frame(connection, _known(fleet_id, revision, *span).slice(rows.start, rows.stop))
-
-
-def _known(fleet_id: int, revision: int, start: int, end: int) -> sa.Select[Any]:
-    meeting = sa.select(*_FIELDS, sessions.c.id).where(
-        sessions.c.resource_id == fleet_id,
-        sessions.c.departure > start,
-        sessions.c.arrival < end,
-        sessions.c.revision <= revision,
-    )
-    # Two ranges of the index, so that the rows replaced before `revision` cost nothing.
-    rows = sa.union_all(
-        meeting.where(CURRENT), meeting.where(sessions.c.replaced_revision > revision)
-    ).subquery()
-    return sa.select(*(rows.c[field.name] for field in _FIELDS)).order_by(rows.c.arrival, rows.c.id)
+    page, (start, end) = _KNOWN.slice(rows.start, rows.stop), span
+    return read_frame(connection, page, fleet=fleet_id, revision=revision, start=start, end=end)
 
 
 def read_rows(
@@ -89,6 +94,7 @@ def read_rows(
     """Stored rows with their `id` and their origin, in the order in which they were stored."""
     origin = POSTED.label("posted_revision"), sessions.c.live, sessions.c.own_reading
     query = sa.select(*_FIELDS, sessions.c.id, *origin).where(sessions.c.resource_id == fleet_id)
+    # Sorted here, or the database would rather walk the whole table in order than use the index.
     return read_frame(connection, query.where(*conditions)).sort_values("id", ignore_index=True)
 
 
@@ -156,7 +162,7 @@ def _can_take(old: pd.DataFrame, new: pd.DataFrame, lender: Ints) -> Bools:
     if can.any():
         theirs, ours = old.iloc[lender[can]], new[can]
         both = pd.concat([theirs["transaction_id"], ours["transaction_id"]])
-        first, second = np.split(id_numbers(both), 2)
+        first, second = np.split(id_numbers(both.to_numpy(object)), 2)
         in_time = theirs["measured_at"].to_numpy() <= ours["departure"].to_numpy()
         can[can.copy()] = in_time & ((first == second) | (first < 0) | (second < 0))
     return can
@@ -181,6 +187,8 @@ def _out_of_date(
 def _with_vehicles(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> pd.DataFrame:
     """A session stays its driver's, for forecasts and erasure, when a later row names none."""
     named = (successor != NOBODY) & old["vehicle_id"].notna().to_numpy()
+    if not named.any() or new["vehicle_id"].notna().all():
+        return new
     known = np.full(len(new), None)
     known[successor[named]] = old["vehicle_id"].to_numpy(object)[named]
     own = new["vehicle_id"].to_numpy(object)
@@ -190,11 +198,10 @@ def _with_vehicles(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> pd.
 def _whole(rows: pd.DataFrame) -> pd.DataFrame:
     """With every field, in the types that stored rows are read in."""
 
-    def column(field: sa.Column[Any]) -> "pd.Series[Any]":
+    def column(field: sa.Column[Any]) -> "pd.Series[Any] | np.ndarray":
         kind: Any = {str: object, int: np.int64}.get(field.type.python_type, np.float64)
-        given = (
-            rows[field.name].to_numpy(kind) if field.name in rows else np.full(len(rows), np.nan)
-        )
-        return pd.Series(given, dtype=kind)
+        given = np.full(len(rows), np.nan) if field.name not in rows else rows[field.name]
+        values = np.asarray(given, kind)
+        return pd.Series(values, dtype=object) if kind is object else values
 
     return pd.DataFrame({field.name: column(field) for field in _FIELDS})

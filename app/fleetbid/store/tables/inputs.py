@@ -70,7 +70,7 @@ sessions = sa.Table(
     *numbers("live"),
     # JSON: the reading that it was posted with, where it has taken a newer one.
     text("own_reading", nullable=True),
-    sa.Index(None, "resource_id", "replaced_revision", "departure"),
+    sa.Index(None, "resource_id", "replaced_revision", "departure", "arrival"),
 )
 
 prices = bulk(
