@@ -62,3 +62,19 @@ def workbook(**sheets):
             sheet.append(row)
     book.save(saved)
     return saved.getvalue()
+
+
+def refusal(reader, content, match=None, **options):
+    with refused(match) as caught:
+        reader(content, **options)
+    return caught.value
+
+
+def followed(reader, content, **options):
+    """The reading after each refusal's suggestion, or else its first choice, was taken."""
+    for _ in range(4):
+        try:
+            return reader(content, **options)
+        except InvalidInputError as error:
+            options[error.remedy.parameter] = error.remedy.suggestion or error.remedy.choices[0]
+    return reader(content, **options)

@@ -1,5 +1,6 @@
 import gzip
 import json
+import zipfile
 from datetime import date, datetime, time, timedelta
 
 import openpyxl
@@ -74,7 +75,7 @@ def test_an_open_quote_does_not_swallow_rows():
     with refused("Line 2 opens a quote"):
         sessions(f'{HEAD}"a,{TIMES},1\nb,{TIMES},2\n')
     assert (
-        sessions(f'{HEAD}"two\nlines, here",{TIMES},1').table["vehicle_id"][0] == "two\nlines, here"
+        sessions(f'{HEAD}"two\nlines, here",{TIMES},1').table["vehicle_id"][0] == "two lines, here"
     )
 
 
@@ -177,6 +178,29 @@ def test_limits(monkeypatch, limit, value, data, named):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(TooLargeError, match=named):
         sessions(data)
+
+
+def test_a_stray_format_does_not_count_towards_the_limit(tmp_path):
+    book = openpyxl.Workbook()
+    for line in FILE.splitlines():
+        book.active.append(line.split(","))
+    book.active["XFD1048576"].number_format = "0.00"
+    book.save(tmp_path / "stray.xlsx")
+    with zipfile.ZipFile(tmp_path / "stray.xlsx") as saved:
+        members = {name: saved.read(name) for name in saved.namelist()}
+    members["xl/theme/theme1.xml"] = (
+        '<a:theme><a:srgbClr lastClr="FFF999999" r="ZZ999999"/></a:theme>'
+    )
+    assert stays(sessions(zipped(members))) == [STAY]
+
+
+@pytest.mark.parametrize(
+    "times", [("15-Jan-2026 18:00", "16-Jan-2026 07:00"), (46037.75, 46038.291667)]
+)
+def test_drivers_called_max_and_min_are_not_totals(times):
+    rows = "".join(f"{name},{times[0]},{times[1]},12.5\n" for name in ("Max", "Eva", "Min"))
+    reading = sessions(f"{HEAD}{rows}Max,,,12.5\nTotal,,,45000\n")
+    assert (reading.table["vehicle_id"].tolist(), reading.skipped) == (["Max", "Eva", "Min"], [])
 
 
 def test_a_stray_cell_at_a_workbooks_far_corner_is_refused_before_it_is_loaded(tmp_path):

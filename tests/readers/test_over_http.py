@@ -45,3 +45,31 @@ def test_every_preset_is_a_valid_market_whose_rules_can_be_overridden(api, prese
     market = api.call("GET", f"/v1/markets/{api.market(preset=preset, min_quantity_kw=5)}")
     assert (market["timezone"], market["min_quantity_kw"]) == (PRESETS[preset].timezone, 5)
     assert market["price_floor"] == PRESETS[preset].price_floor
+
+
+def test_what_get_gives_can_be_posted_back(api):
+    first, second = (f"/v1/markets/{api.market()}/prices" for _ in range(2))
+    rows = [f"2026-01-05T0{n // 4}:{n % 4 * 15:02}Z,{'' if n % 4 else 40},{n}" for n in range(8)]
+    api.call("POST", first, content="\n".join(["time,da_price,rt_price", *rows]))
+    page = api.call("GET", first)
+    api.call("POST", second, json=page)
+    assert api.call("GET", second) == page
+    assert page["prices"][0]["longer_minutes"] == {"da_price": 60}
+
+    fleet = f"/v1/fleets/{api.fleet(defaults={'max_discharge_kw': 7, 'min_charge_kw': 4.14})}"
+    session = {"vehicle_id": "a", "arrival": "2026-01-05T18:00Z", "departure": "2026-01-06T07:00Z"}
+    api.call("POST", f"{fleet}/snapshots", json={"sessions": [session | {"energy_kwh": 5}]})
+    page = api.call("GET", f"{fleet}/sessions")
+    api.call("POST", f"{fleet}/snapshots", json=page)
+    assert api.call("GET", f"{fleet}/sessions") == page
+
+
+def test_advice_comes_as_fields_and_an_assumed_zone_is_named(api):
+    path = f"/v1/markets/{api.market(timezone='Europe/Warsaw', currency='EUR')}/prices"
+    file = "Czas,Cena\n2026-01-05 00:00,41.5\n2026-01-05 01:00,40.25"
+    advice = api.post(path, content=file).json()["advice"]
+    assert (advice["headings"], advice["fields"]) == (["Czas", "Cena"], ["time", "da_price"])
+    receipt = api.call("POST", path, content=file, params={"columns": advice["suggestion"]})
+    assert receipt["start"] == "2026-01-04T23:00:00Z"
+    assert "the market's, Europe/Warsaw" in receipt["warnings"][-1]
+    assert receipt["advice"][-1]["parameter"] == "timezone"

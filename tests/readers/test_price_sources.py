@@ -1,5 +1,7 @@
 """Each publisher's layout, with invented prices."""
 
+import pytest
+
 from tests.readers.files import intervals, prices, refused, workbook
 
 PJM = """
@@ -183,3 +185,74 @@ def test_entsoe_py_series_and_frames():
         intervals(prices(",FR,DE_LU\n2024-01-02 00:00:00+01:00,9,40.5", location="DE-LU"))
         == expected
     )
+
+
+def test_spp_stamps_ends_on_two_clocks_and_five_minutes_are_real_time():
+    rows = [f"07/01/2026 00:{m}:00,07/01/2026 05:{m}:00,HUB,H,30" for m in ("05", "10")]
+    reading = prices("\n".join(["Interval,GMTIntervalEnd,Settlement Location,Pnode,LMP", *rows]))
+    assert intervals(reading, "rt_price")[0] == ("2026-07-01T05:00", 5, 30)
+
+
+def test_aemo_tables_in_one_file_on_market_time():
+    file = """
+        C,NEMP.WORLD,DISPATCHIS,AEMO,PUBLIC,2026/01/05,00:00:09
+        I,DISPATCH,CASE_SOLUTION,2,SETTLEMENTDATE,RUNNO
+        D,DISPATCH,CASE_SOLUTION,2,"2026/01/05 00:05:00",1
+        I,DISPATCH,PRICE,5,SETTLEMENTDATE,REGIONID,INTERVENTION,RRP
+        D,DISPATCH,PRICE,5,"2026/01/05 00:05:00",NSW1,0,65.5
+        D,DISPATCH,PRICE,5,"2026/01/05 00:05:00",NSW1,1,99
+        C,"END OF REPORT",7
+    """
+    reading = prices(file, timezone="Australia/Sydney")
+    assert intervals(reading, "rt_price") == [("2026-01-04T14:00", 5, 65.5)]
+
+
+def test_iso_ne_report_says_its_market_in_the_title():
+    reading = prices("""
+        C,Real-Time Energy Market Hourly LMP Report
+        H,Date,Hour Ending,Location ID,Location Name,Locational Marginal Price,Energy Component
+        H,Date,HE,String,String,Number,Number
+        D,11/01/2026,02X,4000,.H.INTERNAL_HUB,31,1
+        D,11/01/2026,02,4000,.H.INTERNAL_HUB,30,1
+        T,2 lines
+    """)
+    expected = [("2026-11-01T05:00", 60, 30), ("2026-11-01T06:00", 60, 31)]
+    assert intervals(reading, "rt_price") == expected
+
+
+def test_iso_ne_makes_up_the_hour_that_spring_skips():
+    rows = [f"2026-03-08,0{hour},{10 * hour}" for hour in range(1, 5)]
+    found = intervals(prices("\n".join(["Date,Hr_End,DA_LMP", *rows])))
+    assert [(start[11:13], price) for start, _, price in found] == [
+        ("05", 10),
+        ("06", 30),
+        ("07", 40),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        ("Date,Hour,HOEP\n2024-07-01,1,30", ("2024-07-01T05:00", 60, 30)),
+        (
+            'Date (HE),Price ($)\n"07/01/2026 02",9\n"07/01/2026 01",30',
+            ("2026-07-01T06:00", 60, 30),
+        ),
+        (
+            "SettlementDate,SettlementPeriod,SystemSellPrice,SystemBuyPrice\n01/07/2026,2,30,30",
+            ("2026-06-30T23:30", 30, 30),
+        ),
+        (
+            "TradingDate,TradingPeriod,PointOfConnection,DollarsPerMegawattHour\n2026-07-01,1,A,30",
+            ("2026-06-30T12:00", 30, 30),
+        ),
+        (
+            "Datum;Zeitzone;von;bis;Einheit;reBAP unterdeckt;reBAP ueberdeckt\n"
+            "01.07.2026;UTC;23:45;00:00;EUR/MWh;30,0;30,0",
+            ("2026-07-01T23:45", 15, 30),
+        ),
+    ],
+    ids=["IESO", "AESO", "Elexon", "New Zealand", "netztransparenz"],
+)
+def test_real_time_prices_on_their_publishers_clock(file, expected):
+    assert intervals(prices(file, timezone="Asia/Tokyo"), "rt_price")[0] == expected

@@ -138,6 +138,13 @@ def test_a_price_in_the_hour_that_spring_skips_shows_a_wrong_zone():
         ("Date,Time", [f"{DAY},03:00", f"{DAY},04:00"], "03:00"),
         ("Date,Period", [f"{DAY},03:00-04:00", f"{DAY},04:00-05:00"], "03:00"),
         ("Date,From,To", [f"{DAY},22:00,23:00", f"{DAY},23:00,00:00"], "22:00"),
+        ("Date,Time", [f"{DAY},23:00", f"{DAY},24:00"], "22:00"),
+        ("Date,End time", [f"{DAY},23:00", f"{DAY},00:00"], "22:00"),
+        ("From,To", [f"{DAY} 03:00,{DAY} 03:59", f"{DAY} 04:00,{DAY} 04:59:59"], "03:00"),
+        ("Year,Month,Day,Hour", ["2026,1,5,23", "2026,1,5,24"], "22:00"),
+        ("Time,Period end", [f"{DAY} 04:00,{DAY} 04:00", f"{DAY} 05:00,{DAY} 05:00"], "03:00"),
+        ("Reading ends (local)", [f"{DAY} 04:00", f"{DAY} 05:00"], "03:00"),
+        ("Fecha,Hora fin", [f"{DAY},04:00", f"{DAY},05:00"], "03:00"),
         ("Interval Ending", [f"{DAY} 23:00", f"{DAY} 24:00"], "22:00"),
         (
             "Time (CET),Time (UTC)",
@@ -155,7 +162,7 @@ def test_ways_to_say_which_hour(headings, cells, first):
     ("file", "cause"),
     [
         (f"date,hour,da_price\n{DAY},3,50", "hour_ending:hour"),
-        (f"date,time,da_price\n{DAY},23:00,50\n{DAY},24:00,50", "end of an interval"),
+        (f"date,time,da_price\n{DAY},00:00,50\n{DAY},24:00,50", "end of an interval"),
         (f"time,da_price\n{DAY} 00:00,50\n{DAY} 00:00,51", "50 in row 2, but 51 in row 3"),
         (f"time,da_price\n{DAY} 00:00,#REF!", "row 2: da_price is not a number"),
         (f"time,da_price\n{DAY} 00:00,1e9", "at most"),

@@ -8,23 +8,29 @@ from fleetbid.core.model.timegrid import iso
 from tests.builders import real_data
 from tests.readers.files import prices, refused, sessions
 
-
-def exports(kind):
-    listing = real_data("data/exports/expected.json")
-    for case in json.loads(listing.read_text(encoding="utf-8"))[kind]:
-        yield case, (listing.parent / case["file"]).read_bytes()
+LISTINGS = pytest.mark.parametrize("listing", ["expected.json", "expected-more.json"])
 
 
-def test_price_exports():
-    for case, data in exports("prices"):
-        reading = prices(data, timezone=case["timezone"], location=case.get("location"))
+def exports(listing, kind):
+    path = real_data(f"data/exports/{listing}")
+    for case in json.loads(path.read_text(encoding="utf-8"))[kind]:
+        yield case, (path.parent / case["file"]).read_bytes()
+
+
+@LISTINGS
+def test_price_exports(listing):
+    for case, data in exports(listing, "prices"):
+        reading = prices(
+            data, **{name: case.get(name) for name in ("timezone", "location", "currency")}
+        )
         table = reading.table.dropna(subset=case["column"])
         found = iso(table["start"].min()), len(table), table[case["column"]].sum()
         assert found == (case["first"], case["count"], pytest.approx(case["sum"], abs=0.01)), case
 
 
-def test_session_exports():
-    for case, data in exports("sessions"):
+@LISTINGS
+def test_session_exports(listing):
+    for case, data in exports(listing, "sessions"):
         options, note = {"timezone": case["timezone"]}, case.get("note", "")
         if "refused" in note:
             with refused("energy_unit" if "energy_unit" in note else "no departure"):
@@ -37,3 +43,5 @@ def test_session_exports():
         assert len(reading.skipped) <= 3, case
         energy = pytest.approx(case["energy_kwh_in_all_rows"], abs=0.01)
         assert reading.table["energy_kwh"].sum() == energy, case
+        if "first" in case:
+            assert iso(reading.table["arrival"].min()) == case["first"], case

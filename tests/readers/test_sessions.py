@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -27,6 +28,14 @@ def body(*rows):
     [
         f"Plug in,Plug out,El_kWh\n{TIMES},12.5",
         f"Date de début,Date de fin,L'énergie (Wh)\n{TIMES},12500",
+        f"Ladebeginn,Ladeende,Geladene Energie (kWh)\n{TIMES},12.5",
+        f"Starttijd,Eindtijd,Verbruik (kWh)\n{TIMES},12.5",
+        f"Fecha de inicio,Fecha de finalización,Energía consumida (kWh)\n{TIMES},12.5",
+        f"DEBUT DE SESSION,FIN DE SESSION,ENERGIE DELIVREE (KWH)\n{TIMES},12.5",
+        f"Tilkoblet,Frakoblet,Forbruk (kWh)\n{TIMES},12.5",
+        f"Starttid,Sluttid,Förbrukning (kWh)\n{TIMES},12.5",
+        f"Aloitusaika,Lopetusaika,Energia (kWh)\n{TIMES},12.5",
+        f"Created,Finished,Energy (kWh)\n{TIMES.replace('2026', '0026')},12.5",
         f"startTime,stopTime,kWh delivered\n{TIMES},12.5",
         f"arrival,departure,energy (MWh)\n{TIMES},0.0125",
         f"arrival,departure,energy_kwh\n{TIMES},12500 Wh",
@@ -47,7 +56,7 @@ def test_ways_to_write_a_stay(file):
 
 def test_unknown_headings_are_shown_and_can_be_mapped():
     file = 'Dag,Kl,Ut,"Strøm, levert"\n2026-01-15,18:00,2026-01-16 07:00,12.5'
-    with refused("'Dag', 'Kl', 'Ut', 'Strøm, levert'.*columns=arrival:"):
+    with refused("'Dag', 'Kl', 'Ut', 'Strøm, levert'.*columns=arrival_date:Dag,arrival:Kl,"):
         sessions(file)
     columns = "energy_kwh:Strøm, levert,arrival_date:dag,arrival:Kl,departure:3"
     assert stays(sessions(file, columns=columns)) == [STAY]
@@ -69,7 +78,7 @@ def test_a_column_can_be_left_unread_and_a_misspelt_one_is_pointed_out():
     file = f"arrival,departure,energy_kwh,Max power,max_dischrge_kw\n{TIMES},12.5,7,7"
     reading = sessions(file, columns="max_charge_kw:")
     assert "max_charge_kw" not in reading.table
-    assert "columns=max_discharge_kw:max_dischrge_kw" in reading.warnings[0]
+    assert "columns=max_charge_kw:,max_discharge_kw:max_dischrge_kw" in reading.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -154,6 +163,56 @@ def test_ids_stay_text_but_a_back_ends_word_for_nobody_is_no_vehicle():
     own = sessions(f"vehicle_id,arrival,departure,energy_kwh\n{rows}")
     assert own.table["vehicle_id"].tolist() == ["007", "NA", "=1+1", None]
     assert sessions(f"User ID,Start,End,kWh\n{rows}").table["vehicle_id"][1] is None
+
+
+def test_ids_that_differ_only_in_spaces_or_unicode_form_are_one():
+    names = ["José  Luis", " Jose\u0301 Luis", "José\xa0Luis\u200b", "\uff2aosé Luis "]
+    file = "vehicle_id,arrival,departure,energy_kwh\n" + "".join(f"{n},{TIMES},1\n" for n in names)
+    for content in (file, body(*(OWN | {"vehicle_id": name} for name in names))):
+        assert set(sessions(content).table["vehicle_id"]) == {"José Luis"}
+
+
+def test_a_file_gives_the_same_sessions_as_our_json():
+    curve = [{"soc": 0.8, "max_charge_kw": 5.0}]
+    more = {"site": "north", "charge_point_id": "CP-7", "evse_id": 2, "phases": 1}
+    rows = [OWN | BATTERY | more | {"stated": s, "charge_curve": curve} for s in (True, False) * 3]
+    cells = pd.DataFrame(rows).assign(
+        stated=["TRUE", "false", "yes", "No", 1, 0], charge_curve=json.dumps(curve)
+    )
+    pd.testing.assert_frame_equal(sessions(cells.to_csv()).table, sessions(body(*rows)).table)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "cause"),
+    [
+        ("stated", "maybe", "stated is 'maybe'"),
+        ("phases", 1.5, "phases is not a whole number"),
+        ("charge_curve", '[{"soc": 80, "max_charge_kw": 5}]', "charge_curve is not JSON such as"),
+        ("charge_curve", json.dumps([{"soc": 0.8, "max_charge_kw": 5}] * 2), "one soc twice"),
+    ],
+)
+def test_a_bad_cell_of_a_newer_field_skips_its_row(name, cell, cause):
+    reading = sessions(pd.DataFrame([OWN | BATTERY, OWN | BATTERY | {name: cell}]).to_csv())
+    assert [(each.row, cause in each.reason) for each in reading.skipped] == [(3, True)]
+
+
+def test_a_site_and_a_charger_under_a_back_ends_headings():
+    file = f"Standort,Ladestation,Start,Ende,kWh\nNord,LS 1,{TIMES},1\nSüd,LS 2,{TIMES},1"
+    table = sessions(file, location="sud").table
+    assert table[["site", "charge_point_id"]].to_numpy().tolist() == [["Süd", "LS 2"]]
+
+
+def test_meter_readings_with_an_offset_show_that_the_times_are_utc():
+    record = {"begin": STAY[0], "end": STAY[1], "kWh": 12.5}
+    record["readings"] = [{"timestamp": f"{STAY[0]}:02+00:00", "kWh": n} for n in range(9)]
+    reading = sessions(json.dumps({"result": {"sessions": [record]}}), timezone="Europe/Oslo")
+    assert (stays(reading), reading.understood.timezone_assumed) == ([STAY], False)
+
+
+def test_a_session_whose_two_start_columns_disagree_is_skipped():
+    rows = [f"2026-01-15 {local},{TIMES},12.5" for local in ("19:00", "19:00", "19:00", "22:10")]
+    reading = sessions("\n".join(["Start (local),Start (UTC),End (UTC),kWh", *rows]))
+    assert (stays(reading), reading.skipped[0].row) == ([STAY] * 3, 5)
 
 
 def test_a_location_picks_one_sites_rows():

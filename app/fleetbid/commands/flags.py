@@ -54,6 +54,12 @@ class Files:
     location: Annotated[
         str | None, typer.Option(help="The node or zone, where a file holds several.")
     ] = None
+    sheet: Annotated[
+        str | None, typer.Option(help="The worksheet, where a workbook holds several.")
+    ] = None
+    currency: Annotated[
+        str | None, typer.Option(help="The prices to read, where a file gives several currencies.")
+    ] = None
 
 
 def with_files(command: Callable[..., None]) -> Callable[..., None]:

@@ -30,6 +30,17 @@ class ReadOptions(Model):
     location: Text | None = described(
         "The node, zone or site to read, where a file holds several.", "WESTERN HUB", default=None
     )
+    sheet: Text | None = described(
+        "The worksheet, archived file or JSON list to read, where there are several.",
+        "Prices",
+        default=None,
+    )
+    currency: str | None = described(
+        "The currency to read, where a file gives several. The market's if not given.",
+        "EUR",
+        default=None,
+        pattern=r"^[A-Za-z]{3}$",
+    )
     power_unit: str | None = described(
         "W, kW or MW, for power under a heading with no unit.",
         "W",

@@ -75,7 +75,8 @@ def _clock_seconds(time: datetime | None) -> float:
 
 
 def _list_in(document: Any, key: str) -> list[Any]:
-    unknown = [name for name in document if name != key] if isinstance(document, dict) else []
+    # A page that GET gave has the address of the next one, and can be posted as it is.
+    unknown = [n for n in document if n not in (key, "next")] if isinstance(document, dict) else []
     items = document.get(key) if isinstance(document, dict) else None
     if unknown or not isinstance(items, list):
         fault = f"{shown(unknown[0])} is not a known field" if unknown else f"{key} must be a list"

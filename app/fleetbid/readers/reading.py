@@ -1,9 +1,10 @@
 """What a reader answers: the clean table, and an account of how it got there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
+from fleetbid.core.errors import Remedy
 from fleetbid.schema import Model, described
 
 
@@ -35,6 +36,11 @@ class Understood(Model):
     timezone: str | None = described(
         "The zone in which times without an offset were read.", "Europe/Oslo", default=None
     )
+    timezone_assumed: bool = described(
+        "True if that zone is the fleet's, market's or request's, as the file names none.",
+        True,
+        default=False,
+    )
     day_first: bool | None = described(
         "Whether the day came before the month, where that was open.", True, default=None
     )
@@ -50,3 +56,5 @@ class Reading:
     skipped: list[SkippedRow]
     warnings: list[str]
     understood: Understood
+    remedies: list[Remedy] = field(default_factory=list)
+    """For the warnings that name a parameter."""

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field, field_validator
 
+from fleetbid.core.market.prices import PRICE_COLUMNS
 from fleetbid.core.model.fleet import Control
+from fleetbid.readers.ids import normal_id
 from fleetbid.schema import Model, Moment, Text, described
 
 MAX_KW = 100_000
@@ -12,11 +14,11 @@ MAX_KWH = 100_000
 MAX_PRICE = 10_000_000
 
 
-def _integer_as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
+def _as_id(value: Any) -> Any:
+    return normal_id(str(value)) if type(value) in (int, str) else value
 
 
-Label = Annotated[Text, BeforeValidator(_integer_as_text, json_schema_input_type=Text | int)]
+Label = Annotated[Text, BeforeValidator(_as_id, json_schema_input_type=Text | int)]
 
 
 def _optional(description: str, example: Any, unit: str | None = None, **bounds: float) -> Any:
@@ -133,6 +135,19 @@ class PriceRow(Model):
     fcr_d_down_price: float | None = _price("Nordic FCR for disturbances, down.", 12.0)
     afrr_up_price: float | None = _price("Automatic frequency restoration reserve, up.", 6.1)
     afrr_down_price: float | None = _price("The same, down.", 14.8)
+    longer_minutes: dict[str, Annotated[int, Field(ge=1, le=1500)]] | None = described(
+        "The columns of this row that last longer than its interval_minutes.",
+        {"da_price": 60},
+        "min",
+        default=None,
+    )
+
+    @field_validator("longer_minutes")
+    @classmethod
+    def _of_prices(cls, minutes: dict[str, int] | None) -> dict[str, int] | None:
+        if not set(minutes or ()) <= set(PRICE_COLUMNS):
+            raise ValueError("its keys must be price columns, such as da_price")
+        return minutes
 
 
 class SolarRow(Model):

@@ -1,14 +1,15 @@
 """What goes wrong, and what is assumed, while one upload is read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fleetbid.core.arrays import Bools, Floats
-from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.readers import limits
 from fleetbid.readers.reading import Reading, SkippedRow, Understood
 from fleetbid.schema import Model
@@ -16,6 +17,7 @@ from fleetbid.schema import Model
 Reason = str | Callable[[int], str]
 """Worded only for the rows that are shown, as a file may have a million bad ones."""
 
+_MOST_SHOWN = 40
 _BOUNDS: Mapping[str, tuple[Any, str]] = {
     "ge": (np.less, "at least"),
     "gt": (np.less_equal, "above"),
@@ -33,9 +35,11 @@ class Report:
     own_list: str | None = None
     """For our own JSON, the name of its list."""
     warnings: list[str] = field(default_factory=list)
+    remedies: list[Remedy] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._reasons: list[Reason] = []
+        self._remedy_of: list[Remedy | None] = []
         self._reason_of = np.full(self.count, -1, np.int16)
 
     @property
@@ -48,10 +52,17 @@ class Report:
         number, part = self.locate(row)
         return f"row {number} of {part!r}" if part else f"row {number}"
 
-    def fault(self, rows: Bools, reason: Reason) -> None:
+    def fault(self, rows: Bools, reason: Reason, remedy: Remedy | None = None) -> None:
         """Mark rows as unusable. A row keeps the first reason that it gets."""
         self._reason_of[rows & self.good] = len(self._reasons)
         self._reasons.append(reason)
+        self._remedy_of.append(remedy)
+
+    def advise(self, warning: str, remedy: Remedy) -> None:
+        """Warn of something that a parameter would settle."""
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+            self.remedies.append(remedy)
 
     def forgive(self, rows: Bools) -> None:
         self._reason_of[rows] = -1
@@ -80,7 +91,8 @@ class Report:
             more = f" {len(bad):,} rows have faults." if len(bad) > 1 else ""
             raise InvalidInputError(
                 f"{preamble}In {self.label(bad[0])}: {self.reason(bad[0])}.{more} "
-                "Mend the upload and send it again."
+                "Mend the upload and send it again.",
+                self._remedy_of[self._reason_of[bad[0]]],
             )
 
     def reading(self, table: pd.DataFrame) -> Reading:
@@ -90,7 +102,7 @@ class Report:
                 f"{len(bad):,} rows were skipped; the first {limits.MAX_LISTED_SKIPS:,} are listed."
             )
         skipped = [self._skipped(row) for row in bad[: limits.MAX_LISTED_SKIPS].tolist()]
-        return Reading(table, skipped, self.warnings, self.understood)
+        return Reading(table, skipped, self.warnings, self.understood, self.remedies)
 
     def _skipped(self, row: int) -> SkippedRow:
         number, part = self.locate(row)
@@ -110,3 +122,21 @@ def broken_bounds(model: type[Model], name: str, values: Floats) -> list[tuple[B
 def shown(text: str) -> str:
     """A user's text, quoted and cut short, for a message."""
     return repr(text if len(text) <= 80 else f"{text[:77]}...")
+
+
+def choose_from(parameter: str, wanted: str | None, choices: Sequence[str]) -> InvalidInputError:
+    """The refusal of a file with several locations, sheets or currencies, or without one."""
+    plural = "currencies" if parameter == "currency" else f"{parameter}s"
+    fault = f"The file holds {len(choices):,} {plural}"
+    likeliest = choices
+    if wanted:
+        fault = f"The file has no {parameter} {shown(wanted)}"
+        if len(choices) > _MOST_SHOWN:
+            near = get_close_matches(wanted.upper(), choices[:50_000], _MOST_SHOWN, 0.4)
+            likeliest = list(dict.fromkeys([*near, *choices]))
+    listed = ", ".join(map(shown, likeliest[:_MOST_SHOWN]))
+    more = ", ..." if len(choices) > _MOST_SHOWN else ""
+    return InvalidInputError(
+        f"{fault}. Send {parameter} as one of {listed}{more}.",
+        Remedy(parameter, likeliest[: limits.MAX_CHOICES]),
+    )

@@ -1,32 +1,37 @@
 """Reading an upload and storing it, for the API and the command line alike."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
+from fleetbid.core.errors import Remedy
 from fleetbid.core.model.timegrid import iso, to_datetime
 from fleetbid.readers.capped import read_capped
+from fleetbid.readers.cells.units import is_currency
+from fleetbid.readers.ids import normal_id
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.reading import Reading, SkippedRow, Understood
+from fleetbid.readers.report import shown
 from fleetbid.readers.series.prices import read_prices
 from fleetbid.readers.series.signal import read_signal
 from fleetbid.readers.series.solar import read_solar
 from fleetbid.readers.series.swaps import read_swaps
 from fleetbid.readers.sessions.read import complete_sessions, needed_kwh, read_sessions
 from fleetbid.runs.fleets import FleetSettings
+from fleetbid.runs.problems import Advice
 from fleetbid.schema import Model, described
 from fleetbid.store import resources, series
 from fleetbid.store.database import Database
 from fleetbid.store.resources import ResourceKind
 from fleetbid.store.sessions import write_sessions
+from fleetbid.store.sites import read_sites
 from fleetbid.store.uploads import Writer, store_upload
 
 _TIMES = ["arrival", "departure", "start", "end", "time"]
 _PREVIEW_ROWS = 5
-_CURRENCIES_OF_SIGN = {"$": ("USD", "CAD", "AUD", "NZD", "SGD"), "kr": ("NOK", "SEK", "DKK")}
 
 
 class UploadOptions(ReadOptions):
@@ -44,6 +49,9 @@ class Receipt(Model):
     end: datetime | None = described("The latest time in them.", "2026-06-30T00:00:00Z")
     skipped: list[SkippedRow] = described("The rows that were not taken.", [])
     warnings: list[str] = described("What was assumed or looked wrong.", [])
+    advice: list[Advice] = described(
+        "The parameters that the warnings name.", [], default_factory=list
+    )
     understood: Understood = described("How the upload was read.", {"format": "csv", "rows": 300})
     preview: list[dict[str, Any]] | None = described(
         "In a dry run, the first rows as they would be stored.",
@@ -75,7 +83,9 @@ def upload_series(
 ) -> Receipt:
     with database.read() as connection:
         settings = resources.get(connection, upload.owner, name).settings
-    reading = read_capped(upload.read, content, with_zone(options, settings["timezone"]))
+    given = with_zone(options, settings["timezone"], settings.get("currency"))
+    reading = read_capped(upload.read, content, given)
+    _warn_of_zone(reading, options, upload.owner)
     _warn_of_currency(reading, settings.get("currency"))
     if options.dry_run:
         return Receipt(id=None, preview=_preview(reading), **_account(reading))
@@ -91,11 +101,15 @@ def upload_snapshot(
     """Creates the fleet if it is new."""
     with database.read() as connection:
         known = resources.find(connection, "fleet", name)
+        sites = read_sites(connection, known.id, resources.LATEST) if known else {}
     fleet = FleetSettings.model_validate(
         known.settings if known else {"timezone": options.timezone or "UTC"}
     )
     defaults = fleet.defaults.model_dump(exclude_none=True)
     reading = read_capped(read_sessions, content, with_zone(options, fleet.timezone), defaults)
+    if known:
+        _warn_of_zone(reading, options, "fleet")
+    _warn_of_sites(reading, sites)
     account = _account(reading)
     account["energy_kwh"] = needed_kwh(complete_sessions(reading.table, defaults))
     if not known and not options.timezone:
@@ -114,18 +128,44 @@ def upload_snapshot(
     return SnapshotReceipt(id=stored.id, **account)
 
 
-def with_zone(options: UploadOptions, timezone: str) -> ReadOptions:
-    """The options for a reader, with the owner's zone for times that state none."""
-    given = options.model_dump(include=set(ReadOptions.model_fields))
-    return ReadOptions(**given | {"timezone": options.timezone or timezone})
+def with_zone(options: UploadOptions, timezone: str, currency: str | None = None) -> ReadOptions:
+    """The options for a reader, with the owner's zone and currency where the request has none."""
+    given = options.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
+    return ReadOptions.model_validate({"timezone": timezone, "currency": currency} | given)
+
+
+def _warn_of_zone(reading: Reading, options: UploadOptions, owner: str) -> None:
+    """Under our own headings, a time without an offset is local by definition."""
+    understood = reading.understood
+    foreign = any(understood.columns.get(name, name) != name for name in _TIMES)
+    if understood.timezone_assumed and foreign and not options.timezone:
+        reading.warnings.append(
+            f"The file names no time zone, so its times were read in the {owner}'s, "
+            f"{understood.timezone}. If they are in another, such as UTC, send timezone."
+        )
+        reading.remedies.append(Remedy("timezone"))
 
 
 def _warn_of_currency(reading: Reading, currency: str | None) -> None:
     named = reading.understood.currency
-    if named and currency and currency.upper() not in _CURRENCIES_OF_SIGN.get(named, (named,)):
+    if named and currency and not is_currency(named, currency):
         reading.warnings.append(
             f"The file's prices are in {named}, but the market's currency is {currency}. "
             "They were not converted."
+        )
+
+
+def _warn_of_sites(reading: Reading, sites: Collection[str]) -> None:
+    table = reading.table
+    if not sites or "site" not in table:
+        return
+    strays = table[table["site"].notna() & ~table["site"].isin([*map(normal_id, sites)])]
+    if len(strays):
+        first = strays.iloc[0]
+        reading.warnings.append(
+            f"The fleet has no site {shown(first['site'])}, which the session arriving at "
+            f"{iso(first['arrival'])} names. In all, {len(strays):,} name a site that it lacks. "
+            "PUT those sites, or mend the names."
         )
 
 
@@ -149,5 +189,6 @@ def _account(reading: Reading) -> dict[str, Any]:
         "end": to_datetime(times.to_numpy().max()) if len(table) else None,
         "skipped": reading.skipped,
         "warnings": list(reading.warnings),
+        "advice": [Advice(**asdict(remedy)) for remedy in reading.remedies],
         "understood": reading.understood,
     }

@@ -21,12 +21,7 @@ router = resource_router("market", MarketSettings)
 
 
 class StoredPriceRow(PriceRow):
-    longer_minutes: dict[str, int] | None = described(
-        "The columns of this row that last longer than its interval_minutes.",
-        {"da_price": 60},
-        "min",
-        default=None,
-    )
+    """The stored prices that begin at one time. A page of them can be posted as it is."""
 
 
 class PricePage(Model):

@@ -157,7 +157,6 @@ def list_load(
 
 @router.post(
     "/solar",
-    include_in_schema=False,
     tags=["fleets"],
     status_code=201,
     responses=_DRY_RUN,

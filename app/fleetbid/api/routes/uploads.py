@@ -68,5 +68,4 @@ def _add_route(upload: SeriesUpload, body: type[Model], description: str) -> Non
 
 _add_route(uploads.PRICES, records.PricesBody, "Later prices replace earlier ones, by column.")
 _add_route(uploads.SIGNAL, records.SignalBody, "The regulation signal: -1 to 1, positive for up.")
-_add_route(uploads.SOLAR, records.SolarBody, "The solar power that was available at the site.")
 _add_route(uploads.SWAPS, records.SwapsBody, "Past or expected swaps.")

@@ -167,6 +167,8 @@ def _both_readings(number: dict[str, Floats], parts: dict[str, str]) -> tuple[Fl
     year = number["year"]
     if len(parts["year"]) == 2:
         year = year + np.where(year < 70, 2000, 1900)
+    # R writes a year that it read from two digits as 0014. But 0001 is .NET's word for no date.
+    year = np.where((year >= 10) & (year < 70), year + 2000, year)
     if "one" in parts:
         return _days(year, number["two"], number["one"]), _days(year, number["one"], number["two"])
     if "name" in parts:

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from fleetbid.readers.cells.units import Quantity, Unit, split_unit
+from fleetbid.readers.cells.words import PRICE
 
 LONGEST_HEADING = 200
 # In a heading, the name of a winter time stands for its region's clock all year.
 _ZONES = {
     "UTC": "utc gmt",
+    "Etc/GMT-10": "aest",
+    "Australia/Sydney": "aedt",
+    "Pacific/Auckland": "nzt nzdt",
     "Europe/Brussels": "cet cest mez mesz",
     "Europe/Helsinki": "eet eest",
     "Europe/Lisbon": "wet",
@@ -22,7 +26,23 @@ _ZONES = {
 _ZONE_OF_WORD = {word: zone for zone, words in _ZONES.items() for word in words.split()}
 _FIXED_ZONE = re.compile(r"(?:utc|gmt) ?([+-]\d\d?)(?::?(\d\d))?", re.I)
 _NAMED_ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/]+")
-_JOINED_UTC = re.compile(r"^utc|utc$", re.I)
+_JOINED_UTC = re.compile(r"^(utc|gmt)|(utc|gmt)$", re.I)
+_WINTER_WORDS = {"cet", "mez", "eet", "wet", "est", "cst", "mst", "pst"}
+_STANDARD_TIME = re.compile(r"(eastern|central|mountain|pacific) standard time", re.I)
+_STANDARD_ZONES = {"e": "Etc/GMT+5", "c": "Etc/GMT+6", "m": "Etc/GMT+7", "p": "Etc/GMT+8"}
+_ZONE_IN_TITLE = re.compile(
+    r"(?:time ?zone|zeitzone|tijdzone|tidsz?s?one?|fuseau horaire|zona horaria"
+    r"|(?:time|timestamp|hour|zeite|tijde|tide)[snr](?:-ending)?(?: (?:are|is|sind|given|in))+)"
+    r"\W{1,3}([\w/+:-]+(?: standard time)?)",
+    re.I,
+)
+# A bidding zone, as `SCA|AT`, `SE3` or `(DE-LU)`.
+_COUNTRIES = "AT|BE|BG|CH|CZ|DE|EE|ES|FI|FR|GB|GR|HR|HU|IE|IT|LT|LU|LV|NL|PL|PT|RO|SI|SK"
+_PLACE = re.compile(
+    r"[A-Z]{3}\|([\w-]+)|(?<![A-Za-z])((?i:no[1-5]|se[1-4]|dk[12]))(?!\d)"
+    rf"|(?<![A-Za-z])((?:{_COUNTRIES})(?:[-_/](?:{_COUNTRIES}))*)(?![A-Za-z])"
+)
+_SAYS_PRICE = re.compile(PRICE)
 
 
 @dataclass(frozen=True)
@@ -32,6 +52,21 @@ class Heading:
     """Its letters and digits in lower case, without the unit and the zone."""
     unit: Unit
     zone: str | None
+    is_winter_time: bool = False
+    """The zone is named by its winter time alone, and so may keep it all year."""
+
+    @property
+    def place(self) -> tuple[str, "Heading"] | None:
+        """The bidding zone that it names, and the heading without it."""
+        found = _PLACE.search(self.text)
+        if not found:
+            return None
+        rest = f"{self.text[: found.start()]} {self.text[found.end() :]}"
+        return next(filter(None, found.groups())), parse_heading(rest)
+
+    @property
+    def says_price(self) -> bool:
+        return bool(self.unit.currency or self.unit.cents or _SAYS_PRICE.search(self.key))
 
 
 @dataclass(frozen=True)
@@ -41,7 +76,7 @@ class Synonyms:
     patterns: tuple[str, ...] = ()
     quantity: Quantity = "plain"
     with_unit: str | None = None
-    """Keys that mean this field only beside a unit, as in `Total kWh`."""
+    """Keys that mean this field only beside a unit, as in `Total kWh`; for a price, a currency."""
 
     def rank(self, field: str, heading: Heading) -> int | None:
         """Zero for the field's own name, more for each later synonym, None for another heading."""
@@ -50,11 +85,20 @@ class Synonyms:
         own = parse_heading(field)
         if heading.key == own.key and (heading.unit.measure or not own.unit.measure):
             return 0
-        patterns = self.patterns
-        if self.with_unit is not None and heading.unit.measure:
+        patterns, keys, has_unit = self.patterns, [heading.key], bool(heading.unit.measure)
+        if self.quantity == "price":
+            if has_unit and not heading.says_price and "per" not in heading.text.lower():
+                return None  # `aFRR up (MW)` is a volume.
+            has_unit = bool(heading.unit.currency or heading.unit.cents)
+            if heading.says_price and (place := heading.place):
+                keys.append(place[1].key)
+        if self.with_unit is not None and has_unit:
             patterns = (*patterns, self.with_unit)
-        ranks = (n for n, pattern in enumerate(patterns, 1) if re.fullmatch(pattern, heading.key))
-        return next(ranks, None)
+        fits = (any(_compiled(pattern).fullmatch(key) for key in keys) for pattern in patterns)
+        return next((n for n, fit in enumerate(fits, 1) if fit), None)
+
+
+_compiled = lru_cache(maxsize=None)(re.compile)
 
 
 @lru_cache(maxsize=4096)
@@ -64,11 +108,21 @@ def parse_heading(text: str) -> Heading:
         zone, rest = f"{fixed[1]}:{fixed[2] or '00'}", _FIXED_ZONE.sub(" ", text)
     elif named := _NAMED_ZONE.search(text):
         zone, rest = named[0], _NAMED_ZONE.sub(" ", text)
+    elif standard := _STANDARD_TIME.search(text):
+        zone, rest = _STANDARD_ZONES[standard[1][0].lower()], _STANDARD_TIME.sub(" ", text)
     unit, words = split_unit(_JOINED_UTC.sub(" utc ", rest.replace("WET/WEST", "WET")))
-    named_zones = [_ZONE_OF_WORD[word] for word in words if word in _ZONE_OF_WORD]
+    names = [word for word in words if word in _ZONE_OF_WORD]
     key = "".join(word for word in words if word not in _ZONE_OF_WORD and word != "local")
+    if zone or not names:
+        return Heading(text, key, unit, zone)
     # The last name counts, so that GMT/BST is London and not UTC.
-    return Heading(text, key, unit, zone or (named_zones[-1] if named_zones else None))
+    return Heading(text, key, unit, _ZONE_OF_WORD[names[-1]], set(names) <= _WINTER_WORDS)
+
+
+def zone_in_title(title: str) -> str | None:
+    """From `Time zone: UTC` or `All hours are Eastern Standard Time`, not a date of issue."""
+    found = _ZONE_IN_TITLE.search(title)
+    return parse_heading(found[1]).zone if found else None
 
 
 def compact(text: str) -> str:

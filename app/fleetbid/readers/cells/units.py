@@ -20,11 +20,17 @@ _MEASURES |= {"percent": "%", "pct": "%", "watt": "W", "watts": "W"}
 _CODES = "eur usd gbp nok sek dkk chf pln czk huf ron bgn aud cad nzd jpy cny"
 _CURRENCIES = {code: code.upper() for code in _CODES.split()}
 _CURRENCIES |= {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "$", "kr": "kr"}
-_CENTS = re.compile(r"(euro?|us)?(cts?|cents?)|¢|ore|øre|pence|rp|snt")
+_CURRENCIES |= {"euros": "EUR", "dollars": "$"}
+_CURRENCIES_OF_SIGN = {"$": ("USD", "CAD", "AUD", "NZD", "SGD"), "kr": ("NOK", "SEK", "DKK")}
+_JOINED_CURRENCY = re.compile(rf"(?<=price)({_CODES.replace(' ', '|')})(?![a-z])", re.I)
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ð": "d", "þ": "th"})
+_CENTS = re.compile(r"(euro?|us)?(cts?|cents?)|¢|ore|oere|pence|rp|snt")
 _MEASURE = re.compile(
-    r"([km]wh)(?:[re](?![a-z]))?|(wh|[km]w)(?:[ /_-]+(?:per[ _])?(?:h|hr|hour))?(?![a-z])", re.I
+    r"([km]wh)(?:[re](?![a-z]))?|(wh|[km]w)(?:[ /_)-]+(?:per[ _])?(?:h|hr|hour))?(?![a-z])", re.I
 )
 _SPLIT_MEASURE = re.compile(r"(?<![a-z])([km])[ _]wh(?![a-z])", re.I)
+# Energy-Charts heads a price with the units of all that could share its axis.
+_PER_TONNE = re.compile(r",\s*\w+/t ?CO2", re.I)
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W_]+|[%€$£¢]")
 
@@ -56,11 +62,17 @@ class Unit:
         return self.measure or ""
 
 
+def is_currency(written: str, code: str) -> bool:
+    """Whether a file's `EUR`, `$` or `kr` can be the currency with this code."""
+    return code.upper() in _CURRENCIES_OF_SIGN.get(written, (written,))
+
+
 def words_of(text: str) -> list[str]:
     """Lower-case words without accents: `Énergie_totalKWh` is energie, total, kwh."""
-    text = _SPLIT_MEASURE.sub(r"\1wh", text)
+    text = _SPLIT_MEASURE.sub(r"\1wh", _PER_TONNE.sub("", text))
     text = _MEASURE.sub(lambda found: f" {(found[1] or found[2]).lower()} ", text)
-    text = unicodedata.normalize("NFKD", _WORD_BREAK.sub(" ", text)).casefold()
+    text = unicodedata.normalize("NFKD", _WORD_BREAK.sub(" ", _JOINED_CURRENCY.sub(r" \1", text)))
+    text = text.casefold().translate(_PLAIN_LETTERS)
     return _WORD.findall("".join(c for c in text if not unicodedata.combining(c)))
 
 
@@ -80,6 +92,6 @@ def split_unit(text: str) -> tuple[Unit, tuple[str, ...]]:
         else:
             others.append(word)
             continue
-        if others and others[-1] in ("per", "pro", "in", "en"):
+        if others and others[-1] in ("per", "pro", "in", "en", "par", "por", "pr", "i"):
             others.pop()
     return Unit(measure, currency, cents), tuple(others)

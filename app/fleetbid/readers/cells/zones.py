@@ -62,6 +62,9 @@ def localise(wall: Floats, zone: str) -> Moments:
         offset = offset_named(zone)
         moments = wall - (np.nan if offset is None else offset)
         return Moments(moments, moments)
+    if np.isnan(wall).any():
+        known = localise(np.nan_to_num(wall), zone)
+        return Moments(known.early + 0 * wall, known.late + 0 * wall)
     # Clocks change on the quarter-hour, so each quarter is looked up once.
     quarters, which = np.unique(wall // _QUARTER * _QUARTER, return_inverse=True)
     clock = pd.DatetimeIndex(quarters.astype(np.int64).astype("datetime64[s]"))
@@ -75,3 +78,13 @@ def _seconds(clock: pd.DatetimeIndex, zone: str, summer: bool) -> Floats:
     local = clock.tz_localize(ZoneInfo(zone), np.full(len(clock), summer), nonexistent="NaT")
     seconds = local.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64)
     return np.where(local.isna(), np.nan, seconds)
+
+
+def standard_zone(zone: str) -> str | None:
+    """The fixed zone that keeps this one's winter time all year, if it has a summer time."""
+    if not is_zone(zone):
+        return None
+    offsets = {datetime(2020, month, 1, tzinfo=ZoneInfo(zone)).utcoffset() for month in (1, 7)}
+    winter = min(offset.total_seconds() for offset in offsets if offset is not None)
+    # The sign in these names is the other way round.
+    return f"Etc/GMT{-int(winter // HOUR):+d}" if len(offsets) > 1 and not winter % HOUR else None

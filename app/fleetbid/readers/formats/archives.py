@@ -18,7 +18,7 @@ UNPACKING_ERRORS = (
     *(OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile),
     RuntimeError,  # a password, or a rare compression
 )
-_NOT_TABLES = {".pdf", ".md", ".html", ".htm", ".xml", ".png", ".jpg", ".doc", ".docx"}
+_NOT_TABLES = {".pdf", ".md", ".html", ".htm", ".png", ".jpg", ".doc", ".docx"}
 _UNPACKED = "bytes when unpacked"
 _GZIP, _ZIP, _OLD_WORKBOOK = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 

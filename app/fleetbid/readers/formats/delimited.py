@@ -8,6 +8,7 @@ from itertools import islice
 
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.readers import limits
+from fleetbid.readers.formats.layouts import period_columns
 from fleetbid.readers.formats.sheet import HEAD_ROWS, Knows, Row, find_headings
 from fleetbid.readers.limits import check_limit
 
@@ -39,13 +40,14 @@ def _delimiter(head: list[str], knows: Knows) -> str:
     if head and (declared := _DECLARED.match(head[0])):
         return declared[1]
 
-    def merit(delimiter: str) -> tuple[int, bool, int]:
+    def merit(delimiter: str) -> tuple[int, int, bool, int]:
         try:
             rows = list(csv.reader(head, delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             rows = []
         found = find_headings([row[: limits.MAX_COLUMNS] for row in rows], knows)
-        return found[0] if found else (0, False, 0)
+        periods = max((len(period_columns(row)) for row in rows), default=0)
+        return periods, *(found[0] if found else (0, False, 0))
 
     present = [mark for mark in _DELIMITERS if any(mark in line for line in head)]
     return present[0] if len(present) == 1 else max(present, key=merit, default=",")

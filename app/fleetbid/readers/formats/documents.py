@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 
 from fleetbid.core.errors import InvalidInputError, TooLargeError
 from fleetbid.readers import limits
@@ -12,6 +12,12 @@ from fleetbid.readers.formats.sheet import Sheet, cell_text
 from fleetbid.readers.limits import check_limit
 
 _ENVELOPES = ("_items", "data", "items", "results", "records", "rows", "cdrs", "transactions")
+_WRAPPERS = ("fields", "properties", "attributes", "node", "record", "_source")
+_STAMPS = ("timestamp", "time")
+_COMMON_NAMES = {
+    *("date", "hour", "period", "quarter", "end", "duration", "timezone"),
+    *("location", "site", "value", "price"),
+}
 _SPACE = re.compile(r"\s*")
 _BLOCK = 2000
 
@@ -23,7 +29,7 @@ def parse_json(data: bytes, encoding: str) -> Any:
     try:
         documents = list(_documents(data.decode(encoding)))
     except RecursionError:
-        raise _too_deep() from None
+        raise too_deep() from None
     except ValueError as error:
         raise InvalidInputError(f"The JSON is not valid: {error}.") from None
     return documents[0] if len(documents) == 1 else documents
@@ -38,35 +44,60 @@ def _documents(text: str) -> Iterator[Any]:
         yield document
 
 
-def _too_deep() -> TooLargeError:
+def too_deep() -> TooLargeError:
     return TooLargeError(f"The JSON is nested more than {limits.MAX_JSON_DEPTH} levels deep.")
 
 
-def find_records(document: Any, any_envelope: bool) -> list[Any] | None:
-    """The rows of a document, or None if it has no layout that other makers use."""
+def is_ours(document: Any, key: str, fields: Collection[str]) -> bool:
+    """Whether it is our own JSON, or an attempt at it, and so to be read strictly.
+
+    Other makers call their lists `prices` or `sessions` too, but use none of our names in them.
+    """
     if not isinstance(document, dict):
-        return document if isinstance(document, list) else None
+        return False
+    names = set(fields) - _COMMON_NAMES
+    if key in document:
+        first = _first_item(document[key])
+        return not first or not names.isdisjoint(first)
+    lists = [_first_item(value) for name, value in document.items() if name not in _ENVELOPES]
+    return len(document) == 1 and any(first and first.keys() <= names for first in lists)
+
+
+def _first_item(items: Any) -> dict[str, Any]:
+    return items[0] if isinstance(items, list) and items and isinstance(items[0], dict) else {}
+
+
+class Plain(NamedTuple):
+    records: list[Any]
+    is_sure: bool
+    """False where the rows may as well lie deeper."""
+
+
+def plain_records(document: Any) -> Plain | None:
+    """The rows of a list, a usual envelope, an OCPI record or a data frame; else None."""
+    if not isinstance(document, dict):
+        return Plain(document, False) if isinstance(document, list) else None
     if "start_date_time" in document:  # one OCPI record on its own
-        return [document]
-    for key in (*_ENVELOPES, *(document if any_envelope else ())):
+        return Plain([document], True)
+    for key in _ENVELOPES:
         inner = document.get(key)
-        if isinstance(inner, list) and (
-            key in _ENVELOPES or (inner and isinstance(inner[0], dict))
-        ):
-            return _named(inner, document)
+        if isinstance(inner, list):
+            return Plain(named_rows(inner, document), "columns" in document)
         if isinstance(inner, dict) and "start_date_time" in inner:
-            return [inner]
-    return _from_columns(document)
+            return Plain([inner], True)
+    records = _from_columns(document)
+    is_frame = _is_series(document) or all(map(_is_series, document.values()))
+    return None if records is None else Plain(records, is_frame)
 
 
-def _named(rows: list[Any], document: dict[str, Any]) -> list[Any]:
+def named_rows(rows: list[Any], owner: dict[str, Any]) -> list[Any]:
     """Rows that are bare lists get the names given beside them, by pandas or by ERCOT's API."""
-    columns = document.get("columns", document.get("fields"))
+    columns = owner.get("columns", owner.get("fields"))
     if not isinstance(columns, list) or not all(isinstance(row, list) for row in rows):
         return rows
     names = [str(each.get("name") if isinstance(each, dict) else each) for each in columns]
     records = [dict(zip(names, row, strict=False)) for row in rows]
-    if isinstance(index := document.get("index"), list):
+    if isinstance(index := owner.get("index"), list):
         for record, label in zip(records, index, strict=False):
             record["index"] = label
     return records
@@ -74,8 +105,8 @@ def _named(rows: list[Any], document: dict[str, Any]) -> list[Any]:
 
 def _from_columns(document: dict[str, Any]) -> list[Any] | None:
     """What pandas writes by default: each column maps the index to its values."""
-    if document and all(key[:10].isdigit() or key[4:5] == "-" for key in document):
-        document = {"0": document}  # a series
+    if _is_series(document):
+        document = {"0": document}
     if not document or not all(isinstance(column, dict) for column in document.values()):
         return None
     records: dict[str, dict[str, Any]] = {}
@@ -85,14 +116,24 @@ def _from_columns(document: dict[str, Any]) -> list[Any] | None:
     return list(records.values())
 
 
+def _is_series(node: Any) -> bool:
+    """Whether it maps row numbers or times to single values."""
+    return (
+        isinstance(node, dict)
+        and all(key[:10].isdigit() or key[4:5] == "-" for key in node)
+        and not any(isinstance(value, dict | list) for value in node.values())
+        and bool(node)
+    )
+
+
 def sheet_from_records(records: list[Any]) -> Sheet:
-    """Nested objects become columns such as `cdr_token.uid`. Lists inside a record are not read."""
+    """Nested objects become columns such as `cdr_token.uid`. Lists in a record are not read."""
     check_limit(len(records), limits.MAX_ROWS, "rows")
     names: dict[str, None] = {}
     for index, record in enumerate(records):
         if not isinstance(record, dict):
             raise InvalidInputError(f"Item {index + 1} of the JSON list is not an object.")
-        records[index] = dict(_flat(record))
+        records[index] = dict(flat(record))
         names |= dict.fromkeys(records[index])
         check_limit(len(names), limits.MAX_COLUMNS, "columns")
     sheet = Sheet([_whole(name[:LONGEST_HEADING]) for name in names])
@@ -103,13 +144,18 @@ def sheet_from_records(records: list[Any]) -> Sheet:
     return sheet
 
 
-def _flat(record: dict[str, Any], prefix: str = "", depth: int = 1) -> Iterator[tuple[str, Any]]:
+def flat(record: dict[str, Any], prefix: str = "", depth: int = 1) -> Iterator[tuple[str, Any]]:
     if depth > limits.MAX_JSON_DEPTH:
-        raise _too_deep()
+        raise too_deep()
     for name, value in record.items():
         if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{name}.", depth + 1)
-        elif not isinstance(value, list):
+            wraps = name in _WRAPPERS and record.keys().isdisjoint(value)
+            yield from flat(value, prefix if wraps else f"{prefix}{name}.", depth + 1)
+        elif isinstance(value, list):
+            # The first of a session's meter readings can show which clock its start is on.
+            first = _first_item(value)
+            yield from ((f"{prefix}{name}[0].{k}", first[k]) for k in first if k.lower() in _STAMPS)
+        else:
             yield prefix + name, value
 
 

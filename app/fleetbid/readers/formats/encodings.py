@@ -5,7 +5,7 @@ import re
 
 from charset_normalizer import from_bytes
 
-from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.readers.limits import MEGABYTE
 
 _MARKS = {
@@ -29,7 +29,8 @@ def encoding_of(data: bytes, stated: str | None) -> str:
         if not _decodes(data, encoding):
             raise InvalidInputError(
                 f"The file is not valid {encoding} text. Save it as UTF-8, or send the right "
-                "`encoding`, such as cp1252."
+                "`encoding`, such as cp1252.",
+                None if _marked(data) else Remedy("encoding", _fitting(data)),
             )
         return encoding
     if len(_CONTROL.findall(data[:1000])) > 3:
@@ -48,8 +49,13 @@ def _refuse_damaged_utf8(data: bytes) -> None:
         line = text.count("\n", 0, text.index("\N{REPLACEMENT CHARACTER}")) + 1
         raise InvalidInputError(
             f"The file is UTF-8, but line {line} has bytes in another encoding. Mend that line, "
-            "or send `encoding`."
+            "or send `encoding`.",
+            Remedy("encoding", _fitting(data)),
         )
+
+
+def _fitting(data: bytes) -> list[str]:
+    return [name for name in ("utf-8", _WESTERN, "cp1250", "latin-1") if _decodes(data, name)]
 
 
 def _marked(data: bytes) -> str | None:

@@ -14,8 +14,13 @@ from fleetbid.readers.formats.archives import UNPACKING_ERRORS
 from fleetbid.readers.formats.sheet import Row, cell_text
 from fleetbid.readers.limits import check_limit
 
-_COLUMN = re.compile(rb"""r=["']([A-Za-z]{1,7})\d""")
-_ROW = re.compile(rb"""r=["'][A-Za-z]{0,7}(\d{1,12})""")
+# A cell that is only formatted closes at once, and is never loaded.
+_FILLED = re.compile(
+    rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,12})["'][^<>]*(?<!/)>\s*<(?!/)"""
+)
+_SHARED_USE = re.compile(rb"""\bt=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})<""")
+_SHARED_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si/>")
+_ROW_END = b"row>"
 _HALF_SECOND = timedelta(seconds=0.5)
 
 
@@ -36,18 +41,39 @@ def worksheets(data: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
 
 
 def _check_extent(archive: zipfile.ZipFile) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far out could take all memory."""
-    cells = 0
-    for member in archive.infolist():
+    """Refuse at once, and by its cause, what would else run into the cap on memory.
+
+    A sheet is loaded as a full rectangle, and with a copy of a shared text in each of its cells.
+    """
+    lengths = [
+        len(text)
+        for name in archive.namelist()
+        if name.lower().endswith("sharedstrings.xml")
+        for block in _blocks(archive, name, b"si>")
+        for text in _SHARED_END.split(block)[:-1]
+    ]
+    cells = characters = 0
+    for name in filter(lambda name: "worksheets/" in name, archive.namelist()):
         rows = columns = 0
-        with archive.open(member) as stream:
-            tail = b""
-            while block := stream.read(limits.MEGABYTE):
-                text, tail = tail + block, block[-32:]
-                rows = max([rows, *map(int, set(_ROW.findall(text)))])
-                columns = max([columns, *map(_column_number, set(_COLUMN.findall(text)))])
-                check_limit(cells + rows * columns, limits.MAX_WORKBOOK_CELLS, "workbook cells")
+        for block in _blocks(archive, name, _ROW_END):
+            filled = _FILLED.findall(block)
+            rows = max([rows, *map(int, {row for _, row in filled})])
+            columns = max([columns, *map(_column_number, {column for column, _ in filled})])
+            check_limit(cells + rows * columns, limits.MAX_WORKBOOK_CELLS, "workbook cells")
+            used = map(int, _SHARED_USE.findall(block))
+            characters += sum(lengths[index] for index in used if index < len(lengths))
+            check_limit(characters, limits.MAX_WORKBOOK_TEXT, "bytes of text in its cells")
         cells += rows * columns
+
+
+def _blocks(archive: zipfile.ZipFile, name: str, mark: bytes) -> Iterator[bytes]:
+    """A member in pieces that end at a mark, so that no cell is cut in two."""
+    with archive.open(name) as stream:
+        rest = b""
+        while block := stream.read(max(limits.MEGABYTE, len(rest))):
+            whole, found, rest = (rest + block).rpartition(mark)
+            yield whole + found
+        yield rest
 
 
 def _column_number(letters: bytes) -> int:

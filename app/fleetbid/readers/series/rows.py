@@ -1,22 +1,24 @@
 """Rows of values over time, from a file or from our own JSON: the part that all series share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from fleetbid.core.arrays import Bools, Floats, Ints, Objects
-from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import HOUR, MINUTE, iso
 from fleetbid.readers.limits import check_horizon
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.own_json import Items
-from fleetbid.readers.report import Report
-from fleetbid.readers.series.intervals import Timing, by_order, read_timing
+from fleetbid.readers.report import Report, choose_from
+from fleetbid.readers.series.intervals import read_timing, unnamed_time
 from fleetbid.readers.series.locations import keep_location
 from fleetbid.readers.series.spacing import LONGEST, coarser_spacing, spacing
+from fleetbid.readers.series.timing import Timing, by_order
 from fleetbid.readers.table.columns import Table, Vocabulary
 from fleetbid.readers.table.quantities import read_numbers
 from fleetbid.schema import Model
@@ -30,6 +32,9 @@ class Rows:
     timezone: str | None
     groups: Objects | None = None
     """Which series each row belongs to, where several follow each other in one column."""
+    longer: Mapping[str, Floats] = field(default_factory=dict)
+    """The seconds that a column's value lasts, where that is not its row's length."""
+    table: Table | None = None
 
     @classmethod
     def from_items(cls, items: Items, names: Sequence[str], timezone: str | None) -> "Rows":
@@ -42,20 +47,27 @@ class Rows:
         cls, table: Table, values: Mapping[str, Floats], groups: Objects | None = None
     ) -> "Rows":
         table.report.refuse_faults()
-        rows = cls(read_timing(table), values, table.finish(), table.options.timezone, groups)
+        timing = read_timing(table, _valued(values, len(table)))
+        if timing.made_up is not None:
+            table.report.warn(
+                timing.made_up, "the hour is made up for a clock change, and not read"
+            )
+            values = {name: np.where(timing.made_up, np.nan, each) for name, each in values.items()}
+        rows = cls(timing, values, table.finish(), table.options.timezone, groups, table=table)
         # A row with no value, such as the hour that spring skips or a footnote, needs no time.
         rows.report.forgive(~rows.valued)
         return rows
 
     @property
     def valued(self) -> Bools:
-        valued = np.zeros(self.report.count, bool)
-        for values in self.values.values():
-            valued |= ~np.isnan(values)
-        return valued
+        return _valued(self.values, self.report.count)
 
     def times(self) -> Floats:
         """Each row's moment, or NaN. Refuses the upload if a row with a value is at fault."""
+        return self._times
+
+    @cached_property
+    def _times(self) -> Floats:
         report, valued = self.report, self.valued
         times, lone = by_order(self.timing.moments, self.groups)
         report.fault(valued & np.isnan(times), "time is missing")
@@ -69,6 +81,20 @@ class Rows:
         check_horizon(times[~np.isnan(times)])
         return times
 
+    def lengths(self, name: str) -> Floats:
+        """The seconds that each of a column's values lasts; NaN where it has none."""
+        times, lengths = self.times(), np.full(self.report.count, np.nan)
+        given = np.flatnonzero(~np.isnan(self.values[name]) & ~np.isnan(times))
+        lengths[given] = _lengths(self, name, times, given)
+        return lengths
+
+
+def _valued(columns: Mapping[str, Floats], count: int) -> Bools:
+    valued = np.zeros(count, bool)
+    for values in columns.values():
+        valued |= ~np.isnan(values)
+    return valued
+
 
 def read_rows(data: bytes, options: ReadOptions, vocabulary: Vocabulary, item: type[Model]) -> Rows:
     """A series with one value a row, named as the last field of `item`."""
@@ -80,13 +106,15 @@ def read_rows(data: bytes, options: ReadOptions, vocabulary: Vocabulary, item: t
     keep_location(table)
     column = table.column(name)
     if column is None:
-        table.refuse(f"No column for {name} was found", f"time:HEADING,{name}:HEADING")
+        table.refuse(f"No column for {name} was found", f"{unnamed_time(table)}{name}:HEADING")
     values = read_numbers(table, name, column)
     return Rows.from_table(table, {name: values})
 
 
 def intervals_of(rows: Rows) -> pd.DataFrame:
     """One row for each interval: `start`, `end`, and the columns that have a value for it."""
+    if rows.timing.doubt is not None:
+        raise rows.timing.doubt
     stated = rows.timing.length
     rows.report.fault(
         rows.valued & ((stated <= 0) | (stated > LONGEST)),
@@ -116,15 +144,22 @@ def intervals_of(rows: Rows) -> pd.DataFrame:
 
 
 def _column(rows: Rows, name: str, times: Floats, given: Ints) -> pd.DataFrame:
-    length = rows.timing.length[given]
-    if np.isnan(length).any():
-        length = np.where(np.isnan(length), _assumed_lengths(rows, name, times, given), length)
+    length = _lengths(rows, name, times, given)
+    if name in rows.longer:
+        length = np.fmax(length, rows.longer[name][given])
     start = (times[given] - length * rows.timing.is_end).astype(np.int64)
     end, values = start + length.astype(np.int64), rows.values[name][given]
-    _check_overlaps(rows.report, name, given, (start, end), values)
+    _check_overlaps(rows, name, given, (start, end), values)
     series = StepSeries.layered(start, end, values)
     _warn_of_gaps(rows.report, name, series)
     return pd.DataFrame({"start": series.start, "end": series.end, name: series.values})
+
+
+def _lengths(rows: Rows, name: str, times: Floats, given: Ints) -> Floats:
+    length = rows.timing.length[given]
+    if np.isnan(length).any():
+        length = np.where(np.isnan(length), _assumed_lengths(rows, name, times, given), length)
+    return length
 
 
 def _warn_of_gaps(report: Report, name: str, series: StepSeries) -> None:
@@ -145,10 +180,12 @@ def _assumed_lengths(rows: Rows, name: str, times: Floats, given: Ints) -> Float
         lengths = spacing(every, zone)[np.searchsorted(every, own)]
     if len(every) == 1 or lengths.max() > HOUR or np.ptp(lengths) > 0:
         minutes = " or ".join(f"{each / MINUTE:g}" for each in np.unique(lengths)[:5])
-        rows.report.warnings.append(
+        warning = (
             f"Each {name} was taken to last {minutes} minutes. "
             "If that is wrong, give the rows interval_minutes."
         )
+        if warning not in rows.report.warnings:
+            rows.report.warnings.append(warning)
     return lengths[np.searchsorted(own, times[given])]
 
 
@@ -158,20 +195,47 @@ def _distinct(times: Floats) -> Ints:
 
 
 def _check_overlaps(
-    report: Report, name: str, rows: Ints, span: tuple[Ints, Ints], values: Floats
+    rows: Rows, name: str, given: Ints, span: tuple[Ints, Ints], values: Floats
 ) -> None:
-    order = np.lexsort(span[::-1])
-    start, end, values, rows = span[0][order], span[1][order], values[order], rows[order]
+    """A file's rows may repeat each other, but not overlap. In our JSON the later one counts."""
+    report, order = rows.report, np.lexsort(span[::-1])
+    start, end, values, given = span[0][order], span[1][order], values[order], given[order]
     same = (np.diff(start) == 0) & (np.diff(end) == 0)
-    clash = same & (np.diff(values) != 0)
-    if clash.any() and not report.own_list:
+    clash = np.where(same, np.diff(values) != 0, start[1:] < end[:-1])
+    if report.own_list:
+        overlapping = np.zeros(report.count, bool)
+        overlapping[given[1:]] = clash
+        report.warn(overlapping, f"{name} overlaps another row's, and the later row counts")
+    elif clash.any():
         at = int(clash.argmax())
-        raise InvalidInputError(
-            f"{name} for {iso(start[at])} is {values[at]:g} in {report.label(rows[at])}, but "
-            f"{values[at + 1]:g} in {report.label(rows[at + 1])}. If the file holds several "
-            "places, send columns=location:HEADING and location. If the times of day stand in "
-            "another column, send columns=date:HEADING,time:HEADING. Otherwise remove one row."
+        one, other = (report.label(row) for row in given[at : at + 2])
+        fault = (
+            f"{name} for {iso(start[at])} is {values[at]:g} in {one}, but {values[at + 1]:g} in "
+            f"{other}"
+            if same[at]
+            else f"{name} in {one} lasts until {iso(end[at])}, and so overlaps that in {other}, "
+            f"which starts at {iso(start[at + 1])}"
         )
-    overlapping = np.zeros(report.count, bool)
-    overlapping[rows[1:]] = clash | (~same & (start[1:] < end[:-1]))
-    report.warn(overlapping, f"{name} overlaps another row's, and the later row counts")
+        raise _explained_clash(rows.table, fault, given[at], given[at + 1])
+
+
+def _explained_clash(table: Table | None, fault: str, one: int, other: int) -> InvalidInputError:
+    """Rows that differ in their worksheet, or in a column of names, are about different things."""
+    choice = None if table is None else _what_differs(table, one, other)
+    if choice is not None:
+        return InvalidInputError(f"{fault}. {choice}", choice.remedy)
+    return InvalidInputError(
+        f"{fault}. Check both rows' times and offsets, and remove or mend one. If the times of "
+        "day stand in another column, send columns=date:HEADING,time:HEADING.",
+        Remedy("columns", [], None, ["date", "time"], table.heading_texts) if table else None,
+    )
+
+
+def _what_differs(table: Table, one: int, other: int) -> InvalidInputError | None:
+    if table.sheet.part_of(table.rows[one]) != table.sheet.part_of(table.rows[other]):
+        return choose_from("sheet", None, table.part_names)
+    for column in table.headings.keys() - table.used if not table.options.location else ():
+        cells = table.cells(column)
+        if cells[one] != cells[other] and table.kind_of(column) == "text":
+            return choose_from("location", None, sorted(set(map(str.strip, cells)) - {""}))
+    return None

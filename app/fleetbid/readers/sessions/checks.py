@@ -1,9 +1,13 @@
 """What makes a session unusable, and what is only worth a warning."""
 
+import json
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from fleetbid.core.arrays import Bools, Floats
+from fleetbid.core.arrays import Bools, Floats, Objects
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY
 from fleetbid.core.model.timegrid import DAY, HOUR, iso
 from fleetbid.readers import limits
@@ -11,6 +15,7 @@ from fleetbid.readers.report import Report
 
 _AGREEMENT = 0.01
 """The share of a battery within which two statements of one charge agree."""
+_LONGEST_OVERSTAY = DAY
 
 
 def numbers_in(table: pd.DataFrame, name: str) -> Floats:
@@ -31,8 +36,16 @@ def _rise_kwh(table: pd.DataFrame, charge: Floats | float) -> Floats:
     return rise * numbers_in(table, "capacity_kwh") / efficiency
 
 
-def find_faults(own: pd.DataFrame, full: pd.DataFrame, report: Report) -> None:
+def find_faults(
+    own: pd.DataFrame, full: pd.DataFrame, defaults: Mapping[str, Any], report: Report
+) -> None:
     """`own` is what the rows gave, and `full` the same with the fleet's defaults."""
+
+    def chosen(name: str) -> Floats:
+        """A default that does not suit a car is no fault, also when GET has written it out."""
+        values = numbers_in(own, name)
+        return np.where(values == defaults.get(name, np.nan), np.nan, values)
+
     arrival, departure = numbers_in(own, "arrival"), numbers_in(own, "departure")
     report.fault(np.isnan(arrival), "arrival is missing")
     report.fault(np.isnan(departure), "departure is missing")
@@ -48,19 +61,28 @@ def find_faults(own: pd.DataFrame, full: pd.DataFrame, report: Report) -> None:
         np.isnan(needs_kwh(full)),
         "energy_kwh is missing; give it, or capacity_kwh, soc_arrival and soc_target",
     )
+    curves = own["charge_curve"].to_numpy() if "charge_curve" in own else np.full(len(own), None)
+    report.fault(_repeats_a_charge(curves), "charge_curve gives one soc twice")
     no_battery = np.isnan(_rise_kwh(full, 1.0))
     for name, given in (
-        ("max_discharge_kw", numbers_in(own, "max_discharge_kw") > 0),
+        ("max_discharge_kw", chosen("max_discharge_kw") > 0),
+        ("charge_curve", ~pd.isna(curves)),
         ("soc_now", (numbers_in(own, "soc_now") >= 0) & np.isnan(numbers_in(own, "delivered_kwh"))),
     ):
         report.fault(given & no_battery, f"{name} needs capacity_kwh and soc_arrival")
     for least, most in (("min_charge_kw", "max_charge_kw"), ("soc_min", "soc_max")):
-        report.fault(numbers_in(own, least) > numbers_in(full, most), f"{least} is above {most}")
+        report.fault(chosen(least) > numbers_in(full, most), f"{least} is above {most}")
     measured = numbers_in(own, "measured_at")
     report.fault(
-        (measured < arrival) | (measured > departure),
-        "measured_at is not between arrival and departure",
+        (measured < arrival) | (measured > departure + _LONGEST_OVERSTAY),
+        "measured_at is not between arrival and a day after departure",
     )
+
+
+def _repeats_a_charge(curves: Objects) -> Bools:
+    codes, texts = pd.factorize(curves)
+    charges = ([step["soc"] for step in json.loads(text)] for text in texts)
+    return np.array([*(len(set(each)) < len(each) for each in charges), False])[codes]
 
 
 def find_doubts(full: pd.DataFrame, report: Report) -> None:

@@ -1,23 +1,38 @@
 """What charging back ends call the fields of a session."""
 
 from fleetbid.readers.cells.headings import Synonyms
+from fleetbid.readers.cells.words import CLOCK, DATE, END, JOINING, START, around
 from fleetbid.readers.table.columns import Vocabulary
 from fleetbid.readers.table.sources import Source
 
-_OF = "(session|transaction|charg(e|ing)(session|event)?|date|time|datetime|datum|lade)?"
-_WHEN = (
-    "(at|on|day|date|time|datetime|timestamp|ts|dt|datum|zeit|zeitpunkt|tijd|tid|dato|tidspunkt)?"
+_SESSION = (
+    "session|transaction|charge|charging|event|lade|ladung|ladevorgangs?|sitzungs?|transaktions?"
+    "|recharge|laad|sessie|transactie|sesion|carga|recarga|ladd|laddning(ens)?|okt|ladning|opladning"
+    "|lataus|latauksen"
 )
-_FRENCH = "(date|heure|dateheure|dateetheure)?(de|d)?"
+_BESIDE = f"{_SESSION}|{DATE}|{CLOCK}|{JOINING}"
+_ENERGY = "energy|energie|energi|energia"
+_AMOUNT = (
+    "total|totale?|totaal|totalt|gesamt|session|charged?|charging|delivered|consumed|supplied"
+    "|provided|used|added|needed|dispensed|transferred|ac|geladene?|lade|abgegebene|menge|delivree"
+    "|consommee|fournie|chargee|geleverde?|entregada|consumida|suministrada|cargada|ladet|laddad"
+    "|levert|levererad|ladattu|l|de|d"
+)
 _SOC = "(soc|stateofcharge)"
 _TIME = "(time|duration|hours)"
 _TIME_UNIT = "(in)?(h|hr|hrs|hours?|std|min|mins|minutes?|s|sec|secs|seconds?|hhmm(ss)?|hmm(ss)?)?"
-_ID = "(id|no|number|uid)?"
+_ID = "id|no|nr|number|nummer|numero|uid"
+_SITE = "site|location|depot|garage|standort|lieu|emplacement|locatie|ubicacion|anlegg|plats|sted"
+_NAME = "name|naam|nom|nombre|navn|namn"
 
 
-def _moment(plug: str, session: str, french: str) -> Synonyms:
+def _id(things: str, words: str = _ID) -> str:
+    return f"(({words})(de|du|del)?)?({things})s?({words})?"
+
+
+def _moment(plug: str, session: str) -> Synonyms:
     """Plugging in or out comes before the start or end of charging, which may lie between."""
-    return Synonyms((f"{_OF}({plug}){_WHEN}", f"{_OF}({session}){_WHEN}", f"{_FRENCH}({french})"))
+    return Synonyms((around(plug, _BESIDE, 3), around(session, _BESIDE)))
 
 
 def _power(*patterns: str, with_unit: str | None = None) -> Synonyms:
@@ -31,42 +46,60 @@ def _share(*patterns: str) -> Synonyms:
 _FIELDS = {
     "vehicle_id": Synonyms(
         (
-            f"(vehicle|car|ev|fahrzeug){_ID}|vin|licen[cs]eplate|kennzeichen",
-            f"(user|driver|customer){_ID}",
-            f"(idtag|rfid|rfidtag|tag|token|auth|card|startcard|badge){_ID}|uuidbadge",
+            _id(
+                "vehicle|car|ev|fahrzeug|vehicule|voertuig|vehiculo|kjoretoy|koretoj|fordon|ajoneuvo"
+            )
+            + "|vin|(licen[cs]e|number)plate|kennzeichen|immatriculation|kenteken|matricula|regnr",
+            _id(
+                "user|driver|customer|benutzer|nutzer|fahrer|utilisateur|conducteur|gebruiker"
+                "|bestuurder|usuario|conductor|bruker|bruger|anvandare|kayttaja"
+            ),
+            _id("idtag|rfid|rfidtag|tag|token|auth|card|startcard|badge|ladekarte|laadpas|tarjeta")
+            + "|uuidbadge",
         )
     ),
     "arrival": _moment(
-        "arrival|arrived?|(start)?plug(ged)?in|(plug)?connect(ed|ion|ionstart)?|ankunft",
-        "start|started|begin|beginn|from|von",
-        "debut|arrivee",
+        "arrival|arrived?|(start)?plug(ged)?in|(plug)?connect(ed|ion|ionstart)?|ankunfts?|eingesteckt"
+        "|einsteck|angesteckt|arrivee|branchement|connexion|aankomst|aangesloten|llegada|conexion"
+        "|ankomst|tilkoblet|tilkobling|tilsluttet|inkopplad|ansluten|saapumis",
+        START,
     ),
-    "arrival_date": Synonyms(("(session)?(date|day)|datum|dato",)),
-    "arrival_timezone": Synonyms(("starttimezone", "timezone|tz")),
+    "arrival_date": Synonyms((f"(session|lade)?({DATE})",)),
+    "arrival_timezone": Synonyms(("starttimezone", "timezone|tz|zeitzone")),
     "departure": _moment(
         "departure|departed|(end)?plug(ged)?out|unplug(ged)?|(plug)?disconnect(ed|ion)?"
-        "|connectionend|abfahrt",
-        "end|ended|stop|stopped|finish|finished|until|to|ende|bis|eind|einde|slutt",
-        "fin|depart",
+        "|connectionend|abfahrts?|ausgesteckt|aussteck|abgesteckt|depart|debranchement|deconnexion"
+        "|vertrek|losgekoppeld|salida|desconexion|avreise|afgang|avgang|avresa|frakoblet|frakobling"
+        "|urkopplad|frankopplad|lahto",
+        END,
     ),
     "departure_date": Synonyms(),
     "departure_timezone": Synonyms(("endtimezone",)),
     "duration": Synonyms(
         (
             f"(connect(ed|ion)|plug(ged)?in|dwell|stay|parking){_TIME}{_TIME_UNIT}",
-            f"((total|session)?duration|(total|session)time|stay|duree|dauer|duur){_TIME_UNIT}",
+            f"((total|session)?duration|(total|session)time|stay|duree|dauer|duur|duracion"
+            f"|varighet|varighed|varaktighet|kesto|standzeit){_TIME_UNIT}",
         )
     ),
-    "charging_time": Synonyms((f"(active)?charg(e|ing){_TIME}{_TIME_UNIT}",)),
+    "charging_time": Synonyms(
+        (
+            f"((active)?charg(e|ing){_TIME}|lade(dauer|zeit|tid)|laad(tijd|duur)|laddtid){_TIME_UNIT}",
+        )
+    ),
     "charging_end": Synonyms(("donechargingtime",)),
     "energy_kwh": Synonyms(
         (
-            "(total|session|charged?|charging|delivered|consumed|geladene|l)?(energy|energie|energi)"
-            "(session|total|delivered|supplied|provided|charged|consumed|used|added|needed)?(ac)?",
-            "(energy|total)?(consumption|verbrauch|verbruik|forbruk|consommation)|(lade|energie)menge",
+            around(_ENERGY, _AMOUNT, 2),
+            around(
+                "consumption|verbrauch|verbruik|forbruk|forbrug|forbrukning|consommation|consumo"
+                "|kulutus|lademenge",
+                f"{_ENERGY}|total|totale|totaal|gesamt|strom|el|de|d",
+                2,
+            ),
         ),
         "energy",
-        with_unit="|total|el|charged?|usage|used|consumed|volume|amount|quantity|needed|session",
+        with_unit=f"|el|usage|volume|amount|quantity|{_AMOUNT}",
     ),
     "capacity_kwh": Synonyms(("(battery|energy)(capacity|size)",), "energy", with_unit="battery"),
     "soc_arrival": _share(
@@ -78,7 +111,8 @@ _FIELDS = {
     ),
     "max_charge_kw": _power(
         "(max|maximum)(charge|charging)power|(charger|rated|evse)(max)?power",
-        "(max|maximum|peak)power(ac)?|pmax",
+        "(max|maximum|peak)power(ac)?|pmax|max(imale?)?(lade|laad)?(leistung|vermogen)"
+        "|puissancemax(imale)?|potenciamax(ima)?|ma(x|ks)(imal)?effekt",
         with_unit="max|charger",
     ),
     "min_charge_kw": _power("(min|minimum)(charge|charging)power"),
@@ -91,12 +125,21 @@ _FIELDS = {
     "control": Synonyms(),
     "connector_id": Synonyms(("connector(no|number)?|portnumber",)),
     "transaction_id": Synonyms(),
-    "site": Synonyms(),
-    "charge_point_id": Synonyms(),
+    "site": Synonyms((_id(_SITE, _NAME), _id(_SITE))),
+    "charge_point_id": Synonyms(
+        (
+            _id("chargepoint|chargebox|charger|cp|(charging)?station"),
+            _id("ladestation|ladesaule|ladepunkt|borne|laadpaal|laadpunt|cargador|lader|laddare"),
+        )
+    ),
+    "evse_id": Synonyms(),
+    "phases": Synonyms(("(numberof|number|num)phases|phasecount|phasen|fasen|fases|faser",)),
+    "stated": Synonyms(),
+    "charge_curve": Synonyms(),
     "soc_now": _share(),
     "delivered_kwh": Synonyms(quantity="energy"),
     "measured_at": Synonyms(),
-    "location": Synonyms(("(site|location|depot|garage)(name|id)?", "station(name|id)?")),
+    "location": Synonyms((_id(_SITE, f"{_NAME}|id"), "station(name|id)?")),
 }
 _SOURCES = (
     Source(
@@ -112,6 +155,12 @@ _SOURCES = (
             "vehicle_id": "cdrtokenuid|authid",
             "connector_id": "cdrlocationconnectorid",
         },
+        timezone="UTC",
+    ),
+    Source(
+        "Zaptec",
+        marks=("startdatetime", "commitenddatetime|commitmetadata"),
+        fields={"energy_kwh": "energy"},
         timezone="UTC",
     ),
 )

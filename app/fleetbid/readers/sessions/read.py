@@ -1,6 +1,5 @@
 """Uploads of charging sessions."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,7 +16,7 @@ from fleetbid.readers.report import Report
 from fleetbid.readers.sessions.charge_power import infer_charge_kw
 from fleetbid.readers.sessions.checks import find_doubts, find_faults, needs_kwh, numbers_in
 from fleetbid.readers.sessions.columns import SESSIONS
-from fleetbid.readers.sessions.files import TEXT_FIELDS, TIME_FIELDS, read_session_file
+from fleetbid.readers.sessions.files import TEXT_FIELDS, TIME_FIELDS, curve_text, read_session_file
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.times import single_moments
 
@@ -87,8 +86,7 @@ def _from_items(items: Items, timezone: str | None, defaults: Mapping[str, Any])
         if name in TIME_FIELDS:
             columns[name] = single_moments(name, items.moments(name, timezone), items.report)
         elif name == "charge_curve":
-            curves = [json.dumps([step.model_dump() for step in c]) if c else None for c in values]
-            columns[name] = np.array(curves, object)
+            columns[name] = np.array([curve_text(steps) for steps in values], object)
         elif name in TEXT_FIELDS:
             columns[name] = np.array([text or None for text in values], object)
         else:
@@ -103,7 +101,7 @@ def _reading(
     own = pd.DataFrame({name: pd.Series(each, dtype=each.dtype) for name, each in columns.items()})
     full = _with_defaults(own, defaults)
     with np.errstate(all="ignore"):  # Rows that are already at fault may hold any number.
-        find_faults(own, full, report)
+        find_faults(own, full, defaults, report)
         if report.own_list:
             report.refuse_faults()
         elif not report.good.any():

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.core.model.timegrid import DAY
-from fleetbid.readers.cells.dates import parse_stamps
 from fleetbid.readers.cells.durations import SECONDS, UNIT_WORDS, parse_durations
 from fleetbid.readers.cells.numbers import parse_numbers
 from fleetbid.readers.cells.units import words_of
@@ -21,59 +20,113 @@ from fleetbid.readers.table.times import (
     read_moments,
     settle_day_first,
     single_moments,
+    time_column,
 )
+from fleetbid.readers.table.twins import check_twins, shows_utc
 
 _NIGHTS_OF_PROOF = 5
 _A_MONTH = 27 * DAY
 _EONS = 1e12
+_SHORT_YEAR = re.compile(r"\s*00\d\d-")
 
 
-def read_stay_times(table: Table) -> dict[str, Floats]:
-    """`arrival` and `departure`; `measured_at` and `charging_s` where the file has them."""
-    arrival = find_time(table, "arrival", "arrival_date")
+def read_stay_times(table: Table, also_missing: str = "") -> dict[str, Floats]:
+    """`arrival` and `departure`; `measured_at` and `charging_s` where the file has them.
+
+    `also_missing` ends the mapping in a refusal, so that following it once is enough.
+    """
+    arrival = _arrival(table)
     if arrival is None:
-        table.refuse("No arrival time was found", _likely_mapping(table))
+        named = table.ranked("departure") or table.ranked("duration")
+        departs = "" if named else ",departure:HEADING"
+        table.refuse("No arrival time was found", f"arrival:HEADING{departs}{also_missing}")
     by_duration = table.mapped.get("duration") is not None and "departure" not in table.mapped
     departure = None if by_duration else find_time(table, "departure", "departure_date")
-    _require_clocks(table, arrival, departure)
+    _require_clocks(table, arrival, departure, also_missing)
     if departure and departure.is_clock_only:
         departure = _after(arrival, departure)
     times = list(filter(None, (arrival, departure, find_time(table, "measured_at"))))
     day_first = settle_day_first(table, times, _order_by_stays(arrival, departure))
     zones = table.column("arrival_timezone")
     end_zones = table.column("departure_timezone")
+    shared_zone = arrival.zone or (
+        _witnessed_zone(table, arrival, day_first) if zones is None else None
+    )
     columns = {}
     for time in times:
         own_zones = end_zones if time is departure and end_zones is not None else zones
-        time = replace(time, zone=time.zone or (arrival.zone if own_zones is None else None))
+        _check_against_twins(table, time, day_first)
+        time = replace(time, zone=time.zone or (shared_zone if own_zones is None else None))
         moments = read_moments(table, time, time.stamps.wall(day_first), own_zones)
         columns[time.name] = single_moments(time.name, moments, table.report)
+    if _SHORT_YEAR.match("".join(arrival.cells[:1])):
+        table.report.warnings.append(f"The year in {arrival.text(0)} was read as one after 2000.")
     if departure is None:
-        columns["departure"] = columns["arrival"] + _duration(table)
+        columns["departure"] = columns["arrival"] + _duration(table, also_missing)
     return columns | _charging_seconds(table, arrival, day_first)
 
 
-def _likely_mapping(table: Table) -> str:
-    """A `columns` parameter to offer in a refusal, going by what the columns hold."""
-    times = []
-    for column, heading in table.headings.items():
-        stamps = parse_stamps(table.sheet.first_cells(column)[:20])
-        if stamps.mostly(stamps.dated & (stamps.clock > 0)):
-            times.append(heading.text)
+def _arrival(table: Table) -> TimeColumn | None:
+    """Where nothing else tells, a session began when its record was created."""
+    arrival = find_time(table, "arrival", "arrival_date")
+    if "arrival" in table.mapped or (arrival and (arrival.has_dates or arrival.is_clock_only)):
+        return arrival
+    for column in table.matching("created(at|on|date)?"):
+        created = time_column(table, "arrival", column)
+        if created.has_dates and created.has_clock and not _has_unknown_times(table, column):
+            table.release("arrival")
+            table.use("arrival", column)
+            table.report.warnings.append(f"{shown(table.name_of(column))} was read as the arrival.")
+            return created
+    return arrival
 
-    arrival, departure = times if len(times) == 2 else ("HEADING", "HEADING")
-    return f"arrival:{arrival},departure:{departure},energy_kwh:{table.only_with_unit('energy')}"
+
+def _has_unknown_times(table: Table, besides: int) -> bool:
+    known = {besides, *(column for _, column in table.ranked("departure"))}
+    return any(table.kind_of(column) == "moment" for column in table.headings.keys() - known)
 
 
-def _require_clocks(table: Table, arrival: TimeColumn, departure: TimeColumn | None) -> None:
+def _witnessed_zone(table: Table, arrival: TimeColumn, day_first: bool) -> str | None:
+    """UTC, if another column with an offset shows that the arrivals are on that clock."""
+    if arrival.states_zone or table.source.timezone:
+        return None
+    for column in table.headings.keys() - table.used:
+        if table.kind_of(column) == "moment":
+            witness = time_column(table, "arrival", column)
+            if shows_utc(arrival, witness, day_first):
+                table.report.warnings.append(
+                    f"The times were read as UTC, as {shown(table.name_of(column))} shows."
+                )
+                return "UTC"
+    return None
+
+
+def _check_against_twins(table: Table, time: TimeColumn, day_first: bool) -> None:
+    """Such as `Start (UTC)` against `Start (local)`."""
+    key = table.headings[time.column].key
+    for _, column in table.ranked(time.name) if time.name not in table.mapped else []:
+        if table.headings[column].key == key and table.kind_of(column) == "moment":
+            check_twins(table, time, time_column(table, time.name, column), day_first)
+
+
+def _require_clocks(
+    table: Table, arrival: TimeColumn, departure: TimeColumn | None, also_missing: str
+) -> None:
     if arrival.is_clock_only:
-        table.refuse("The arrivals have no date", "arrival_date:HEADING,arrival:HEADING")
+        clock = table.name_of(arrival.column)
+        table.refuse(
+            "The arrivals have no date", f"arrival_date:HEADING,arrival:{clock}{also_missing}"
+        )
     for time in filter(None, (arrival, departure)):
         # One or two bare dates may be midnights, as a spreadsheet writes them.
         other_timed = any(each.stamps.timed.any() for each in filter(None, (arrival, departure)))
         if time.has_dates and not time.stamps.timed.any() and (len(table) > 2 or not other_timed):
-            name = time.name
-            table.refuse(f"The {name}s have no time of day", f"{name}_date:HEADING,{name}:HEADING")
+            name, date = time.name, table.name_of(time.column)
+            unnamed = departure is None and not table.ranked("duration")
+            table.refuse(
+                f"The {name}s have no time of day",
+                f"{name}_date:{date},{name}:HEADING{',departure:HEADING' * unnamed}{also_missing}",
+            )
 
 
 def _after(arrival: TimeColumn, departure: TimeColumn) -> TimeColumn:
@@ -103,7 +156,7 @@ def _order_by_stays(arrival: TimeColumn, departure: TimeColumn | None) -> bool |
     return next(proven, None)
 
 
-def _duration(table: Table) -> Floats:
+def _duration(table: Table, also_missing: str) -> Floats:
     column = table.column("duration")
     if column is None:
         charging = "".join(
@@ -112,7 +165,8 @@ def _duration(table: Table) -> Floats:
         )
         table.refuse(
             f"The file has no departure time, and no length of stay{charging}",
-            "departure:HEADING or columns=duration:HEADING",
+            f"departure:HEADING{also_missing}",
+            f"duration:HEADING{also_missing}",
         )
     cells, text = table.cells(column), table.headings[column].text
     seconds = parse_durations(cells)
@@ -122,7 +176,8 @@ def _duration(table: Table) -> Floats:
         unit = _time_unit(text) or table.options.duration_unit
         if unit is None:
             raise InvalidInputError(
-                f"{shown(text)} names no unit. Send duration_unit as hours, minutes or seconds."
+                f"{shown(text)} names no unit. Send duration_unit as hours, minutes or seconds.",
+                Remedy("duration_unit", ["hours", "minutes", "seconds"]),
             )
         table.understood.units["duration"] = unit
         seconds = np.clip(read_numbers(table, "duration", column), -_EONS, _EONS) * SECONDS[unit]

@@ -4,20 +4,25 @@ import re
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
+from itertools import islice, product
 from typing import NoReturn
 
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Ints, Objects
-from fleetbid.core.errors import InvalidInputError
-from fleetbid.readers.cells.headings import Synonyms, compact, parse_heading
-from fleetbid.readers.cells.units import Quantity
-from fleetbid.readers.formats.opening import Opened, open_upload
+from fleetbid.core.errors import InvalidInputError, Remedy
+from fleetbid.readers.cells.headings import Synonyms, compact, parse_heading, zone_in_title
+from fleetbid.readers.formats.opening import Opened, Sought, left_out, open_upload
 from fleetbid.readers.formats.sheet import Sheet
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.report import Report, shown
+from fleetbid.readers.table.proposals import SAMPLE_ROWS, Kind, Profile, kind_of, propose
 from fleetbid.readers.table.sources import Source, recognise
 
+# A heading may hold commas itself, so a pair ends only where the next one begins.
+_BETWEEN_PAIRS = re.compile(r",(?=\s*\w+\s*:)")
+_UNKNOWN = "HEADING"
+_MOST_CHOICES = 30
 _MOST_SHOWN = 60
 
 
@@ -40,17 +45,15 @@ class Vocabulary:
         """A table, or the opened upload if it is in our own JSON."""
         mapping = self._mapping(options.columns or "")
         named = {compact(heading) for heading in mapping.values() if heading}
-        opened = open_upload(
-            data, options, self.key, lambda text: compact(text) in named or self.knows(text)
-        )
+        sought = Sought(self.key, self.fields, lambda t: compact(t) in named or self.knows(t))
+        opened = open_upload(data, options, sought)
         return (
             opened if opened.sheet is None else Table(opened, opened.sheet, self, options, mapping)
         )
 
     def _mapping(self, columns: str) -> dict[str, str]:
         mapping = {}
-        # A heading may hold commas itself, so a pair ends only where the next one begins.
-        for pair in filter(str.strip, re.split(r",(?=\s*\w+\s*:)", columns.rstrip(", "))):
+        for pair in filter(str.strip, _BETWEEN_PAIRS.split(columns.rstrip(", "))):
             name, colon, heading = (part.strip() for part in pair.partition(":"))
             if not colon or name.lower() not in self.fields:
                 raise InvalidInputError(
@@ -76,18 +79,24 @@ class Table:
             for column, text in enumerate(sheet.headings)
             if text or not sheet.is_blank(column)
         }
-        self.source = recognise([each.text for each in self.headings.values()], vocabulary.sources)
-        self.mapped = {name: self._named(name, text) for name, text in mapping.items()}
+        self.name, self.others = opened.name, opened.others
+        self._opened, self._knows, self._mapping = opened, vocabulary.knows, dict(mapping)
+        self.source = recognise(self.heading_texts, vocabulary.sources, sheet.title)
+        self.title_zone = zone_in_title(sheet.title)
         self.used: set[int] = set()
         self._offered: set[str] = set()
 
         self.understood = opened.understood
-        self.understood.source, self.understood.rows = self.source.name, len(sheet)
-        self._start(np.arange(len(sheet)), opened.warnings)
+        self.understood.source = self.source.name or self.understood.source
+        self.understood.rows = len(sheet)
+        self._start(np.arange(len(sheet)), opened.warnings, [])
+        self.mapped: dict[str, int | None] = {}
+        for name, text in mapping.items():
+            self.mapped[name] = self._named(name, text)
 
-    def _start(self, rows: Ints, warnings: list[str]) -> None:
+    def _start(self, rows: Ints, warnings: list[str], remedies: list[Remedy]) -> None:
         self.rows = rows
-        self.report = Report(self.understood, len(rows), self._locate, warnings=warnings)
+        self.report = Report(self.understood, len(rows), self._locate, None, warnings, remedies)
         self.report.fault(
             np.isin(rows, self.sheet.overfull),
             "it has more cells than there are headings; a value may hold an unquoted delimiter",
@@ -95,6 +104,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def part_names(self) -> list[str]:
+        return self._opened.names
 
     def _locate(self, row: int) -> tuple[int, str]:
         return self.sheet.numbers[self.rows[row]], self.sheet.part_of(self.rows[row])
@@ -107,27 +120,88 @@ class Table:
             if len(found) == 1:
                 return found[0]
         if not (text.isdecimal() and int(text) - 1 in self.headings):
-            self.refuse(f"columns: no single heading is {shown(text)}", f"{name}:HEADING")
+            near = get_close_matches(text, self.heading_texts, 1, 0.7)
+            meant = self.name_of(self.sheet.headings.index(near[0])) if near else _UNKNOWN
+            self.refuse(f"columns: no single heading is {shown(text)}", f"{name}:{meant}")
         return int(text) - 1
 
-    def refuse(self, fault: str, mapping: str) -> NoReturn:
-        found = [shown(heading.text) for heading in self.headings.values()]
+    @property
+    def heading_texts(self) -> list[str]:
+        return [heading.text for heading in self.headings.values()]
+
+    def name_of(self, column: int) -> str:
+        """How `columns` can name it: by its heading, or else by its number."""
+        text = self.headings[column].text
+        plain = text and not _BETWEEN_PAIRS.search(text) and text[-1] != "," and text != _UNKNOWN
+        return text if plain and self.heading_texts.count(text) == 1 else str(column + 1)
+
+    def columns_with(self, more: Mapping[str, str]) -> str:
+        """The `columns` parameter that says this, and all that the request's own said."""
+        kept = {name: text for name, text in self._mapping.items() if text not in more.values()}
+        return ",".join(f"{name}:{text}" for name, text in (kept | dict(more)).items())
+
+    def refuse(self, fault: str, *mappings: str) -> NoReturn:
+        raise self.refusal(fault, *mappings)
+
+    def refusal(self, fault: str, *mappings: str, likeliest: bool = False) -> InvalidInputError:
+        """Each mapping is a way out, as `field:heading` pairs. `likeliest` favours the first.
+
+        For the heading `HEADING`, the columns' values propose one.
+        """
+        ways = [self._filled(mapping) for mapping in mappings]
+        clear = [words for words, _, is_clear in ways if is_clear]
+        proposed = len(mappings) == 1 or any(_UNKNOWN in mapping for mapping in mappings)
+        suggestion = clear[0] if clear and (proposed or likeliest) else None
+        advised = [suggestion] if suggestion and not likeliest else [words for words, *_ in ways]
+        fields = [pair.partition(":")[0] for m in mappings for pair in _BETWEEN_PAIRS.split(m)]
+        choices = [choice for _, each, _ in ways for choice in each]
+        found = list(map(shown, self.heading_texts))
         more = ", ..." if len(found) > _MOST_SHOWN else ""
-        raise InvalidInputError(
+        return InvalidInputError(
             f"{fault}. The headings found are {', '.join(found[:_MOST_SHOWN])}{more}. "
-            f"Say which to read with columns={mapping}."
+            f"Say which to read with columns={' or columns='.join(advised)}.",
+            Remedy("columns", choices, suggestion, list(dict.fromkeys(fields)), self.heading_texts),
         )
 
-    def only_with_unit(self, quantity: Quantity) -> str:
-        """For a refusal to suggest: the one heading that has such a unit, or a placeholder."""
-        headings = self.headings.values()
-        found = [each.text for each in headings if each.unit.measure and each.unit.fits(quantity)]
-        return found[0] if len(found) == 1 else "HEADING"
+    def _filled(self, mapping: str) -> tuple[str, list[str], bool]:
+        """A mapping in words, the parameters that it could stand for, and whether one is clear."""
+        pairs = dict(pair.partition(":")[::2] for pair in _BETWEEN_PAIRS.split(mapping))
+        given = {name: text for name, text in pairs.items() if text != _UNKNOWN}
+        wanted = [name for name in pairs if name not in given]
+        quantities = {name: synonyms.quantity for name, synonyms in self.fields.items()}
+        proposals = propose(wanted, given, quantities, self._profiles()) if wanted else []
+        picks = islice(product(*(each.choices for each in proposals)), _MOST_CHOICES)
+        choices = [
+            self.columns_with(given | {name: text for each in pick for name, text in each.items()})
+            for pick in picks
+        ]
+        sure = {k: v for each in proposals if each.is_clear for k, v in each.choices[0].items()}
+        # Where the values show that the times are ends, `end` stands in for `time`.
+        unsure = [name for name in wanted if name != "time" or not sure.keys() & {"end", "date"}]
+        words = self.columns_with(given | dict.fromkeys(unsure, _UNKNOWN) | sure)
+        return words, choices, all(each.is_clear for each in proposals)
+
+    def _profiles(self) -> list[Profile]:
+        return [
+            Profile(self.name_of(c), each, self._knows(each.text), *kind_of(self._sample(c)))
+            for c, each in self.headings.items()
+            if c not in self.used and c not in self.mapped.values()
+        ]
+
+    def _sample(self, column: int) -> Objects:
+        """Rows from both ends, which show where the times of a series begin and stop."""
+        cells = self.sheet.first_cells(column)[:SAMPLE_ROWS]
+        if len(self.sheet) > len(cells):
+            cells = np.append(cells, self.sheet.last_cells(column)[-SAMPLE_ROWS:])
+        return cells
+
+    def kind_of(self, column: int) -> Kind:
+        return kind_of(self._sample(column))[0]
 
     def keep(self, rows: Bools) -> None:
         """Go on with these rows only. The others are not faults: they are about something else."""
         # Nothing in a row that has slipped can be trusted, so it stays, as a fault.
-        self._start(self.rows[rows | ~self.report.good], self.report.warnings)
+        self._start(self.rows[rows | ~self.report.good], self.report.warnings, self.report.remedies)
 
     def cells(self, column: int) -> Objects:
         cells = self.sheet.cells(column)
@@ -139,36 +213,48 @@ class Table:
     def matching(self, pattern: str) -> list[int]:
         return [c for c, heading in self.headings.items() if re.fullmatch(pattern, heading.key)]
 
+    def declared(self, name: str) -> list[int]:
+        """The columns that the file's publisher is known to use for a field."""
+        return self.matching(self.source.fields[name]) if name in self.source.fields else []
+
     def ranked(self, name: str) -> list[tuple[int, int]]:
         """The columns that could hold a field, as (rank, column), the best first."""
         if name in self.mapped:
             return [(-2, column) for column in [self.mapped[name]] if column is not None]
-        declared = self.matching(self.source.fields[name]) if name in self.source.fields else []
+        declared = self.declared(name)
+        taken = self.used.union(*map(self.declared, self.source.fields)).difference(declared)
         ranks = {
             column: -1 if column in declared else self.fields[name].rank(name, heading)
             for column, heading in self.headings.items()
-            if column not in self.used and column not in self.mapped.values()
+            if column not in taken and column not in self.mapped.values()
         }
         ranked = sorted((rank, column) for column, rank in ranks.items() if rank is not None)
         if ranked:
             self._offered.add(name)
         return ranked
 
-    def column(self, name: str) -> int | None:
+    def column(self, name: str, among: list[tuple[int, int]] | None = None) -> int | None:
         """The one column that holds a field, which then counts as read."""
-        ranked = self.ranked(name)
+        ranked = self.ranked(name) if among is None else among
         if not ranked:
             return None
         best = [column for rank, column in ranked if rank == ranked[0][0]]
         if any((self.cells(other) != self.cells(best[0])).any() for other in best[1:]):
             rivals = " and ".join(shown(self.headings[column].text) for column in best)
-            self.refuse(f"{rivals} could each be {name}", f"{name}:HEADING")
+            self.refuse(
+                f"{rivals} could each be {name}", *(f"{name}:{self.name_of(c)}" for c in best)
+            )
         return self.use(name, best[0])
 
     def use(self, name: str, column: int) -> int:
         self.used.add(column)
         self.understood.columns[name] = self.headings[column].text
         return column
+
+    def release(self, name: str) -> None:
+        """Take back the column that was used for a field."""
+        text = self.understood.columns.pop(name, None)
+        self.used -= {column for column, each in self.headings.items() if each.text == text}
 
     def is_named(self, name: str, column: int) -> bool:
         """Whether the user chose this column for the field, by `columns` or by our own name."""
@@ -184,8 +270,12 @@ class Table:
         for text in unread if self.source.name is None else []:
             longer = [key for key in absent if "_" in absent[key] and compact(text).startswith(key)]
             for near in get_close_matches(compact(text), absent, 1, 0.88) or longer[:1]:
-                self.report.warnings.append(
-                    f"{shown(text)} was not read. If it is {absent[near]}, "
-                    f"send columns={absent[near]}:{text}."
+                name = absent[near]
+                columns = self.columns_with({name: self.name_of(self.sheet.headings.index(text))})
+                self.report.advise(
+                    f"{shown(text)} was not read. If it is {name}, send columns={columns}.",
+                    Remedy("columns", [columns], None, [name], self.heading_texts),
                 )
+        if self.others:
+            self.report.advise(*left_out(self._opened, self.others))
         return self.report

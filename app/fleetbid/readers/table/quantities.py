@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.readers.cells.numbers import Numbers, parse_numbers
 from fleetbid.readers.cells.units import Quantity, Unit, split_unit
 from fleetbid.readers.report import shown
 from fleetbid.readers.table.columns import Table
 
+UNIT_HEADINGS = "(price)?units?|einheit|unite|eenheid|unidad|enhe[dt]|yksikko"
 _MARKS = {"point": ".", "comma": ","}
 _PARAMETERS: dict[Quantity, tuple[str, str]] = {
     "energy": ("energy_unit", "Wh, kWh or MWh"),
@@ -85,7 +86,8 @@ def _mark_from_context(table: Table, name: str, column: int, numbers: Numbers) -
         return written
     raise InvalidInputError(
         f"In {table.report.label(row)}, {table.quote(column, table.cells(column), row)} could have "
-        "a decimal mark or a thousands separator. Send decimal=point or decimal=comma."
+        "a decimal mark or a thousands separator. Send decimal=point or decimal=comma.",
+        Remedy("decimal", list(_MARKS)),
     )
 
 
@@ -147,16 +149,21 @@ def _written_unit(table: Table, name: str, column: int) -> Unit:
     unit = table.headings[column].unit
     if table.fields[name].quantity != "price" or unit.measure or unit.cents:
         return unit
-    for other in table.matching("(price)?units?|einheit"):
+    if table.source.price_unit:
+        return split_unit(table.source.price_unit)[0]
+    for other in table.matching(UNIT_HEADINGS):
         units = {split_unit(text[:40])[0] for text in set(table.cells(other))} - {Unit()}
-        if len(units) > 1:
+        if len({(each.factor("price"), each.currency) for each in units}) > 1:
             raise InvalidInputError(
                 f"{shown(table.headings[other].text)} names several units. Send one at a time."
             )
         if units:
-            return units.pop()
+            found = units.pop()
+            return replace(found, currency=unit.currency or found.currency)
     title = split_unit(table.sheet.title)[0]
-    return title if (title.currency or title.cents) and title.fits("price") else unit
+    if not (title.currency or title.cents) or not title.fits("price"):
+        return unit
+    return replace(title, currency=unit.currency or title.currency)
 
 
 def _one_of(table: Table, name: str, column: int, values: Floats, units: tuple[Unit, Unit]) -> Unit:
@@ -194,9 +201,17 @@ def _unwritten_unit(table: Table, name: str, column: int, values: Floats, writte
                 )
                 return unit
     parameter, choices = _PARAMETERS[quantity]
+    values_of = choices.replace(" or", ",").split(", ")
+    units = {value: split_unit(value)[0] for value in values_of}
+    usual = [
+        value
+        for value, unit in units.items()
+        if name in _USUAL and unit.cents == written.cents and _is_usual(table, name, values, unit)
+    ]
     raise InvalidInputError(
         f"The unit of {shown(heading.text)} cannot be told: its heading does not give it in full, "
-        f"and its values are around {_median(values):g}. Send {parameter} as {choices}."
+        f"and its values are around {_median(values):g}. Send {parameter} as {choices}.",
+        Remedy(parameter, values_of, usual[0] if len(usual) == 1 else None),
     )
 
 

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from fleetbid.core.arrays import Bools, Floats, Objects
-from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.errors import InvalidInputError, Remedy
+from fleetbid.core.model.timegrid import HOUR
 from fleetbid.readers.cells.dates import Stamps, parse_stamps
-from fleetbid.readers.cells.zones import Moments, is_zone, localise, offset_named
+from fleetbid.readers.cells.zones import Moments, is_zone, localise, offset_named, standard_zone
 from fleetbid.readers.report import Report, shown
 from fleetbid.readers.table.columns import Table
 
 _MOST_ZONES = 100
+_DAY_FIRST = Remedy("day_first", ["true", "false"])
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class TimeColumn:
         """Midnight does not count: a spreadsheet adds it to any date."""
         return bool((self.stamps.clock > 0).any())
 
+    @property
+    def states_zone(self) -> bool:
+        return self.zone is not None or self.stamps.mostly(~np.isnan(self.stamps.offset))
+
     def text(self, row: int) -> str:
         clock = "" if self.clock_cells is None else self.clock_cells[row]
         return shown(f"{self.cells[row]} {clock}".strip())
@@ -49,6 +55,8 @@ class TimeColumn:
 
 def time_column(table: Table, name: str, column: int, cells: Objects | None = None) -> TimeColumn:
     cells = table.cells(column) if cells is None else cells
+    if table.source.stars_repeated_hour:
+        cells = np.array([cell.rstrip("* ") for cell in cells], object)
     stamps = parse_stamps(cells, table.source.timezone or table.options.timezone)
     return TimeColumn(name, column, cells, stamps, table.headings[column].zone)
 
@@ -108,7 +116,8 @@ def settle_day_first(table: Table, times: Sequence[TimeColumn], hint: bool | Non
         raise InvalidInputError(
             f"The dates are in mixed order: {proofs[True]} has the day first, but {proofs[False]} "
             "the month. A spreadsheet may have swapped some. Export the file again, or send "
-            "day_first to read one kind only."
+            "day_first to read one kind only.",
+            _DAY_FIRST,
         )
     if order is None and any(proofs.values()):
         order = bool(proofs[True])
@@ -136,21 +145,60 @@ def _usual_order(
         return hint
     time, cells = next((t, c) for t, c in zip(times, open_cells, strict=True) if c.any())
     row = int(cells.argmax())
+    # In the wrong order, days that follow each other lie a month apart.
+    days, months = (np.ptp(wall[~np.isnan(wall)]) for wall in map(time.stamps.wall, (True, False)))
+    likelier = None if days == months else str(days < months).lower()
     raise InvalidInputError(
         f"In {table.report.label(row)}, {time.text(row)} could have the day or the month first, "
-        "and no date in the file tells. Send day_first=true or day_first=false."
+        "and no date in the file tells. Send day_first=true or day_first=false.",
+        replace(_DAY_FIRST, suggestion=likelier),
     )
 
 
-def read_moments(table: Table, time: TimeColumn, wall: Floats, zones: int | None) -> Moments:
+def zone_of(table: Table, time: TimeColumn) -> str | None:
+    """The zone of its times that have no offset. The user may pin a heading's to winter time."""
+    stated = time.zone or table.source.timezone or table.title_zone
+    if stated is None or table.options.timezone == standard_zone(stated):
+        return table.options.timezone or stated
+    return stated
+
+
+def _checked_zone(table: Table, time: TimeColumn, local: Floats) -> str | None:
+    """`EST` or `CET` in a heading may mean the clock on the wall, or winter time all year."""
+    zone, heading = zone_of(table, time), table.headings[time.column]
+    standard = standard_zone(zone) if zone else None
+    if not (zone and standard and heading.is_winter_time) or table.source.name:
+        return zone
+    moments = localise(local, zone).early
+    if (np.isnan(moments) & ~np.isnan(local)).any():
+        table.report.warnings.append(
+            f"{shown(heading.text)} was read as winter time all year ({standard}), as it has the "
+            "hour that spring skips."
+        )
+        return standard
+    if zone.startswith("America") and (localise(local, standard).early - moments == HOUR).any():
+        table.report.advise(
+            f"{shown(heading.text)} was read as {zone}, with summer time. If it keeps standard "
+            f"time all year, send timezone={standard}.",
+            Remedy("timezone", [standard]),
+        )
+    return zone
+
+
+def read_moments(
+    table: Table, time: TimeColumn, wall: Floats, zones: int | None, valued: Bools | bool = True
+) -> Moments:
     """The zone is the cell's own, else its row's, its heading's, its publisher's or the user's."""
     table.report.fault(
         np.isnan(wall) & ~time.stamps.empty,
         lambda row: f"{time.name} cannot be read as a date and time: {time.text(row)}",
     )
     offset = time.stamps.offset
-    zone = time.zone or table.source.timezone or table.options.timezone
-    if zones is None or time.zone or not (np.isnan(offset) & ~np.isnan(wall)).any():
+    local = np.isnan(offset) & ~np.isnan(wall)
+    zone = _checked_zone(table, time, np.where(local & valued, wall, np.nan))
+    if zones is None or time.zone or not local.any():
+        stated = time.zone or table.source.timezone or table.title_zone
+        table.understood.timezone_assumed |= bool(local.any() and not stated)
         return in_zone(time.name, wall, offset, zone, table.report)
     codes, names = pd.factorize(table.cells(zones))
     early, late = np.full((2, len(wall)), np.nan)
@@ -182,16 +230,24 @@ def in_zone(name: str, wall: Floats, offset: Floats, zone: str | None, report: R
     local = np.isnan(offset) & ~np.isnan(wall)
     if local.any():
         if zone is None:
-            raise InvalidInputError(f"{name} has times without an offset. Send their timezone.")
+            raise InvalidInputError(
+                f"{name} has times without an offset. Send their timezone.", Remedy("timezone")
+            )
         moments = localise(wall[local], zone)
         early[local], late[local] = moments.early, moments.late
         report.understood.timezone = zone
+        others = [
+            *filter(None, [standard_zone(zone)]),
+            *["UTC"] * report.understood.timezone_assumed,
+        ]
+        such_as = f", such as {others[0]} if it keeps winter time all year" if others else ""
         report.fault(
             local & np.isnan(early),
             lambda row: (
                 f"{name} is {_clock(wall[row])}, which the clock in {zone} skips; "
-                "give it an offset, or send the file's timezone"
+                f"give it an offset, or send the file's timezone{such_as}"
             ),
+            Remedy("timezone", others),
         )
     return Moments(early, late)
 
