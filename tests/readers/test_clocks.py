@@ -1,8 +1,13 @@
 """Ends, publishers' own clocks, numbered hours at a clock change, and second columns of times."""
 
+from itertools import product
+
 import pandas as pd
 import pytest
 
+from fleetbid.readers.cells.headings import parse_heading
+from fleetbid.readers.cells.words import CLOCK, DATE, END
+from fleetbid.readers.series.intervals import SERIES_FIELDS
 from tests.readers.files import followed, intervals, prices, refusal, refused
 
 NEW_YORK, BERLIN = "America/New_York", "Europe/Berlin"
@@ -133,3 +138,10 @@ def test_rows_that_overlap_are_refused():
     rows = ["2026-01-05 00:00,2026-01-05 01:00", "2026-01-05 00:30,2026-01-05 01:30"]
     with refused("row 2 lasts until 2026-01-05T01:00:00Z, and so overlaps that in row 3"):
         prices(table("start,end,da_price", rows))
+
+
+def test_no_heading_with_a_word_for_end_can_be_the_start():
+    for end, other in product(END.split("|"), f"{CLOCK}|{DATE}|interval|period".split("|")):
+        for text in (f"{end} {other}", f"{other} {end}"):
+            ranks = [SERIES_FIELDS[n].rank(n, parse_heading(text)) for n in ("time", "date", "end")]
+            assert [rank is not None for rank in ranks] == [False, False, True], text

@@ -29,6 +29,7 @@ def body(*rows):
         f"Plug in,Plug out,El_kWh\n{TIMES},12.5",
         f"Date de début,Date de fin,L'énergie (Wh)\n{TIMES},12500",
         f"Ladebeginn,Ladeende,Geladene Energie (kWh)\n{TIMES},12.5",
+        f"Date déconnexion,Date de connexion,kWh\n{STAY[1]},{STAY[0]},12.5",
         f"Starttijd,Eindtijd,Verbruik (kWh)\n{TIMES},12.5",
         f"Fecha de inicio,Fecha de finalización,Energía consumida (kWh)\n{TIMES},12.5",
         f"DEBUT DE SESSION,FIN DE SESSION,ENERGIE DELIVREE (KWH)\n{TIMES},12.5",

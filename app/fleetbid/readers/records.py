@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from fleetbid.core.market.prices import PRICE_COLUMNS
 from fleetbid.core.model.fleet import Control
-from fleetbid.readers.ids import normal_id
+from fleetbid.core.model.ids import normal_id
 from fleetbid.schema import Model, Moment, Text, described
 
 MAX_KW = 100_000

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from fleetbid.core.errors import Remedy
+from fleetbid.core.model.ids import normal_id
 from fleetbid.core.model.timegrid import iso, to_datetime
 from fleetbid.readers.capped import read_capped
 from fleetbid.readers.cells.units import is_currency
-from fleetbid.readers.ids import normal_id
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.reading import Reading, SkippedRow, Understood
 from fleetbid.readers.report import shown
@@ -26,9 +26,8 @@ from fleetbid.schema import Model, described
 from fleetbid.store import resources, series
 from fleetbid.store.database import Database
 from fleetbid.store.resources import ResourceKind
-from fleetbid.store.sessions import write_sessions
 from fleetbid.store.sites import read_sites
-from fleetbid.store.uploads import Writer, store_upload
+from fleetbid.store.uploads import Writer, store_snapshot, store_upload
 
 _TIMES = ["arrival", "departure", "start", "end", "time"]
 _PREVIEW_ROWS = 5
@@ -120,11 +119,7 @@ def upload_snapshot(
     if options.dry_run:
         return SnapshotReceipt(id=None, preview=_preview(reading), **account)
     with database.write() as connection:
-        resources.next_revision(connection)  # So that two first snapshots make one fleet.
-        owner = resources.find(connection, "fleet", name) or resources.put(
-            connection, "fleet", name, fleet.model_dump(mode="json")
-        )
-        stored = store_upload(connection, owner.id, "sessions", reading.table, write_sessions)
+        stored = store_snapshot(connection, name, fleet.model_dump(mode="json"), reading.table)
     return SnapshotReceipt(id=stored.id, **account)
 
 

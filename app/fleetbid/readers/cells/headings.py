@@ -42,6 +42,8 @@ _PLACE = re.compile(
     r"[A-Z]{3}\|([\w-]+)|(?<![A-Za-z])((?i:no[1-5]|se[1-4]|dk[12]))(?!\d)"
     rf"|(?<![A-Za-z])((?:{_COUNTRIES})(?:[-_/](?:{_COUNTRIES}))*)(?![A-Za-z])"
 )
+# Run together, `date de connexion` and `date déconnexion` would be one key.
+_IN_KEY = dict.fromkeys(["deconnexion", "debranchement", "desconexion"], "unplug") | {"local": ""}
 _SAYS_PRICE = re.compile(PRICE)
 
 
@@ -112,7 +114,7 @@ def parse_heading(text: str) -> Heading:
         zone, rest = _STANDARD_ZONES[standard[1][0].lower()], _STANDARD_TIME.sub(" ", text)
     unit, words = split_unit(_JOINED_UTC.sub(" utc ", rest.replace("WET/WEST", "WET")))
     names = [word for word in words if word in _ZONE_OF_WORD]
-    key = "".join(word for word in words if word not in _ZONE_OF_WORD and word != "local")
+    key = "".join(_IN_KEY.get(word, word) for word in words if word not in _ZONE_OF_WORD)
     if zone or not names:
         return Heading(text, key, unit, zone)
     # The last name counts, so that GMT/BST is London and not UTC.

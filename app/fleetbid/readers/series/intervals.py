@@ -37,7 +37,8 @@ SERIES_FIELDS: Mapping[str, Synonyms] = {
     "time": Synonyms(
         (
             around(START, _BESIDE),
-            around(f"{CLOCK}|datetime|dt", f"{DATE}|{_OF}|{JOINING}", 2) + "|unix(seconds|time)?",
+            around(f"{CLOCK}|datetime|dt", f"{DATE}|{_OF}|of|and|et|y|und|en|og|och|loc|locale?", 2)
+            + "|unix(seconds|time)?",
             around(_SPAN, f"{_OF}|time|imbalance|settlement", 2) + "|balancingtimeunit",
             "(swap|swapped|arrival)(time|at)?",
         )

@@ -7,7 +7,7 @@ from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.own_json import Items
 from fleetbid.readers.reading import Reading
 from fleetbid.readers.records import MAX_KW
-from fleetbid.readers.series.intervals import SERIES_FIELDS
+from fleetbid.readers.series.intervals import SERIES_FIELDS, unnamed_time
 from fleetbid.readers.series.locations import keep_location
 from fleetbid.readers.series.rows import Rows, intervals_of
 from fleetbid.readers.table.columns import Table, Vocabulary
@@ -78,7 +78,10 @@ def read_load(data: bytes, options: ReadOptions) -> Reading:
         columns = {name: table.column(name) for name in _VALUES}
         values = {n: read_numbers(table, n, c) for n, c in columns.items() if c is not None}
         if not values:
-            table.refuse("No column for load_kw or limit_kw was found", "load_kw:HEADING")
+            table.refuse(
+                "No column for load_kw or limit_kw was found",
+                f"{unnamed_time(table)}load_kw:HEADING",
+            )
         rows = Rows.from_table(table, values)
     else:
         rows = Rows.from_items(Items.from_body(table, LOAD.key, LoadRow), _VALUES, options.timezone)

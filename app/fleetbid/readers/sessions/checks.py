@@ -16,6 +16,7 @@ from fleetbid.readers.report import Report
 _AGREEMENT = 0.01
 """The share of a battery within which two statements of one charge agree."""
 _LONGEST_OVERSTAY = DAY
+_TRANSACTION = ["transaction_id", "charge_point_id", "connector_id", "evse_id"]
 
 
 def numbers_in(table: pd.DataFrame, name: str) -> Floats:
@@ -109,18 +110,22 @@ def find_doubts(full: pd.DataFrame, report: Report) -> None:
             "control is v2g, but without max_discharge_kw, capacity_kwh and soc_arrival the car "
             "only charges",
         )
-    report.warn(
-        _overlapping(full, report.good),
-        "the stay overlaps another of the same vehicle, and both were kept",
-    )
+    for what, names in (("vehicle", ["vehicle_id"]), ("transaction", _TRANSACTION)):
+        report.warn(
+            _overlapping(full, names, report.good),
+            f"the stay overlaps another of the same {what}, and both were kept",
+        )
 
 
-def _overlapping(table: pd.DataFrame, good: Bools) -> Bools:
+def _overlapping(table: pd.DataFrame, names: list[str], good: Bools) -> Bools:
+    """Among the rows that give the first of `names`, and agree in all of them."""
     overlapping = np.zeros(len(table), bool)
-    if "vehicle_id" in table:
-        vehicle, arrival = pd.factorize(table["vehicle_id"])[0], numbers_in(table, "arrival")
-        rows = np.flatnonzero(good & (vehicle >= 0))
-        rows = rows[np.lexsort((arrival[rows], vehicle[rows]))]
+    if names[0] in table:
+        given = [name for name in names if name in table]
+        group = table.groupby(given, dropna=False, sort=False).ngroup().to_numpy()
+        arrival = numbers_in(table, "arrival")
+        rows = np.flatnonzero(good & table[names[0]].notna().to_numpy())
+        rows = rows[np.lexsort((arrival[rows], group[rows]))]
         too_soon = arrival[rows[1:]] < numbers_in(table, "departure")[rows[:-1]]
-        overlapping[rows[1:]] = too_soon & (np.diff(vehicle[rows]) == 0)
+        overlapping[rows[1:]] = too_soon & (np.diff(group[rows]) == 0)
     return overlapping

@@ -8,7 +8,7 @@ from fleetbid.readers.table.sources import Source
 _SESSION = (
     "session|transaction|charge|charging|event|lade|ladung|ladevorgangs?|sitzungs?|transaktions?"
     "|recharge|laad|sessie|transactie|sesion|carga|recarga|ladd|laddning(ens)?|okt|ladning|opladning"
-    "|lataus|latauksen"
+    "|lataus|latauksen|connexion|conexion"
 )
 _BESIDE = f"{_SESSION}|{DATE}|{CLOCK}|{JOINING}"
 _ENERGY = "energy|energie|energi|energia"
@@ -68,8 +68,8 @@ _FIELDS = {
     "arrival_timezone": Synonyms(("starttimezone", "timezone|tz|zeitzone")),
     "departure": _moment(
         "departure|departed|(end)?plug(ged)?out|unplug(ged)?|(plug)?disconnect(ed|ion)?"
-        "|connectionend|abfahrts?|ausgesteckt|aussteck|abgesteckt|depart|debranchement|deconnexion"
-        "|vertrek|losgekoppeld|salida|desconexion|avreise|afgang|avgang|avresa|frakoblet|frakobling"
+        "|connectionend|abfahrts?|ausgesteckt|aussteck|abgesteckt|depart"
+        "|vertrek|losgekoppeld|salida|avreise|afgang|avgang|avresa|frakoblet|frakobling"
         "|urkopplad|frankopplad|lahto",
         END,
     ),

@@ -11,9 +11,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from fleetbid.core.arrays import Floats, Objects
 from fleetbid.core.model.fleet import CONTROLS
+from fleetbid.core.model.ids import normal_id
 from fleetbid.readers.cells.headings import compact
 from fleetbid.readers.cells.shapes import NO_VALUE
-from fleetbid.readers.ids import normal_id
 from fleetbid.readers.records import ChargeStep, Session
 from fleetbid.readers.report import broken_bounds, shown
 from fleetbid.readers.series.locations import keep_location
