@@ -2,56 +2,71 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from fleetbid.core.bidding.blocks import priced_by_block, with_own_offers
+from fleetbid.core.bidding.fleet_size import too_small
+from fleetbid.core.bidding.gates import Sold, hold_awards, sold_at_gate, with_held_reserves
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
 from fleetbid.core.bidding.problem import Bid, BidProblem, ScenarioOutcome
-from fleetbid.core.bidding.products import choose_products
+from fleetbid.core.bidding.products import choose_products, priced_products
 from fleetbid.core.bidding.published.bid import published_bid
-from fleetbid.core.bidding.scenarios.framing import SCENARIOS, frame_problem
+from fleetbid.core.bidding.scenarios.connections import with_sites
+from fleetbid.core.bidding.scenarios.framing import LEAD_IN_HOURS, SCENARIOS, frame_problem
 from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
-from fleetbid.core.bidding.shortfall import trim_reserves
 from fleetbid.core.bidding.solve import ChosenCurves, choose_curves, value_curves
 from fleetbid.core.bidding.steps import forecast_breaks, given_breaks
+from fleetbid.core.bidding.trimming import trim_reserves
 from fleetbid.core.bidding.warnings import bid_warnings
 from fleetbid.core.budget import Budget
-from fleetbid.core.errors import MissingDataError
+from fleetbid.core.errors import InvalidInputError, MissingDataError
 from fleetbid.core.forecast.known import Known
-from fleetbid.core.market.products import Product
+from fleetbid.core.model.timegrid import HOUR
 
 _CANDIDATES = 48
 """How many scenarios are made for a reduction to choose from."""
+_EVERY_NTH_SCENARIO = 4
+"""The worth of stated departures is an estimate, for which so few do."""
 
 
-def make_bid(inputs: BidInputs, options: BidOptions, budget: Budget) -> Bid:
-    """Bid for `inputs.day`, reading only what was known at its gate."""
+def make_bid(
+    inputs: BidInputs, options: BidOptions, budget: Budget, value_stating: bool = False
+) -> Bid:
+    """Bid for `inputs.day`, reading only what was known at its gate.
+
+    With `value_stating`, a fleet whose drivers state nothing is told what that costs it.
+    """
+    sold = sold_at_gate(inputs, options)
+    inputs = with_sites(replace(inputs, rules=inputs.rules.at_gate(sold.gate)))
     known = known_at_gate(inputs, options.basis)
     if options.basis == "auto" and not (len(inputs.fleet) or len(known.solar) or inputs.stations):
         raise MissingDataError(
             f"The fleet has no stays on {inputs.day} and no recent history. Post its sessions."
         )
     warnings: list[str] = []
-    products = choose_products(known, options, warnings)
-    method = published_bid if options.method == "published" else _default_bid
-    bid = method(known, inputs, options, products, budget)
+    if options.method == "published":
+        day = known.rules.intervals(known.day)
+        if sold.any_during(day.start, day.end) or "energy" in sold.closed:
+            raise InvalidInputError(
+                "method: the published method cannot bid beside awards from an earlier gate. Use "
+                "the default method."
+            )
+        products = [p for p in choose_products(known, options, warnings) if p not in sold.closed]
+        bid = published_bid(known, inputs, options, tuple(products), budget)
+    else:
+        bid = _default_bid(known, inputs, options, sold, budget)
+        if value_stating and not known.fleet.stated.all():
+            bid = replace(bid, stated_worth=_stated_worth(bid, inputs, options, sold, budget))
+    bid = replace(bid, too_small=tuple(too_small(bid, known)))
     return replace(bid, warnings=(*warnings, *bid.warnings, *bid_warnings(bid, known, options)))
 
 
 def _default_bid(
-    known: Known,
-    inputs: BidInputs,
-    options: BidOptions,
-    products: tuple[Product, ...],
-    budget: Budget,
+    known: Known, inputs: BidInputs, options: BidOptions, sold: Sold, budget: Budget
 ) -> Bid:
     warnings: list[str] = []
-    count = options.scenarios or SCENARIOS[known.basis]
-    made = count if options.reduction is None else max(count, _CANDIDATES)
-    problem = frame_problem(known, inputs, options, products, made, warnings)
-    if options.reduction or options.scenarios:
-        how = options.reduction or "data"
-        problem = reduce_scenarios(problem, how, count, options.seed, budget.part(0.05, 0.3))
+    problem = _problem(known, inputs, options, sold, budget, warnings)
     budget.progress(0.3)
-    breaks = given_breaks(problem) if options.price_scenarios else forecast_breaks(problem)
-    problem = replace(problem, breaks=breaks)
     chosen = choose_curves(problem, options.risk, budget)
     if not chosen.optimal:
         warnings.append("The time limit was reached. These are the best curves found by then.")
@@ -61,6 +76,54 @@ def _default_bid(
         chosen = replace(chosen, curves=trimmed)
         outcomes = _outcomes(problem, chosen, budget.part(0.85, 1.0))
     return Bid(chosen.curves, known.basis, problem, outcomes, tuple(warnings))
+
+
+def _problem(
+    known: Known,
+    inputs: BidInputs,
+    options: BidOptions,
+    sold: Sold,
+    budget: Budget,
+    warnings: list[str],
+) -> BidProblem:
+    """The scenarios, what is already sold, and the prices at which curves may step."""
+    asked = choose_products(known, options, warnings)
+    products, unpriced = with_held_reserves(
+        asked, sold, known, priced_products(known, options), warnings
+    )
+    count = options.scenarios or SCENARIOS[known.basis]
+    made = count if options.reduction is None else max(count, _CANDIDATES)
+    start = known.rules.intervals(known.day).start
+    evening = sold.any_during(start - LEAD_IN_HOURS * HOUR, start)
+    problem = frame_problem(known, inputs, options, products, made, warnings, evening)
+    if options.reduction or options.scenarios:
+        how = options.reduction or "data"
+        problem = reduce_scenarios(problem, how, count, options.seed, budget.part(0.05, 0.3))
+    problem = priced_by_block(hold_awards(problem, sold, unpriced, known.prices, warnings))
+    # Only a flat curve is tried in every scenario, as a promise of availability must be.
+    may_step = [
+        p for p in problem.offered if p != "energy" and not known.rules.reserve(p).min_availability
+    ]
+    stepped = replace(problem, products=("energy", *may_step))
+    breaks = given_breaks(stepped) if options.price_scenarios else forecast_breaks(stepped)
+    return with_own_offers(replace(problem, breaks=breaks), exact=bool(options.price_scenarios))
+
+
+def _stated_worth(
+    bid: Bid, inputs: BidInputs, options: BidOptions, sold: Sold, budget: Budget
+) -> float:
+    """The same days are bid twice: as they are, and with every departure known."""
+    told = replace(inputs, fleet=replace(inputs.fleet, stated=np.ones(len(inputs.fleet), bool)))
+    problems = (
+        bid.problem,
+        _problem(known_at_gate(told, bid.basis), told, options, sold, budget, []),
+    )
+    costs = []
+    for problem in problems:
+        few = replace(problem, scenarios=problem.scenarios[::_EVERY_NTH_SCENARIO])
+        chosen = choose_curves(few, options.risk, budget, in_lots=False)
+        costs.append(few.weights @ [o.total for o in _outcomes(few, chosen, budget.part(1, 1))])
+    return max(float(costs[0] - costs[1]), 0.0)
 
 
 def _outcomes(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.bidding.problem import Bid, BidProblem
+from fleetbid.core.bidding.problem import Bid, BidProblem, Scenario
+from fleetbid.core.bidding.recourse import grid_fees
 from fleetbid.core.market.settlement import bill_by_step
 from fleetbid.core.tolerances import NOTICEABLE
 
@@ -61,6 +62,14 @@ def on_arrival_cost(problem: BidProblem) -> float:
         bill_by_step(problem.rules, scenario.prices.settled, hours, {"energy": bought}, load, {})
         for scenario, load in zip(problem.scenarios, loads, strict=True)
     ]
+    market = [sum(part[problem.in_day].sum() for part in bill.values()) for bill in bills]
     return float(
-        problem.weights @ [sum(part[problem.in_day].sum() for part in b.values()) for b in bills]
+        problem.weights @ np.add(market, [_grid_fees(problem, s) for s in problem.scenarios])
     )
+
+
+def _grid_fees(problem: BidProblem, scenario: Scenario) -> float:
+    """Of charging on arrival, on the same rows of sites as the bid's own."""
+    cars, sites = scenario.cars, scenario.connections
+    load_kw = sites.by_site(cars.site, cars.step, cars.baseline_kw) - sites.solar_kw
+    return sum(grid_fees(problem, sites, load_kw).values())

@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
+from fleetbid.core.bidding.scenarios.sites import AtSites, SiteRows
 from fleetbid.core.forecast.known import Basis
 from fleetbid.core.market.curves import Curve
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.settlement import SettlementPrices
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.slots import Slots
-from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.model.timegrid import MINUTE, TimeGrid
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,23 @@ class Scenario:
     """What the day's cars must miss even at full power."""
     steady_kw: Floats | None = None
     """By step: the range of power that the cars offer throughout it, not just on average."""
+    sites: Connections | None = None
+    """A row for each value of `cars.site`. None is one site with no limit."""
+    at_sites: AtSites | None = None
+    """For results, if the fleet has named sites."""
+
+    @property
+    def connections(self) -> Connections:
+        return Connections.limited_to(None, self.solar_kw) if self.sites is None else self.sites
+
+
+class Held(NamedTuple):
+    """What is already sold of one product, by step."""
+
+    kw: Floats
+    """NaN where it is still open."""
+    price: Floats
+    """NaN where it takes the market's."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +83,6 @@ class BidProblem:
     """The steps planned: the day, and whole intervals either side for overnight sessions."""
     products: tuple[Product, ...]
     scenarios: tuple[Scenario, ...]
-    site_limit_kw: float | None = None
     stations: Slots | None = None
     breaks: Mapping[Product, Floats] = field(default_factory=dict)
     """The prices at which a curve may step: a rising row for each interval, padded with infinity.
@@ -71,6 +91,10 @@ class BidProblem:
     """The most that the real cars ever could feed and draw. A scaled scenario may show more."""
     sees_real_time: bool = False
     """Whether deviations are planned knowing the real-time price."""
+    held: Mapping[Product, Held] = field(default_factory=dict)
+    counted_as_won: frozenset[Product] = frozenset()
+    """Reserves whose room is kept for their top step, whatever the price."""
+    site_rows: SiteRows | None = None
 
     @property
     def weights(self) -> Floats:
@@ -80,6 +104,57 @@ class BidProblem:
     @property
     def reserves(self) -> tuple[Product, ...]:
         return tuple(product for product in self.products if product != "energy")
+
+    @property
+    def offered(self) -> tuple[Product, ...]:
+        """The products that get curves: those whose gate is still open."""
+        return tuple(p for p in self.products if np.isnan(self.held_kw(p)[self.in_day]).any())
+
+    def held_kw(self, product: Product) -> Floats:
+        return self.held[product].kw if product in self.held else np.full(self.grid.steps, np.nan)
+
+    def held_price(self, product: Product) -> Floats:
+        return (
+            self.held[product].price if product in self.held else np.full(self.grid.steps, np.nan)
+        )
+
+    @cached_property
+    def power_limits(self) -> tuple[Floats, Floats]:
+        """The most that the portfolio could feed and draw in each step, in any scenario."""
+        fed, drawn = np.max([self.power_limits_in(s) for s in self.scenarios], axis=0).clip(0)
+        return fed, drawn
+
+    def power_limits_in(self, scenario: Scenario) -> tuple[Floats, Floats]:
+        cars, sites = scenario.cars, scenario.connections
+        fed, drawn = (
+            sites.by_site(cars.site, cars.step, kw) for kw in (cars.discharge_kw, cars.charge_kw)
+        )
+        fed = np.minimum(fed + sites.solar_kw, -sites.low_kw).sum(axis=0)
+        fed = np.minimum(fed, np.minimum(self.peak_kw[0] + scenario.solar_kw, -sites.fleet_low_kw))
+        drawn = np.minimum(drawn, sites.high_kw).sum(axis=0)
+        drawn = np.minimum(drawn, np.minimum(self.peak_kw[1], sites.fleet_high_kw))
+        if (stations := self.stations) is not None:
+            fed = fed + stations.by_step(stations.discharge_kw)
+            drawn = drawn + stations.by_step(stations.charge_kw)
+        return fed, drawn
+
+    def has_long_blocks(self, product: Product) -> bool:
+        return self.rules.of(product).interval_minutes * MINUTE > self.intervals.step_s
+
+    def block_of_step(self, product: Product) -> Ints:
+        """From 0: the spans that each take one quantity. None is shorter than an interval."""
+        if self.has_long_blocks(product):
+            return np.cumsum(self.rules.opens_block(self.grid.times, product), dtype=np.int64) - 1
+        interval = self.interval_of_step
+        return interval - int(interval[0])
+
+    def curve_edges(self, product: Product) -> Ints:
+        """Where the day's curves begin, and where the last one ends."""
+        minutes = min(self.rules.of(product).interval_minutes, self.intervals.step_s // MINUTE)
+        edges = self.intervals.with_step(minutes).edges
+        if not self.has_long_blocks(product):
+            return edges
+        return edges[np.append(self.rules.opens_block(edges[:-1], product), True)]
 
     @property
     def interval_of_step(self) -> Ints:
@@ -92,9 +167,20 @@ class BidProblem:
         return (self.grid.times >= self.intervals.start) & (self.grid.times < self.intervals.end)
 
     def by_interval(self, values: Floats) -> Floats:
-        """The mean in each of the day's intervals, of values given by step."""
-        means: Floats = values[self.in_day].reshape(self.intervals.steps, -1).mean(axis=1)
+        """The mean in each of the day's intervals, of values whose last axis is the step."""
+        shape = (*values.shape[:-1], self.intervals.steps, -1)
+        means: Floats = values[..., self.in_day].reshape(shape).mean(axis=-1)
         return means
+
+
+class RowOutcome(NamedTuple):
+    """By step, for each row of the scenario's `connections`."""
+
+    cars_kw: Floats
+    solar_kw: Floats
+    """In use."""
+    room_kw: Floats
+    """What the cars hold for reserves, both sides together."""
 
 
 @dataclass(frozen=True)
@@ -102,21 +188,35 @@ class ScenarioOutcome:
     """What curves come to in one scenario. Series are by interval of the day."""
 
     cost: Mapping[str, float]
-    """The bill's parts and `wear`, for the day's own intervals; negative is income."""
+    """The bill's parts, grid fees and `wear`, for the day's own intervals; negative is income."""
     objective: float
     """The cost of all planned steps, with the penalties for missed targets and the cap."""
     awards_kw: Mapping[Product, Floats]
     short_kw: Mapping[Product, Floats]
     """Reserve that was sold and is not there."""
+    pay: Mapping[Product, Floats]
+    """What each reserve's award earns per MW per hour."""
     load_kw: Floats
+    rows: RowOutcome
     curtailed_kwh: float
     unserved_kwh: float
-    """What the site limit keeps from the cars."""
+    """What the sites' limits keep from the cars."""
     over_cap_kwh: float
 
     @property
     def total(self) -> float:
         return sum(self.cost.values())
+
+
+@dataclass(frozen=True)
+class TooSmall:
+    """A product whose least quantity is more than the fleet could offer."""
+
+    product: Product
+    least_kw: float
+    most_kw: float
+    cars: int
+    more_cars: int
 
 
 @dataclass(frozen=True)
@@ -128,6 +228,9 @@ class Bid:
     problem: BidProblem
     outcomes: tuple[ScenarioOutcome, ...]
     warnings: tuple[str, ...] = ()
+    too_small: tuple[TooSmall, ...] = ()
+    stated_worth: float | None = None
+    """How much less the day would cost if every driver stated a departure and a need."""
 
     @property
     def expected_cost(self) -> float:

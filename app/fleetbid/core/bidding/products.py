@@ -16,7 +16,7 @@ _REGULATION = {product for own in REGULATION_PRODUCTS.values() for product in ow
 
 def choose_products(known: Known, options: BidOptions, warnings: list[str]) -> tuple[Product, ...]:
     """Energy, and the reserves that were asked for or else all that have prices."""
-    sources = [scenario.prices for scenario in options.price_scenarios] or [_recent(known, options)]
+    sources = _sources(known, options)
     if options.products is not None:
         return _asked_products(known.rules, options.products, sources)
     traded = known.rules.traded(sources[0])
@@ -27,6 +27,16 @@ def choose_products(known: Known, options: BidOptions, warnings: list[str]) -> t
     elif not traded and known.rules.regulation is None:
         warnings.append("The bid leaves out regulation: there are no regulation prices.")
     return ("energy", *priced)
+
+
+def priced_products(known: Known, options: BidOptions) -> list[Product]:
+    """Those for which there can be scenarios."""
+    sources = _sources(known, options)
+    return [p for p, column in CLEARING_PRICE.items() if all(s.has(column) for s in sources)]
+
+
+def _sources(known: Known, options: BidOptions) -> list[Prices]:
+    return [scenario.prices for scenario in options.price_scenarios] or [_recent(known, options)]
 
 
 def _recent(known: Known, options: BidOptions) -> Prices:

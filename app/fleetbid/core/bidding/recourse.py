@@ -13,11 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints, Numbers
-from fleetbid.core.bidding.problem import BidProblem, Scenario, ScenarioOutcome
+from fleetbid.core.bidding.problem import BidProblem, RowOutcome, Scenario, ScenarioOutcome
 from fleetbid.core.lp.backends import Solution
 from fleetbid.core.lp.batteries import Batteries, add_batteries
 from fleetbid.core.lp.delivery import TIE_BREAK_PER_MWH, Delivery, DeliveryTerms, add_delivery
 from fleetbid.core.lp.program import Program
+from fleetbid.core.market.grid_fees import grid_bill
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import bill_by_step, forfeit
@@ -54,15 +55,13 @@ def add_recourse(
     by step. Without `award_sign` the cap is left out.
     """
     rules, prices, hours = problem.rules, scenario.prices, problem.grid.step_hours
-    day_ahead, limit = prices.clearing["energy"], problem.site_limit_kw
+    day_ahead, sites = prices.clearing["energy"], scenario.connections
     costs: list[tuple[Ints, Numbers]] = [(awards["energy"], day_ahead)]
     costs += [(awards[p], TIE_BREAK_PER_MWH - prices.pay[p]) for p in problem.reserves]
     missed = None
-    if limit is not None:
+    if sites.has_fleet_limit or np.isfinite(sites.high_kw).any():
         missed = program.variables(len(scenario.cars))
         costs.append((missed, MISSED_PRICE_PER_MWH / hours))
-    limit = np.inf if limit is None else limit
-    sites = Connections.single(-limit, limit, scenario.solar_kw)
     batteries = [add_batteries(program, scenario.cars, missed)]
     if (stations := problem.stations) is not None:
         own_meter = np.full(len(stations), len(sites.in_fleet))
@@ -72,7 +71,7 @@ def add_recourse(
     cap = rules.deviation_cap
     terms = DeliveryTerms(
         price=prices.real_time if problem.sees_real_time else day_ahead,
-        fee=rules.deviation_fee * abs(prices.real_time) + TIE_BREAK_PER_MWH,
+        fee=rules.fee_per_mwh(prices.real_time) + TIE_BREAK_PER_MWH,
         reserves={product: rules.reserve(product) for product in problem.reserves},
         forfeit={p: forfeit(rules, prices.pay[p]) + TIE_BREAK_PER_MWH for p in problem.reserves},
         cap=None if cap is None or award_sign is None else cap * award_sign,
@@ -89,13 +88,17 @@ def add_recourse(
     for store in batteries:
         # At a negative price, charging and discharging at once would earn by wasting energy.
         slots, price = store.slots, terms.price[store.slots.step]
-        waste = np.maximum(rules.deviation_fee * abs(price) - price, 0) * (slots.efficiency**-2 - 1)
+        waste = np.maximum(rules.fee_per_mwh(price) - price, 0) * (slots.efficiency**-2 - 1)
         costs.append(
             (store.discharge, np.maximum(slots.wear_cost_per_mwh, waste + TIE_BREAK_PER_MWH))
         )
     money = [
         (variables.ravel(), np.broadcast_to(rate, variables.shape).ravel() * hours / KW_PER_MW)
         for variables, rate in costs + delivery.costs
+    ]
+    money += [
+        (variables.ravel(), np.broadcast_to(rate, variables.shape).ravel().astype(float))
+        for variables, rate in delivery.peak_costs
     ]
     return Recourse(problem, scenario, awards, batteries, delivery, money)
 
@@ -107,7 +110,12 @@ def read_outcome(recourse: Recourse, solution: Solution) -> ScenarioOutcome:
     awards = {product: solution[award] for product, award in recourse.awards.items()}
     short = {product: solution[variables] for product, variables in delivery.short.items()}
     load = solution[delivery.load].sum(axis=0)
-    bill = bill_by_step(problem.rules, scenario.prices.settled, hours, awards, load, short)
+    settled, own = scenario.prices.settled, problem.held_price("energy")
+    settled = replace(settled, day_ahead=np.where(np.isnan(own), settled.day_ahead, own))
+    bill = bill_by_step(problem.rules, settled, hours, awards, load, short)
+    sites = scenario.connections
+    site_load, solar = (solution[kw][: len(sites)] for kw in (delivery.load, delivery.solar))
+    room = sum((solution[kw][: len(sites)] for kw in delivery.room.values()), np.zeros_like(solar))
     wear = sum(
         store.slots.by_step(store.slots.wear_cost_per_mwh * solution[store.discharge])[in_day].sum()
         for store in recourse.batteries
@@ -115,13 +123,25 @@ def read_outcome(recourse: Recourse, solution: Solution) -> ScenarioOutcome:
     missed = 0.0 if cars.missed_kwh is None else solution[cars.missed_kwh]
     return ScenarioOutcome(
         cost={part: float(money[in_day].sum()) for part, money in bill.items()}
+        | grid_fees(problem, sites, site_load)
         | {"wear": wear * hours / KW_PER_MW},
         objective=sum(float(solution[variables] @ rate) for variables, rate in recourse.costs),
         awards_kw={product: problem.by_interval(kw) for product, kw in awards.items()},
         short_kw={product: problem.by_interval(kw) for product, kw in short.items()},
+        pay={product: problem.by_interval(settled.pay[product]) for product in short},
         load_kw=problem.by_interval(load),
+        rows=RowOutcome(site_load + solar, solar, room),
         curtailed_kwh=hours
         * (scenario.solar_kw - solution[delivery.solar].sum(axis=0))[in_day].sum(),
         unserved_kwh=float((missed / cars.slots.efficiency)[cars.slots.closes].sum()),
         over_cap_kwh=hours * solution[delivery.over_cap][in_day].sum(),
     )
+
+
+def grid_fees(problem: BidProblem, sites: Connections, load_kw: Floats) -> dict[str, float]:
+    """What the grid operator bills within the day, for a load by site and step."""
+    fees = grid_bill(sites, problem.grid, load_kw)
+    return {
+        "grid_tariffs": float(fees.tariff[:, problem.in_day].sum()),
+        "demand_charges": float(fees.demand_charge[:, problem.in_day].sum()),
+    }

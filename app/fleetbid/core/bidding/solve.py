@@ -1,32 +1,32 @@
 """The first stage: choose the curves, or value curves that are given.
 
-Variables: a quantity for each product, interval and step of its curve. A scenario's prices pick
-which of them is its award, and `recourse` delivers that.
+The variables are those of `quantities`, and `recourse` delivers what they win in each scenario.
 
     minimise  (1 - cvar_weight) x mean cost + cvar_weight x mean cost of the worst scenarios
 
-    energy falls and reserves rise with the price, within what the fleet could draw and feed
-    the top steps of all reserves together fit the fleet's range of power
-    expected shortfall <= max_shortfall x expected reserve sold
-
-The prices at which a curve may step are fixed beforehand, so the whole bid is one linear program.
+within the limits of `promises`. The prices at which a curve may step are fixed beforehand, so the
+whole bid is one linear program, which `lots` takes on from there if the market's lots are large.
 The tail's mean is in the linear form of Rockafellar and Uryasev (2000).
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats, Ints
+from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.inputs import Risk
+from fleetbid.core.bidding.lots import in_coarse_lots, solve_in_lots
 from fleetbid.core.bidding.problem import BidProblem, Scenario, ScenarioOutcome
+from fleetbid.core.bidding.promises import keep_promises, limit_shortfall
+from fleetbid.core.bidding.quantities import Quantities, add_quantities, fit_top_steps
 from fleetbid.core.bidding.recourse import Recourse, add_recourse, read_outcome
 from fleetbid.core.budget import Budget
 from fleetbid.core.lp.backends import Solution
 from fleetbid.core.lp.program import Program
-from fleetbid.core.market.curves import Curve, make_curve
-from fleetbid.core.market.products import Product
+from fleetbid.core.market.curves import Curve
+from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.market.products import FIRM_PER_MWH, Product
 from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
 
 # Keeps the scenarios outside the tail in the objective when all the weight is on the tail.
@@ -44,107 +44,55 @@ class ChosenCurves:
     """By step: outside the day, what the bids for the days either side are taken to win."""
 
 
-@dataclass(frozen=True)
-class _Quantities:
-    """One product's variables: a row for each interval of the grid, a column for each step."""
-
-    variables: Ints
-    breaks: Floats
-    first: int
-    """The row of the day's first interval."""
-
-    def cleared(self, problem: BidProblem, clearing_price: Floats) -> Ints:
-        """The variable that wins in each step of the grid."""
-        column = np.zeros(len(self.variables), np.int64)
-        reached = self.breaks <= problem.by_interval(clearing_price)[:, None]
-        column[self.first : self.first + len(reached)] = reached.sum(axis=1)
-        row = problem.interval_of_step + self.first
-        return self.variables[row, column[row]]
-
-
-def choose_curves(problem: BidProblem, risk: Risk, budget: Budget) -> ChosenCurves:
+def choose_curves(
+    problem: BidProblem, risk: Risk, budget: Budget, in_lots: bool = True
+) -> ChosenCurves:
     """The curves with the least expected cost, or mix of that and the cost of the worst days."""
     sign = None
     if problem.rules.deviation_cap is not None:
         sign = _award_sign(problem, risk, budget)
-    quantities, recourses, solution = _solve(problem, risk, sign, budget)
-    curves = [
-        curve
-        for product, offered in quantities.items()
-        for curve in _read_curves(problem, product, offered, solution)
-    ]
+    coarse = in_coarse_lots(problem) if in_lots else []
+    quantities, recourses, solution = _solve(problem, risk, sign, coarse, budget)
+    curves = [curve for p in problem.offered for curve in quantities[p].curves(solution)]
     around = {product: solution[award] for product, award in recourses[0].awards.items()}
     return ChosenCurves(tuple(curves), solution.optimal, around)
 
 
 def _award_sign(problem: BidProblem, risk: Risk, budget: Budget) -> Floats:
     """Whether each step buys or sells, as a first solve without the deviation cap finds it."""
-    if not power_limits(problem)[0].any():
+    if not problem.power_limits[0].any():
         return np.ones(problem.grid.steps)
-    _, recourses, solution = _solve(problem, risk, None, budget)
+    _, recourses, solution = _solve(problem, risk, None, [], budget)
     mean = problem.weights @ [solution[recourse.awards["energy"]] for recourse in recourses]
     return np.where(mean < -SOLVER_NOISE, -1.0, 1.0)
 
 
 def _solve(
-    problem: BidProblem, risk: Risk, sign: Floats | None, budget: Budget
-) -> tuple[dict[Product, _Quantities], list[Recourse], Solution]:
+    problem: BidProblem, risk: Risk, sign: Floats | None, coarse: Sequence[Product], budget: Budget
+) -> tuple[dict[Product, Quantities], list[Recourse], Solution]:
     program = Program()
-    limits = power_limits(problem)
-    quantities = {p: _add_quantities(program, problem, p, *limits) for p in problem.products}
-    count = problem.intervals.steps
-    tops = {p: q.variables[q.first : q.first + count, -1] for p, q in quantities.items()}
+    quantities = {
+        product: add_quantities(program, problem, product) for product in problem.products
+    }
+    firsts = (problem.intervals.times - problem.grid.start) // problem.grid.step_s
+    tops = {p: quantities[p].variables[quantities[p].block[firsts], -1] for p in problem.offered}
     fit_top_steps(program, problem, tops)
     recourses = []
     for scenario in problem.scenarios:
-        clearing = scenario.prices.clearing
-        awards = {p: offered.cleared(problem, clearing[p]) for p, offered in quantities.items()}
+        awards = {product: own.awards(scenario) for product, own in quantities.items()}
         recourses.append(add_recourse(program, problem, scenario, awards, sign))
+        for product in problem.reserves:
+            recourses[-1].costs.extend(quantities[product].unpaid(scenario))
     _add_objective(program, recourses, problem.weights, risk)
-    _limit_shortfall(program, problem, recourses, risk.max_shortfall)
+    limit_shortfall(program, problem, recourses, risk.max_shortfall, soft=bool(coarse))
+    keep_promises(program, problem, recourses)
+    if coarse:
+        return (
+            quantities,
+            recourses,
+            solve_in_lots(program, (quantities[p] for p in coarse), budget),
+        )
     return quantities, recourses, program.solve(budget, "interior")
-
-
-def power_limits(problem: BidProblem) -> tuple[Floats, Floats]:
-    """The most that the portfolio could feed and draw in each step, in any scenario."""
-    cars = [scenario.cars for scenario in problem.scenarios]
-    solar = [scenario.solar_kw for scenario in problem.scenarios]
-    feeding = np.minimum([slots.by_step(slots.discharge_kw) for slots in cars], problem.peak_kw[0])
-    drawing = np.minimum([slots.by_step(slots.charge_kw) for slots in cars], problem.peak_kw[1])
-    fed, drawn = (feeding + solar).max(axis=0), drawing.max(axis=0)
-    if problem.site_limit_kw is not None:
-        fed, drawn = np.minimum([fed, drawn], problem.site_limit_kw)
-    if (stations := problem.stations) is not None:
-        fed = fed + stations.by_step(stations.discharge_kw)
-        drawn = drawn + stations.by_step(stations.charge_kw)
-    return fed, drawn
-
-
-def _add_quantities(
-    program: Program, problem: BidProblem, product: Product, fed_kw: Floats, drawn_kw: Floats
-) -> _Quantities:
-    """Energy never rises with the price, and reserves never fall."""
-    interval = problem.interval_of_step
-    count = int(interval[-1] - interval[0]) + 1
-    fed, drawn = (kw.reshape(count, -1).mean(axis=1, keepdims=True) for kw in (fed_kw, drawn_kw))
-    breaks = problem.breaks.get(product, np.empty((problem.intervals.steps, 0)))
-    shape, energy = (count, breaks.shape[1] + 1), product == "energy"
-    variables = program.variables(shape, -fed if energy else 0.0, drawn if energy else drawn + fed)
-    ordered = program.rows("a curve's order", (count, breaks.shape[1]), low=0.0)
-    program.add(ordered, variables[:, 1:], -1.0 if energy else 1.0)
-    program.add(ordered, variables[:, :-1], 1.0 if energy else -1.0)
-    return _Quantities(variables, breaks, -int(interval[0]))
-
-
-def fit_top_steps(program: Program, problem: BidProblem, tops: Mapping[Product, Ints]) -> None:
-    """Even if every reserve clears at its top step, up and down together fit the power range."""
-    fed, drawn = power_limits(problem)
-    rows = program.rows(
-        "the fleet's range of power", problem.intervals.steps, high=problem.by_interval(fed + drawn)
-    )
-    for product in problem.reserves:
-        reserve = problem.rules.reserve(product)
-        program.add(rows, tops[product], reserve.up + reserve.down)
 
 
 def _add_objective(
@@ -169,43 +117,6 @@ def _add_objective(
             program.add(row, variables, rate)
 
 
-def _limit_shortfall(
-    program: Program, problem: BidProblem, recourses: Sequence[Recourse], share: float
-) -> None:
-    """Expected reserve missing <= share x expected reserve sold, in the day and around it."""
-    rows = program.rows("max_shortfall", 2, high=0.0)[problem.in_day.astype(np.int64)]
-    for recourse, weight in zip(recourses, problem.weights, strict=True):
-        for product, short in recourse.delivery.short.items():
-            program.add(rows, short, weight)
-            program.add(rows, recourse.awards[product], -share * weight)
-
-
-def _read_curves(
-    problem: BidProblem, product: Product, offered: _Quantities, solution: Solution
-) -> list[Curve]:
-    rules, edges = problem.rules, problem.intervals.edges.tolist()
-    quantities = solution[offered.variables][offered.first :]
-    if product == "energy":
-        quantities = _nearest_tradable(problem, quantities[: len(offered.breaks)])
-    curves = []
-    for interval, breaks in enumerate(offered.breaks):
-        prices = [rules.price_floor, *breaks[np.isfinite(breaks)].tolist()]
-        kw = quantities[interval, : len(prices)].tolist()
-        curves.append(make_curve(product, edges[interval], edges[interval + 1], prices, kw, rules))
-    return curves
-
-
-def _nearest_tradable(problem: BidProblem, energy_kw: Floats) -> Floats:
-    """Too little energy costs as much as too much, so it is not just rounded towards zero."""
-    tick = problem.rules.quantity_tick_kw
-    least = np.ceil(problem.rules.min_quantity_kw / tick - ROUNDOFF) * tick
-    size = np.round(abs(energy_kw) / tick) * tick
-    size = np.where(size < least, least * (size > least / 2), size)
-    fed, drawn = (problem.by_interval(kw)[:, None] for kw in power_limits(problem))
-    nearest: Floats = np.clip(np.sign(energy_kw) * size, -fed, drawn)
-    return nearest
-
-
 def value_curves(
     problem: BidProblem,
     curves: Sequence[Curve],
@@ -218,31 +129,42 @@ def value_curves(
     The steps around the day belong to other bids, so without `around_kw` their awards are free.
     """
     program = Program()
-    won = _clear(problem, curves, scenario)
+    won, scenario = _clear(problem, curves, scenario)
     awards = {}
     for product in problem.products:
-        low = np.full(problem.grid.steps, -np.inf if product == "energy" else 0.0)
-        high = np.full(problem.grid.steps, np.inf)
-        if around_kw:
-            won[product] = np.where(problem.in_day, won[product], around_kw[product])
-        given = problem.in_day | bool(around_kw)
-        low[given] = high[given] = won[product][given]
-        awards[product] = program.variables(problem.grid.steps, low, high)
+        held = problem.held_kw(product)
+        kw = np.where(problem.in_day, won[product], (around_kw or {}).get(product, np.nan))
+        won[product] = kw = np.where(np.isnan(held), kw, held)
+        low = np.where(np.isnan(kw), -np.inf if product == "energy" else 0.0, kw)
+        awards[product] = program.variables(len(kw), low, np.where(np.isnan(kw), np.inf, kw))
     sign = np.where(won["energy"] < 0, -1.0, 1.0)
     recourse = add_recourse(program, problem, scenario, awards, sign)
     _add_objective(program, [recourse], np.ones(1), Risk())
+    for product, short in recourse.delivery.short.items():
+        unpriced = (problem.held_kw(product) > 0) & (scenario.prices.pay[product] <= 0)
+        least_forfeit = np.where(
+            unpriced, FIRM_PER_MWH, problem.rules.reserve(product).least_forfeit
+        )
+        program.add_cost(short, least_forfeit * problem.grid.step_hours / KW_PER_MW)
     return read_outcome(recourse, program.solve(budget))
 
 
 def _clear(
     problem: BidProblem, curves: Sequence[Curve], scenario: Scenario
-) -> dict[Product, Floats]:
-    """The awards by step; zero where there is no curve."""
-    price = {p: problem.by_interval(scenario.prices.clearing[p]) for p in problem.products}
-    won = {product: np.zeros(problem.grid.steps) for product in problem.products}
-    interval_of_step = problem.interval_of_step
+) -> tuple[dict[Product, Floats], Scenario]:
+    """The awards by step, zero where there is no curve; and the scenario with the pay they earn."""
+    rules, grid, prices = problem.rules, problem.grid, scenario.prices
+    won = {product: np.zeros(grid.steps) for product in problem.products}
+    pay = {product: own.copy() for product, own in prices.pay.items()}
+    as_bid = {product for product in problem.reserves if rules.reserve(product).pay == "bid"}
     for curve in curves:
-        interval = (curve.start - problem.intervals.start) // problem.intervals.step_s
-        award = curve.award_kw(price[curve.product][interval])
-        won[curve.product][interval_of_step == interval] = award
-    return won
+        steps = slice(
+            (curve.start - grid.start) // grid.step_s, -((grid.start - curve.end) // grid.step_s)
+        )
+        clearing = prices.clearing[curve.product][steps]
+        price = float(clearing.mean()) + ROUNDOFF
+        won[curve.product][steps] = curve.award_kw(price)
+        if curve.product in as_bid:
+            less = rules.share_paid(curve.product) * (clearing - curve.offered_price(price))
+            pay[curve.product][steps] = prices.pay[curve.product][steps] - less
+    return won, replace(scenario, prices=replace(prices, pay=pay))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fleetbid.core.bidding.inputs import BidOptions
+from fleetbid.core.bidding.lots import in_coarse_lots
 from fleetbid.core.bidding.problem import Bid
-from fleetbid.core.bidding.solve import power_limits
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.model.slots import unreachable_kwh
 
@@ -18,6 +18,7 @@ def bid_warnings(bid: Bid, known: Known, options: BidOptions) -> list[str]:
         *_unreachable_targets(bid, known),
         *_limits_passed(bid),
         *_below_least_bid(bid),
+        *_no_whole_lot(bid),
     ]
 
 
@@ -32,7 +33,7 @@ def _unreachable_targets(bid: Bid, known: Known) -> list[str]:
     if known.basis == "history":
         return []
     fleet = known.fleet
-    if not len(fleet) and not np.any(power_limits(bid.problem)):
+    if not len(fleet) and not np.any(bid.problem.power_limits):
         return [f"No stay is planned for {known.day}, so every quantity is zero."]
     missed = unreachable_kwh(fleet, bid.problem.grid.start)
     short = np.flatnonzero(missed > _NOTICEABLE_KWH)
@@ -47,10 +48,11 @@ def _unreachable_targets(bid: Bid, known: Known) -> list[str]:
 
 
 def _limits_passed(bid: Bid) -> list[str]:
-    weights, warnings = bid.problem.weights, []
+    weights, warnings, at = bid.problem.weights, [], bid.problem.scenarios[0].at_sites
+    limit = "The sites' limits are" if at and len(at.sites) > 1 else "site_limit_kw is"
     if (unserved := weights @ [o.unserved_kwh for o in bid.outcomes]) > _NOTICEABLE_KWH:
         warnings.append(
-            f"site_limit_kw is too low for every target: the cars are expected to leave "
+            f"{limit} too low for every target: the cars are expected to leave "
             f"{unserved:.2f} kWh short."
         )
     if (over := weights @ [o.over_cap_kwh for o in bid.outcomes]) > _NOTICEABLE_KWH:
@@ -63,8 +65,10 @@ def _limits_passed(bid: Bid) -> list[str]:
 
 def _below_least_bid(bid: Bid) -> list[str]:
     rules = bid.problem.rules
-    least = max(rules.min_quantity_kw, rules.quantity_tick_kw)
-    most = float(np.max(power_limits(bid.problem)))
+    least = rules.least_kw("energy")
+    most = float(np.max(bid.problem.power_limits))
+    if "energy" not in bid.problem.offered:
+        return []
     if 0 < most < least:
         return [
             f"The fleet is below the market's least bid of {least:g} kW: it can draw or feed "
@@ -78,4 +82,22 @@ def _below_least_bid(bid: Bid) -> list[str]:
     return [
         f"The fleet is below the market's least bid of {least:g} kW in {small.sum()} intervals. "
         "Their energy is left to the real-time market."
+    ]
+
+
+def _no_whole_lot(bid: Bid) -> list[str]:
+    warnings = [
+        f"The fleet is too small for {one.product}: it could offer about {one.most_kw:.3g} kW, and "
+        f"the least bid is {one.least_kw:g} kW. It needs about {one.more_cars:,} more cars like "
+        f"its {one.cars:,}."
+        for one in bid.too_small
+    ]
+    told = {one.product for one in bid.too_small} | {
+        c.product for c in bid.curves if any(c.quantities_kw)
+    }
+    return warnings + [
+        f"No {product} is offered: a whole lot of {bid.problem.rules.least_kw(product):g} kW would "
+        "cost more than it earns, or be missing too often."
+        for product in in_coarse_lots(bid.problem)
+        if product != "energy" and product not in told
     ]

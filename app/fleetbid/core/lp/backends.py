@@ -9,6 +9,7 @@ from ortools.math_opt import (
     callback_pb2,
     model_parameters_pb2,
     model_pb2,
+    model_update_pb2,
     parameters_pb2,
     result_pb2,
 )
@@ -72,20 +73,7 @@ def solve_integer(
     form: MatrixForm, integers: list[int], solver: Solver, gap: float, limit_s: float
 ) -> Solution | str:
     """By MathOpt, the one route on which HiGHS hands back its best plan at a time limit."""
-    model, width, terms = model_pb2.ModelProto(), len(form.costs), form.matrix.tocoo()
-    for part, bounds in (
-        (model.variables, form.variable_bounds),
-        (model.linear_constraints, form.row_bounds),
-    ):
-        part.ids.extend(range(bounds.shape[1]))
-        part.lower_bounds.extend(bounds[0].tolist())
-        part.upper_bounds.extend(bounds[1].tolist())
-    model.variables.integers.extend(np.isin(np.arange(width), integers).tolist())
-    model.objective.linear_coefficients.ids.extend(range(width))
-    model.objective.linear_coefficients.values.extend(form.costs.tolist())
-    model.linear_constraint_matrix.row_ids.extend(terms.row.tolist())
-    model.linear_constraint_matrix.column_ids.extend(terms.col.tolist())
-    model.linear_constraint_matrix.coefficients.extend(terms.data.tolist())
+    model = _model(form, integers)
     parameters = parameters_pb2.SolveParametersProto(relative_gap_tolerance=gap)
     parameters.time_limit.FromMilliseconds(round(1000 * limit_s))
     parameters.highs.int_options["threads"] = 1
@@ -105,6 +93,73 @@ def solve_integer(
         )
     except Exception as error:  # Its StatusNotOk has no public home to import it from.
         return str(error)
+    return _read(result)
+
+
+class WarmSimplex:
+    """A linear program that is solved again and again as its variables' bounds change.
+
+    GLOP's dual simplex starts from the last basis, so a solve takes a few pivots. HiGHS finds the
+    first one, since its interior point method is several times quicker from cold.
+    """
+
+    def __init__(self, form: MatrixForm) -> None:
+        self._model = _model(form, [])
+        self._solver: Any = None
+
+    def fix(self, variables: Ints, values: Floats) -> None:
+        """Only after a first solve."""
+        order, update = np.argsort(variables), model_update_pb2.ModelUpdateProto()
+        for bounds in (update.variable_updates.lower_bounds, update.variable_updates.upper_bounds):
+            bounds.ids.extend(variables[order].tolist())
+            bounds.values.extend(values[order].tolist())
+        self._solver.update(update)
+
+    def solve(self, limit_s: float) -> Solution | str:
+        parameters = parameters_pb2.SolveParametersProto()
+        parameters.time_limit.FromMilliseconds(max(round(1000 * limit_s), 1))
+        start = model_parameters_pb2.ModelSolveParametersProto()
+        start.dual_values_filter.filter_by_ids = start.reduced_costs_filter.filter_by_ids = True
+        no_calls = None, callback_pb2.CallbackRegistrationProto(), None, None
+        blank = parameters_pb2.SolverInitializerProto()
+        try:
+            if self._solver is None:
+                parameters.lp_algorithm = parameters_pb2.LP_ALGORITHM_BARRIER
+                parameters.highs.int_options["threads"] = 1
+                highs = parameters_pb2.SOLVER_TYPE_HIGHS
+                first = math_opt.solve(self._model, highs, blank, parameters, start, *no_calls)
+                if isinstance(failure := _read(first), str):
+                    return failure
+                if first.solutions[0].HasField("basis"):
+                    start.initial_basis.CopyFrom(first.solutions[0].basis)
+                self._solver = math_opt.new(parameters_pb2.SOLVER_TYPE_GLOP, self._model, blank)
+                parameters.ClearField("highs")
+            parameters.lp_algorithm = parameters_pb2.LP_ALGORITHM_DUAL_SIMPLEX
+            parameters.presolve = parameters_pb2.EMPHASIS_OFF
+            return _read(self._solver.solve(parameters, start, *no_calls))
+        except Exception as error:  # As in `solve_integer`.
+            return str(error)
+
+
+def _model(form: MatrixForm, integers: list[int]) -> Any:
+    model, width, terms = model_pb2.ModelProto(), len(form.costs), form.matrix.tocoo()
+    for part, bounds in (
+        (model.variables, form.variable_bounds),
+        (model.linear_constraints, form.row_bounds),
+    ):
+        part.ids.extend(range(bounds.shape[1]))
+        part.lower_bounds.extend(bounds[0].tolist())
+        part.upper_bounds.extend(bounds[1].tolist())
+    model.variables.integers.extend(np.isin(np.arange(width), integers).tolist())
+    model.objective.linear_coefficients.ids.extend(range(width))
+    model.objective.linear_coefficients.values.extend(form.costs.tolist())
+    model.linear_constraint_matrix.row_ids.extend(terms.row.tolist())
+    model.linear_constraint_matrix.column_ids.extend(terms.col.tolist())
+    model.linear_constraint_matrix.coefficients.extend(terms.data.tolist())
+    return model
+
+
+def _read(result: Any) -> Solution | str:
     ending = result.termination
     if ending.reason not in (
         result_pb2.TERMINATION_REASON_OPTIMAL,

@@ -6,7 +6,14 @@ from scipy import sparse
 from fleetbid.core.arrays import Floats, Ints, Numbers
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError
-from fleetbid.core.lp.backends import MatrixForm, Solution, Solver, solve_integer, solve_linear
+from fleetbid.core.lp.backends import (
+    MatrixForm,
+    Solution,
+    Solver,
+    WarmSimplex,
+    solve_integer,
+    solve_linear,
+)
 from fleetbid.core.tolerances import SOLVER_NOISE
 
 Shape = int | tuple[int, ...]
@@ -89,12 +96,24 @@ class Program:
             found = solve_linear(self._matrix_form(), solver, allowed_s)
         if isinstance(found, Solution):
             return found
-        for clock in (budget, attempt):
+        raise self._failure(found, budget, attempt)
+
+    def solve_warm(self, budget: Budget) -> tuple[WarmSimplex, Solution]:
+        """The solution of a linear program, and the solver from which to go on."""
+        budget.check()
+        simplex = WarmSimplex(self._matrix_form())
+        found = simplex.solve(budget.remaining_s)
+        if isinstance(found, Solution):
+            return simplex, found
+        raise self._failure(found, budget)
+
+    def _failure(self, reason: str, *clocks: Budget) -> Exception:
+        for clock in clocks:
             if clock.remaining_s < 0.05 * min(clock.limit_s, 20):
-                raise clock.exceeded()
-        if "infeasible" in found:
-            raise InfeasibleError(self)
-        raise SolverError(f"The solver found no solution: {found}.")
+                return clock.exceeded()
+        if "infeasible" in reason:
+            return InfeasibleError(self)
+        return SolverError(f"The solver found no solution: {reason}.")
 
     def broken_rows(self) -> list[str]:
         """The rows that the nearest thing to a solution breaks, each with its first place."""
@@ -132,8 +151,12 @@ class Program:
 class InfeasibleError(SolverError):
     """Finding the rows at fault takes another solve, so it waits until the message is read."""
 
+    def __init__(self, program: Program) -> None:
+        super().__init__("The program is infeasible.")
+        self._program = program
+
     def __str__(self) -> str:
-        broken = "; ".join(self.args[0].broken_rows()) or "every limit at once"
+        broken = "; ".join(self._program.broken_rows()) or "every limit at once"
         return f"The program is infeasible. It cannot keep: {broken}."
 
 

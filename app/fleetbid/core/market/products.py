@@ -23,6 +23,9 @@ Reserve = Literal[
 Product = Literal["energy", Reserve]
 Regulation = Literal["none", "symmetric", "up_down"]
 Pay = Literal["cleared", "bid"]
+FIRM_PER_MWH = 2000.0
+"""What a plan takes missing reserve to cost where a rule forbids it. Our choice: far more than a
+deviation costs, and far less than a driver's target."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,11 @@ class ReserveProduct:
     """Whether an award earns the clearing price, or the price at which it was offered."""
     min_availability: float = 0.0
     """The least chance that all of an award is there."""
+
+    @property
+    def least_forfeit(self) -> float:
+        """Per MW per hour. A dispatch must not give up availability to save a deviation fee."""
+        return FIRM_PER_MWH if self.min_availability else 0.0
 
     def takes(self, side: Side) -> float:
         return self.up if side == "up" else self.down

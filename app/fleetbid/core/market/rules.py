@@ -1,5 +1,6 @@
 """A market's rules, and what its reserves pay."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
@@ -20,6 +21,7 @@ from fleetbid.core.market.products import (
 )
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid, local_moment, wall_clock
+from fleetbid.core.tolerances import ROUNDOFF
 
 _SHARED_RULES = (
     "sustain_minutes",
@@ -67,6 +69,10 @@ class MarketRules:
         """The times at which energy and these products close on the day before, in order."""
         return sorted({self.gate_closure, *(self.of(product).gate_closure for product in products)})
 
+    def at_gate(self, clock: time) -> "MarketRules":
+        """The rules for a bid that is made at another product's gate, and reads nothing later."""
+        return replace(self, gate_closure=clock)
+
     def intervals(self, day: date) -> TimeGrid:
         """The intervals of `day` that each take one curve for energy."""
         return TimeGrid.for_day(day, self.timezone, self.interval_minutes)
@@ -103,6 +109,16 @@ class MarketRules:
     def of(self, product: Product) -> "MarketRules | ReserveProduct":
         """Where to read any product's interval, gate, floor, tick and least quantity."""
         return self if product == "energy" else self.reserve(product)
+
+    def least_kw(self, product: Product) -> float:
+        """The least tradable quantity other than zero."""
+        own = self.of(product)
+        ticks = max(math.ceil(own.min_quantity_kw / own.quantity_tick_kw - ROUNDOFF), 1)
+        return ticks * own.quantity_tick_kw
+
+    def share_paid(self, product: Product) -> float:
+        """Of a reserve's price."""
+        return self.performance_score if RESERVES[product].scored else 1.0
 
     def traded(self, prices: Prices) -> tuple[Product, ...]:
         """The market's reserves: its regulation, and the further products that it lists.

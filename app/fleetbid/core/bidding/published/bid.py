@@ -7,6 +7,7 @@ from fleetbid.core.bidding.published.scenarios import published_problem
 from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
 from fleetbid.core.bidding.solve import value_curves
 from fleetbid.core.budget import Budget
+from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.market.products import Product
 
@@ -25,6 +26,17 @@ def published_bid(
     budget: Budget,
 ) -> Bid:
     """Reduce the past days to a few, and fit step curves to those."""
+    for product in products[1:]:
+        own = known.rules.reserve(product)
+        if (
+            own.interval_minutes > known.rules.interval_minutes
+            or own.pay == "bid"
+            or own.min_availability
+        ):
+            raise InvalidInputError(
+                f"method: the published method knows no blocks, pay as bid or min_availability, "
+                f"which {product} has. Use the default method, or leave {product} out."
+            )
     warnings = [] if options.risk == Risk() else [_NO_RISK]
     problem = reduce_scenarios(
         published_problem(known, inputs, options, products, warnings),

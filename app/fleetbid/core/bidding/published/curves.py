@@ -11,9 +11,10 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.bidding.problem import BidProblem
+from fleetbid.core.bidding.quantities import fit_top_steps
 from fleetbid.core.bidding.recourse import add_recourse
 from fleetbid.core.bidding.scenarios.reduction import sketch
-from fleetbid.core.bidding.solve import ChosenCurves, fit_top_steps, power_limits, value_curves
+from fleetbid.core.bidding.solve import ChosenCurves, value_curves
 from fleetbid.core.bidding.steps import may_step
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TimeLimitError
@@ -82,7 +83,7 @@ def _award_signs(problem: BidProblem, budget: Budget) -> Floats:
 
     A rough solve without the cap decides it.
     """
-    if problem.rules.deviation_cap is None or not power_limits(problem)[0].any():
+    if problem.rules.deviation_cap is None or not problem.power_limits[0].any():
         return np.ones((len(problem.scenarios), problem.grid.steps))
     rough = sketch(problem)
     program, by_product = _build(rough, None)
@@ -113,7 +114,7 @@ def _add_steps(program: Program, problem: BidProblem, product: Product) -> _Step
     """
     interval = problem.interval_of_step - problem.interval_of_step[0]
     count, energy = int(interval[-1]) + 1, product == "energy"
-    fed, drawn = (kw.reshape(count, -1).mean(axis=1) for kw in power_limits(problem))
+    fed, drawn = (kw.reshape(count, -1).mean(axis=1) for kw in problem.power_limits)
     low, high = (-fed, drawn) if energy else (0.0, drawn + fed)
     free = program.variables((len(problem.scenarios), count), low, high)
     day = np.unique(interval[problem.in_day])
@@ -159,10 +160,12 @@ def _limit_steps(program: Program, steps_of: _Steps, max_steps: int) -> None:
 def _read_curves(
     problem: BidProblem, by_product: _StepsByProduct, solution: Solution
 ) -> tuple[Curve, ...]:
-    rules, edges, curves = problem.rules, problem.intervals.edges.tolist(), []
+    rules, curves = problem.rules, []
     for product, steps_of in by_product.items():
-        for column, quantity in enumerate(solution[steps_of.quantity].T):
+        edges, quantities = problem.curve_edges(product), solution[steps_of.quantity]
+        for start, end in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+            column = (start - problem.intervals.start) // problem.intervals.step_s
             prices = np.r_[rules.price_floor, steps_of.breaks[:, column]]
-            prices, kw = np.array([prices, quantity])[:, np.isfinite(prices)].tolist()
-            curves.append(make_curve(product, edges[column], edges[column + 1], prices, kw, rules))
+            prices, kw = np.array([prices, quantities[:, column]])[:, np.isfinite(prices)].tolist()
+            curves.append(make_curve(product, start, end, prices, kw, rules))
     return tuple(curves)

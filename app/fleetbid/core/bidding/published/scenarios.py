@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from functools import cache
 
 import numpy as np
@@ -10,8 +9,10 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
+from fleetbid.core.bidding.scenarios.connections import sunny_sites, usual_sites
 from fleetbid.core.bidding.scenarios.price_paths import given_paths
 from fleetbid.core.bidding.scenarios.reduction import summed_batteries
+from fleetbid.core.bidding.scenarios.sites import AtSites, SiteRows, share_out
 from fleetbid.core.errors import MissingDataError
 from fleetbid.core.forecast.calendar import Calendar, sessions_moved
 from fleetbid.core.forecast.known import Known
@@ -45,7 +46,7 @@ def published_problem(
     start, end = intervals.start - HOURS_BEFORE * HOUR, intervals.end + HOURS_AFTER * HOUR
     grid = TimeGrid.between(start, end, STEP_MINUTES)
     stations = inputs.stations(grid, None, None) if inputs.stations else None
-    problem = BidProblem(rules, intervals, grid, products, (), inputs.site_limit_kw, stations)
+    problem = BidProblem(rules, intervals, grid, products, (), stations)
     # The day before the bid is still under way at the gate, so the history ends a day earlier.
     days = 1 + (options.history_days or int(np.clip(2 * (options.scenarios or 0), *HISTORY_DAYS)))
     past = Calendar(known.day, rules.timezone, days, grid.step_s)
@@ -58,21 +59,37 @@ def published_problem(
     else:
         joined = [(r, 1.0, p) for r, p in _past_paths(known, problem, past, rows, warnings).items()]
     solar_kw = _solar_kw(known, past, grid, warnings)
+    usual = usual_sites(known, inputs, options, grid, warnings)
+    sites = sunny_sites(usual, inputs, solar_kw)
+    sources = {row: known.day if known.basis == "planned" else past.date_of(row) for row in rows}
+    sessions = {
+        day: sessions_moved(known.fleet, day, known.day, rules.timezone)
+        for day in set(sources.values())
+    }
+    site_rows = SiteRows.of(usual, list(sessions.values()))
 
     @cache
-    def cars(source: date) -> tuple[Slots, float]:
-        sessions = sessions_moved(known.fleet, source, known.day, rules.timezone)
-        return summed_batteries(plug_in(sessions, grid)), float(
-            unreachable_kwh(sessions, start).sum()
+    def on_day(row: int) -> tuple[Slots, float, AtSites]:
+        own = sessions[sources[row]]
+        cars, missed_kwh = share_out(plug_in(own, grid), sites[row], site_rows.shared)
+        summed = summed_batteries(replace(cars, site=site_rows.row[cars.site]))
+        return (
+            summed,
+            missed_kwh + float(unreachable_kwh(own, start).sum()),
+            AtSites.of(sites[row], cars),
         )
 
     scenarios = []
     for row, weight, path in joined:
-        source = known.day if known.basis == "planned" else past.date_of(row)
-        prices = _no_spread_outside(path, problem.in_day)
-        slots, unreachable = cars(source)
-        scenarios.append(Scenario(weight, slots, prices, solar_kw[row], source, unreachable))
-    return replace(problem, scenarios=tuple(scenarios), sees_real_time=True)
+        slots, unreachable, at_sites = on_day(row)
+        prices, merged = _no_spread_outside(path, problem.in_day), site_rows.merged(at_sites)
+        solar = merged.solar_kw.sum(axis=0)
+        scenarios.append(
+            Scenario(
+                weight, slots, prices, solar, sources[row], unreachable, None, merged, at_sites
+            )
+        )
+    return replace(problem, scenarios=tuple(scenarios), sees_real_time=True, site_rows=site_rows)
 
 
 def _rows_with_cars(known: Known, past: Calendar) -> list[int]:

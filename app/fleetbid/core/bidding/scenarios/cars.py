@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
+from fleetbid.core.bidding.scenarios.sites import AtSites, SiteRows, share_out
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.lp.pooling import due, group_sessions, pool_slots
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid
 
 _RESERVE_CHECK_MINUTES = 15
+_EVENING_POOLS = 2
 
 
 @dataclass(frozen=True)
@@ -21,22 +24,45 @@ class Cars:
     slots: Slots
     steady_kw: Floats
     unreachable_kwh: float
+    at_sites: AtSites
 
 
-def pooled_cars(known: Known, sessions: Fleet, scale: float, grid: TimeGrid, pools: int) -> Cars:
-    """`sessions` in about `pools` batteries, with power and energy multiplied by `scale`."""
-    unreachable = scale * float(unreachable_kwh(sessions, grid.start).sum())
+@dataclass(frozen=True)
+class Layout:
+    """What every scenario's cars are laid out on."""
+
+    known: Known
+    grid: TimeGrid
+    rows: SiteRows
+    pools: int
+    sustain_minutes: float
+    """The least time for which any of the reserves must last."""
+
+
+def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connections) -> Cars:
+    """`sessions` in a few batteries, with power and energy multiplied by `scale`."""
+    known, grid, rows = layout.known, layout.grid, layout.rows
+    day_start = known.rules.intervals(known.day).start
+    in_day = sessions.departure > day_start
+    unreachable = scale * float(unreachable_kwh(sessions, grid.start)[in_day].sum())
     # A car that may only be delayed has nothing to offer once it is full, however long it stays.
     sessions = replace(sessions, departure=due(sessions))
     if known.basis == "history":
         sessions = replace(sessions, present_kwh=np.full(len(sessions), np.nan))
         slots = _evenly_past_the_edges(sessions, grid)
     else:
-        slots = _from_posted_charge(sessions, grid, known.rules.intervals(known.day).start)
+        slots = _from_posted_charge(sessions, grid, day_start)
+    slots, missed_kwh = share_out(_scaled(slots, scale), sites, rows.shared)
+
+    by_row = replace(sessions, site=rows.row[sessions.site])
+    pool = np.zeros(len(sessions), np.int64)
+    pool[in_day] = group_sessions(by_row.take(in_day), grid, layout.pools)
+    pool[~in_day] = -1 - group_sessions(by_row.take(~in_day), grid, _EVENING_POOLS)
     return Cars(
-        _scaled(pool_slots(slots, group_sessions(sessions, grid, pools)), scale),
-        scale * _steady_kw(sessions, grid, known.rules.sustain_minutes),
-        unreachable,
+        pool_slots(replace(slots, site=rows.row[slots.site]), pool),
+        scale * _steady_kw(sessions, grid, layout.sustain_minutes),
+        unreachable + missed_kwh,
+        AtSites.of(sites, slots),
     )
 
 

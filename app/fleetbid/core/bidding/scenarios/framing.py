@@ -1,13 +1,16 @@
 """Frames the default bid's problem: its grid, and scenarios of the fleet, prices and sun."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 import numpy as np
 
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
-from fleetbid.core.bidding.scenarios.cars import Cars, peak_kw, pooled_cars
+from fleetbid.core.bidding.scenarios.cars import Layout, peak_kw, pooled_cars
+from fleetbid.core.bidding.scenarios.connections import sunny_sites, usual_sites
 from fleetbid.core.bidding.scenarios.price_paths import forecast_paths, given_paths
+from fleetbid.core.bidding.scenarios.sites import SiteRows
 from fleetbid.core.forecast.calendar import sessions_moved
 from fleetbid.core.forecast.fleet import FleetDay, forecast_fleet
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Known
@@ -21,9 +24,11 @@ SCENARIOS = {"history": 16, "planned": 8}
 _POOL_INTERVALS = 3100
 """Scenarios x pools x intervals of the day, which sets the size of the program."""
 _LEAST_POOLS = 4
+_POOLS_PER_SITE = 2
+"""For each row of sites after the first."""
 _STATION_SLOTS = 50_000
 """Scenarios x batteries x steps of the swap stations."""
-_LEAD_IN_HOURS = 12
+LEAD_IN_HOURS = 12
 _LOOK_AHEAD_HOURS = {"history": 12, "planned": 24}
 _FLEETS_PER_GIVEN_PRICE = 3
 _MOST_SCENARIOS = 100
@@ -36,23 +41,47 @@ def frame_problem(
     products: tuple[Product, ...],
     count: int,
     warnings: list[str],
+    with_evening: bool = False,
 ) -> BidProblem:
-    """About `count` scenarios. The user's own prices each meet the same days of the fleet."""
+    """About `count` scenarios. The user's own prices each meet the same days of the fleet.
+
+    `with_evening` adds the cars that leave before the day, which the evening's awards also cover.
+    """
     given = len(options.price_scenarios)
     if given:
         count = _fleets_per_given_price(known, given, count)
     days = _fleet_days(known, inputs, options, count, warnings)
-    grid, cars = _lay_out(known, days, count * max(given, 1))
-    solar = forecast_solar(known, grid, count, warnings)
+    zone = known.rules.timezone
+    sessions = {day: sessions_moved(known.fleet, day.source, known.day, zone) for day in set(days)}
+    grid = _span(known, list(sessions.values()))
+    if with_evening:
+        sessions = {
+            day: Fleet.joined([own, _evening(known, inputs, day, grid)])
+            for day, own in sessions.items()
+        }
+    usual = usual_sites(known, inputs, options, grid, warnings)
+    sites = sunny_sites(usual, inputs, forecast_solar(known, grid, count, warnings))
+    rows = SiteRows.of(usual, list(sessions.values()))
+    reserves = [known.rules.reserve(product) for product in products[1:]]
+    sustain_minutes = min((reserve.sustain_minutes for reserve in reserves), default=0.0)
+    pools = _pools(known, count * max(given, 1)) + _POOLS_PER_SITE * (rows.count - 1)
+    layout = Layout(known, grid, rows, pools, sustain_minutes)
+    cars = [
+        pooled_cars(layout, sessions[day], day.scale, own)
+        for day, own in zip(days, sites, strict=True)
+    ]
+    merged = [rows.merged(own.at_sites) for own in cars]
     scenarios = tuple(
         Scenario(
             weight=weight,
             cars=cars[n].slots,
             prices=path,
-            solar_kw=solar[n],
+            solar_kw=merged[n].solar_kw.sum(axis=0),
             fleet_day=days[n].source if known.basis == "history" else None,
             unreachable_kwh=cars[n].unreachable_kwh,
             steady_kw=cars[n].steady_kw,
+            sites=merged[n],
+            at_sites=cars[n].at_sites,
         )
         for weight, path, n in _pairs(known, options, products, grid, count, warnings)
     )
@@ -67,7 +96,7 @@ def frame_problem(
         grid=grid,
         products=products,
         scenarios=scenarios,
-        site_limit_kw=inputs.site_limit_kw,
+        site_rows=rows,
         stations=stations,
         peak_kw=peak_kw(known.fleet),
     )
@@ -110,14 +139,12 @@ def _fleet_days(
     return forecast_fleet(known, history_days, options.holidays, count, warnings)
 
 
-def _lay_out(known: Known, days: Sequence[FleetDay], scenarios: int) -> tuple[TimeGrid, list[Cars]]:
-    """The grid, and each day's cars on it."""
-    zone = known.rules.timezone
-    sessions = {day: sessions_moved(known.fleet, day.source, known.day, zone) for day in set(days)}
-    grid = _span(known, list(sessions.values()))
-    pools = _pools(known, scenarios)
-    cars = {day: pooled_cars(known, own, day.scale, grid, pools) for day, own in sessions.items()}
-    return grid, [cars[day] for day in days]
+def _evening(known: Known, inputs: BidInputs, day: FleetDay, grid: TimeGrid) -> Fleet:
+    """The sessions that end between the grid's start and the day's."""
+    before, start = timedelta(days=1), known.rules.intervals(known.day).start
+    fleet = inputs.fleet if known.basis == "planned" else known.fleet
+    moved = sessions_moved(fleet, day.source - before, known.day - before, known.rules.timezone)
+    return moved.take((moved.departure > grid.start) & (moved.departure <= start))
 
 
 def _pools(known: Known, scenarios: int) -> int:
@@ -131,7 +158,7 @@ def _span(known: Known, fleets: Sequence[Fleet]) -> TimeGrid:
     """The day's intervals and those of its overnight sessions."""
     day = known.rules.intervals(known.day)
     first = min(int(sessions.arrival.min(initial=day.start)) for sessions in fleets)
-    first = max(first, min(known.gate, day.start - _LEAD_IN_HOURS * HOUR))
+    first = max(first, min(known.gate, day.start - LEAD_IN_HOURS * HOUR))
     last = max(int(sessions.departure.max(initial=day.end)) for sessions in fleets)
     last = min(last, day.end + _LOOK_AHEAD_HOURS[known.basis] * HOUR)
     start, end = first - (first - day.start) % day.step_s, last + (day.end - last) % day.step_s

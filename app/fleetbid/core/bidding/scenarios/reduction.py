@@ -16,6 +16,7 @@ from fleetbid.core.bidding.scenarios.transport import (
 from fleetbid.core.bidding.solve import choose_curves, value_curves
 from fleetbid.core.budget import Budget
 from fleetbid.core.lp.pooling import pool_slots
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import TimeGrid
 
@@ -55,7 +56,7 @@ def cross_costs(problem: BidProblem, budget: Budget) -> Floats:
     rough, rows = sketch(problem), []
     for own in rough.scenarios:
         alone = replace(rough, scenarios=(replace(own, weight=1.0),))
-        curves = choose_curves(alone, Risk(max_shortfall=1.0), budget).curves
+        curves = choose_curves(alone, Risk(max_shortfall=1.0), budget, in_lots=False).curves
         rows.append([value_curves(rough, curves, s, budget).objective for s in rough.scenarios])
         budget.progress(len(rows) / len(rough.scenarios))
     return np.array(rows)
@@ -80,17 +81,30 @@ def _series(scenario: Scenario) -> list[Floats]:
 
 
 def summed_batteries(cars: Slots) -> Slots:
-    """One battery for the cars that can feed the grid, and one for those that cannot."""
-    return pool_slots(cars, (cars.by_battery(cars.discharge_kw) > 0).astype(np.int64))
+    """At each site, one battery for the cars that can feed the grid and one for the others."""
+    site = np.zeros(cars.batteries, np.int64)
+    site[cars.battery] = cars.site
+    return pool_slots(cars, 2 * site + (cars.by_battery(cars.discharge_kw) > 0))
 
 
 def sketch(problem: BidProblem) -> BidProblem:
-    """A likeness that solves in milliseconds: summed batteries, and one step for each interval."""
+    """A likeness that solves in milliseconds: summed batteries, whole intervals and no fees."""
     size = problem.intervals.step_s // problem.grid.step_s
     grid = TimeGrid(problem.grid.start, problem.intervals.step_s, problem.grid.steps // size)
 
     def mean(values: Floats) -> Floats:
-        return np.asarray(values.reshape(-1, size).mean(axis=1))
+        return np.asarray(values.reshape(*values.shape[:-1], -1, size).mean(axis=-1))
+
+    def limits(sites: Connections) -> Connections:
+        tables = (
+            sites.low_kw,
+            sites.high_kw,
+            sites.solar_kw,
+            sites.fleet_low_kw,
+            sites.fleet_high_kw,
+        )
+        low, high, solar, fleet_low, fleet_high = map(mean, tables)
+        return Connections(low, high, solar, fleet_low, fleet_high, sites.in_fleet)
 
     scenarios = tuple(
         replace(
@@ -98,6 +112,7 @@ def sketch(problem: BidProblem) -> BidProblem:
             cars=_in_longer_steps(summed_batteries(scenario.cars), grid),
             prices=_each_series(scenario.prices, mean),
             solar_kw=mean(scenario.solar_kw),
+            sites=limits(scenario.connections),
             steady_kw=None if scenario.steady_kw is None else mean(scenario.steady_kw),
         )
         for scenario in problem.scenarios

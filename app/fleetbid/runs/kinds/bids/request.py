@@ -23,7 +23,7 @@ from fleetbid.runs.data import Data
 from fleetbid.runs.fields import MarketName, Seed
 from fleetbid.runs.kind import RunRequest
 from fleetbid.runs.stations import StationNames
-from fleetbid.schema import Day, Model, Name, described
+from fleetbid.schema import Clock, Day, Model, Name, described
 
 MAX_HISTORY_DAYS = 366
 MAX_SCENARIOS = 100
@@ -53,12 +53,18 @@ class BidSettings(RunRequest):
         default="auto",
     )
     products: list[Product] | None = described(
-        "What to bid. Energy always is; by default so is each of the market's reserves that has "
-        "prices.",
+        "What to bid. Energy always is, until its gate; by default so is each of the market's "
+        "reserves that has prices.",
         ["energy", "regulation"],
         default=None,
         min_length=1,
         max_length=12,
+    )
+    gate: Clock | None = described(
+        "Where products close at different times: the gate to bid for. Those that closed earlier "
+        "are held at their stored awards. By default, the first gate after those with awards.",
+        "12:00",
+        default=None,
     )
     method: Method = described(
         "`published` is the paper's method, kept for comparison.", "default", default="default"
@@ -147,6 +153,7 @@ class BidSettings(RunRequest):
             risk=Risk(self.max_shortfall, self.cvar_weight, self.cvar_level),
             holidays=frozenset(self.holidays),
             seed=self.seed,
+            gate=self.gate,
         )
 
 

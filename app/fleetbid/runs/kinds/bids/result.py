@@ -1,5 +1,6 @@
 """What `bids` answers."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding import expected
+from fleetbid.core.bidding.by_site import site_outlook
 from fleetbid.core.bidding.inputs import BidOptions, Method
 from fleetbid.core.bidding.problem import Bid
 from fleetbid.core.forecast.known import Basis
@@ -26,9 +28,13 @@ class ExpectedCost(Model):
     day_ahead: float = described("Energy bought, less energy sold.", 81.0, _MONEY)
     real_time: float = described("Deviations from the awards, at their price.", 5.2, _MONEY)
     deviation_fees: float = described("The fee on those deviations.", 2.1, _MONEY)
-    reserve_pay: float = described("For regulation and ramping.", -63.0, _MONEY)
+    reserve_pay: float = described("For all reserves.", -63.0, _MONEY)
     reserve_forfeits: float = described("For reserve that is not there.", 2.7, _MONEY)
     wear: float = described("Of batteries that are discharged.", 0.4, _MONEY)
+    grid_tariffs: float = described(
+        "On what the load adds to the sites' import.", 0, _MONEY, default=0
+    )
+    demand_charges: float = described("On what it adds to the month's peaks.", 0, _MONEY, default=0)
 
 
 class CostRange(Model):
@@ -43,6 +49,25 @@ class ProductOutlook(Model):
     product: Product = described("What is traded.", "energy")
     award_kw: list[float] = series("The expected award.")
     price: list[float] = series("The expected clearing price.", _PRICE)
+    held: bool = described(
+        "Whether its gate was earlier, so that it is held at its awards and has no curves.",
+        False,
+        default=False,
+    )
+
+
+class BidSite(Model):
+    site: str | None = described("Null for what names no site.", "north")
+    power_kw: list[float] = series("The cars' expected load, less solar power.")
+    peak_kw: float = described("The day's expected highest import, with the building's.", 42, "kW")
+    saving: float = described("Its share of the saving on charging on arrival.", 7.5, _MONEY)
+
+
+class TooSmallFor(Model):
+    product: Product = described("What cannot be offered.", "regulation")
+    least_kw: float = described("The market's least quantity.", 100, "kW")
+    most_kw: float = described("About what the fleet could offer in its best block.", 62, "kW")
+    more_cars: int = described("About how many more cars like today's it needs.", 25, "count")
 
 
 class UsedScenario(Model):
@@ -56,7 +81,7 @@ class BidResult(Model):
     day: date = described("The market's local day.", "2026-06-02")
     timezone: Timezone
     currency: Currency
-    gate: datetime = described("When bids for the day close.", "2026-06-01T09:00:00Z")
+    gate: datetime = described("The gate that the bid is for.", "2026-06-01T09:00:00Z")
     basis: Basis = described("Where the fleet's stays came from.", "history")
     method: Method = described("How the curves were chosen.", "default")
     curves: list[BidCurve] = described("One for each product and interval.", [])
@@ -76,9 +101,22 @@ class BidResult(Model):
     )
     products: list[ProductOutlook] = described("What each product is expected to do.", [])
     scenarios: list[UsedScenario] = described("The scenarios that the curves were chosen on.", [])
+    sites: list[BidSite] = described("Empty if the fleet has no sites.", [], default_factory=list)
+    too_small_for: list[TooSmallFor] = described(
+        "The products whose least quantity the fleet cannot make.", [], default_factory=list
+    )
+    stated_departures_worth: float | None = described(
+        "About how much less the day would cost if every driver stated a departure and a need. "
+        "Null if all do.",
+        18.5,
+        _MONEY,
+        default=None,
+    )
 
 
-def bid_result(bid: Bid, day: date, options: BidOptions) -> BidResult:
+def bid_result(
+    bid: Bid, day: date, options: BidOptions, sites: Sequence[str | None] = ()
+) -> BidResult:
     problem, rules = bid.problem, bid.problem.rules
     missed = np.add(
         [s.unreachable_kwh for s in problem.scenarios], [o.unserved_kwh for o in bid.outcomes]
@@ -105,7 +143,34 @@ def bid_result(bid: Bid, day: date, options: BidOptions) -> BidResult:
         shortfall_probability=rounded(expected.shortfall_chance(bid)),
         products=[_expected_product(bid, product) for product in problem.products],
         scenarios=_scenarios(bid),
+        sites=_sites(bid, sites) if any(sites) else [],
+        too_small_for=[
+            TooSmallFor(
+                product=one.product,
+                least_kw=one.least_kw,
+                most_kw=round(one.most_kw, 3),
+                more_cars=one.more_cars,
+            )
+            for one in bid.too_small
+        ],
+        stated_departures_worth=bid.stated_worth and round(bid.stated_worth, 6),
     )
+
+
+def _sites(bid: Bid, names: Sequence[str | None]) -> list[BidSite]:
+    outlook = site_outlook(bid)
+    rows = zip(
+        names,
+        rounded(outlook.power_kw, 3),
+        rounded(outlook.peak_kw, 3),
+        rounded(outlook.saving),
+        strict=True,
+    )
+    return [
+        BidSite(site=name, power_kw=power_kw, peak_kw=peak_kw, saving=saving)
+        for name, power_kw, peak_kw, saving in rows
+        if name is not None or any(power_kw) or saving
+    ]
 
 
 def _mean(bid: Bid, by_scenario: ArrayLike) -> Floats:
@@ -130,6 +195,7 @@ def _expected_product(bid: Bid, product: Product) -> ProductOutlook:
         product=product,
         award_kw=rounded(_mean(bid, [outcome.awards_kw[product] for outcome in bid.outcomes]), 3),
         price=rounded(bid.problem.by_interval(price), 3),
+        held=product not in bid.problem.offered,
     )
 
 

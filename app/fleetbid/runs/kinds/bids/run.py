@@ -5,9 +5,11 @@ from functools import partial
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.bid import make_bid
+from fleetbid.core.bidding.gates import sold_at_gate
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS
+from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid
@@ -17,20 +19,21 @@ from fleetbid.runs.kinds.bids.request import BidRequest
 from fleetbid.runs.kinds.bids.result import BidResult, bid_result
 from fleetbid.runs.stations import station_slots
 
-_SOLAR_DAYS = 31
 _MARGIN_DAYS = 5
 
 
 def compute(request: BidRequest, data: Data, budget: Budget) -> Outcome[BidResult]:
     warnings: list[str] = []
     inputs = _load(request, data)
-    if request.stations:
-        inputs = replace(
-            inputs, stations=partial(_stations, request, inputs, data, budget, warnings)
-        )
     options = request.options(inputs.rules.timezone)
-    bid = make_bid(inputs, options, budget)
-    return Outcome(bid_result(bid, request.day, options), [*bid.warnings, *warnings])
+    if request.stations:
+        rules = inputs.rules.at_gate(sold_at_gate(inputs, options).gate)
+        inputs = replace(
+            inputs, stations=partial(_stations, request, rules, data, budget, warnings)
+        )
+    bid = make_bid(inputs, options, budget, value_stating=True)
+    result = bid_result(bid, request.day, options, inputs.sites.names if inputs.sites else ())
+    return Outcome(result, list(dict.fromkeys([*bid.warnings, *warnings])))
 
 
 def _load(request: BidRequest, data: Data) -> BidInputs:
@@ -42,21 +45,20 @@ def _load(request: BidRequest, data: Data) -> BidInputs:
         return BidInputs(
             request.day, rules, prices, Fleet.from_table({"arrival": [], "departure": []})
         )
-    settings = data.fleet(request.fleet)
     return BidInputs(
         day=request.day,
         rules=rules,
         prices=prices,
         fleet=data.sessions(request.fleet, since, day.end),
-        site_limit_kw=settings.site_limit_kw,
-        unserved_cost_per_kwh=settings.unserved_cost_per_kwh,
-        solar=data.solar(request.fleet, min(since, day.start - _SOLAR_DAYS * DAY), day.end),
+        unserved_cost_per_kwh=data.fleet(request.fleet).unserved_cost_per_kwh,
+        sites=data.sites(request.fleet, day.start - DAY, day.end + DAY),
+        awards=data.awards(request.fleet, request.market, day.start - DAY, day.end),
     )
 
 
 def _stations(
     request: BidRequest,
-    inputs: BidInputs,
+    rules: MarketRules,
     data: Data,
     budget: Budget,
     warnings: list[str],
@@ -65,8 +67,8 @@ def _stations(
     most_slots: int | None,
 ) -> Slots:
     """Stations are planned over the day alone, so that its energy is bought within it."""
-    day = inputs.rules.intervals(request.day).with_step(grid.step_s // MINUTE)
-    known_until = inputs.rules.gate(request.day) if request.basis == "history" else None
+    day = rules.intervals(request.day).with_step(grid.step_s // MINUTE)
+    known_until = rules.gate(request.day) if request.basis == "history" else None
     return station_slots(
         data,
         request.stations,
