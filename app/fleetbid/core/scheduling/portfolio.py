@@ -21,7 +21,7 @@ from fleetbid.core.scheduling.solvers.flow import plan_charging
 from fleetbid.core.scheduling.solvers.in_parts import WHOLE_SLOTS
 from fleetbid.core.scheduling.solvers.linear import SolverName, solve_linear
 
-BATCH_SLOTS = 3_000
+BATCH_SLOTS = 6_000
 """Our choice: a program's time grows faster than its size, and each call has its overhead."""
 _BY_EFFORT: tuple[SolverName, ...] = (
     "per_vehicle",

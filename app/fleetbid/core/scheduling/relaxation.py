@@ -13,15 +13,18 @@ from fleetbid.core.model.physics import missed_kwh, one_way
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.smoothing import join_runs
+from fleetbid.core.scheduling.solvers.compact import solve_program
 from fleetbid.core.scheduling.solvers.decomposition import decompose
 from fleetbid.core.scheduling.solvers.flow import plan_charging
 from fleetbid.core.scheduling.solvers.in_parts import improve
-from fleetbid.core.scheduling.solvers.linear import Relaxed, SolverName, solve_linear
+from fleetbid.core.scheduling.solvers.linear import Relaxed, SolverName
 from fleetbid.core.scheduling.solvers.per_vehicle import Arbitrage
 from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE
 
 LINEAR_SLOTS = 20_000
 """Past this many slots, decomposition is quicker than one linear program."""
+COMPACT_SLOTS = 150_000
+"""Past this many, the cheapest plan of sites that are tied together is found in parts."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,10 @@ def _solve(chargers: Chargers, objective: Objective, budget: Budget) -> tuple[Re
         power = own[0] - own[1]
         if objective.allows(slots, power) and _fees_are_linear(slots, objective, power):
             return Relaxed(*own, _cost(chargers, objective, *own), "per_vehicle"), True
-    small = len(slots) <= LINEAR_SLOTS
-    if small and not objective.fee and fees is not None and fees.demand_charge_per_kw.any():
-        return solve_linear(chargers, objective, budget), False
+    feeds, by_site = slots.discharge_kw.any(), len(objective.sites) > 1 or fees is not None
+    priced = fees is None or not (objective.ties_sites or fees.demand_charge_per_kw.any())
+    if by_site and not objective.fee and (feeds or not priced) and len(slots) <= COMPACT_SLOTS:
+        return solve_program(chargers, objective, budget), False
     power = plan_charging(chargers, objective, budget)
     none = np.zeros(len(slots))
     charging = Relaxed(power, none, _cost(chargers, objective, power, none), "flow")
@@ -75,14 +79,11 @@ def _solve(chargers: Chargers, objective: Objective, budget: Budget) -> tuple[Re
         and charging.bound <= objective.fee * NEGLIGIBLE
         and objective.allows(slots, power)
     )
-    priced = fees is None or not (objective.ties_sites or fees.demand_charge_per_kw.any())
-    if (priced and not slots.discharge_kw.any()) or (
-        on_target and not missed_kwh(slots, power).any()
-    ):
+    if (priced and not feeds) or (on_target and not missed_kwh(slots, power).any()):
         return charging, True
-    if small:
-        return solve_linear(chargers, objective, budget), False
-    if len(objective.sites) > 1 or fees is not None:
+    if len(slots) <= LINEAR_SLOTS:
+        return solve_program(chargers, objective, budget), False
+    if by_site:
         return improve(chargers, objective, power, budget), True
     return decompose(chargers, objective, power, budget), False
 

@@ -92,6 +92,14 @@ def _round_off(chargers: Chargers, objective: Objective, draft: Draft, budget: B
         budget.check()
         power, slots = draft.power_kw, chargers.slots
         helpers = np.cumsum(slots.opens) % max(len(slots) // _HELPER_SLOTS, 1) == 0
+        if len(objective.sites) > 1:
+            # It is a car's neighbours that can make room for it.
+            near = np.isin(slots.site, slots.site[faults])
+            few = (
+                near.sum() <= 2 * _HELPER_SLOTS
+                or near.sum() <= 20 * slots.whole_batteries(faults).sum()
+            )
+            helpers = (near & (helpers | few)) | (helpers & objective.ties_sites)
         own = slots.whole_batteries(faults) | helpers
         if own.mean() < 0.5:
             part = replace(draft, power_kw=power[own], both_ways=draft.both_ways[own])

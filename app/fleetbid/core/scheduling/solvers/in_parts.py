@@ -14,7 +14,8 @@ from fleetbid.core.model.chargers import Chargers
 from fleetbid.core.model.physics import missed_kwh
 from fleetbid.core.scheduling.delivered import delivered, part_of
 from fleetbid.core.scheduling.objective import Objective
-from fleetbid.core.scheduling.solvers.linear import Relaxed, solve_linear
+from fleetbid.core.scheduling.solvers.compact import solve_program
+from fleetbid.core.scheduling.solvers.linear import Relaxed
 from fleetbid.core.tolerances import NEGLIGIBLE
 
 # The figures below are our own choices.
@@ -29,7 +30,7 @@ def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: 
     chargers = _rationed(chargers, start_kw)
     whole = WHOLE_SLOTS_FOR_MONEY if objective.for_money else WHOLE_SLOTS
     if len(slots) <= whole and not _is_met(chargers, objective, start_kw):
-        return solve_linear(chargers, objective, budget)
+        return solve_program(chargers, objective, budget)
     charge, discharge = start_kw.copy(), np.zeros(len(slots))
     if _is_met(chargers, objective, start_kw):
         return Relaxed(charge, discharge, -np.inf, "flow")
@@ -42,7 +43,7 @@ def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: 
         if not (own := member % count == part).any():
             continue
         try:
-            found = solve_linear(*part_of(chargers, objective, charge - discharge, own), budget)
+            found = solve_program(*part_of(chargers, objective, charge - discharge, own), budget)
         except TimeLimitError:
             break
         charge[own], discharge[own] = found.charge_kw, found.discharge_kw
