@@ -5,19 +5,28 @@ from datetime import time
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from benchmarks.measure import measure, print_table
+from benchmarks.measure import measure, print_table, real_data
 from fleetbid.core.budget import Budget
+from fleetbid.core.forecast.buildings import LikeDays
 from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.tariff import Tariff
 from fleetbid.core.model.room import room_kw
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.sites import Site, Sites
+from fleetbid.core.model.timegrid import DAY, HOUR, UnevenGrid
 from fleetbid.core.scheduling.objective import awarded, cheapest, nearest
 from fleetbid.core.scheduling.schedule import make_schedule
 from fleetbid.datasets.overnight import sample_fleet, sample_prices
-from tests.builders import hours_grid
+from fleetbid.runs.data import Data
+from fleetbid.store import resources
+from fleetbid.store.database import Database
+from fleetbid.store.revisions import next_revision
+from fleetbid.store.site_series import write_load
+from fleetbid.store.sites import put_site
+from tests.builders import at, hours_grid
 
 GRID = hours_grid(24, 15)
 PRICE = sample_prices(GRID)
@@ -78,6 +87,53 @@ def timed(count, aim, options):
     return measure(partial(make_schedule, fleet, GRID, aim(fleet, sites), Budget()))
 
 
+def reading(count):
+    """CPU seconds to lay out stored sites that each have a month of quarter-hourly load."""
+    database, start = Database.in_memory(), GRID.start + 27 * DAY
+    times = np.arange(start - 31 * DAY, start, 900)
+    names, random = [f"site-{number}" for number in range(count)], np.random.default_rng(0)
+
+    def post(connection, times):
+        rows = pd.DataFrame({"site": np.repeat(names, len(times)), "start": np.tile(times, count)})
+        rows = rows.assign(end=rows["start"] + 900, load_kw=random.uniform(3, 12, len(rows)))
+        write_load(connection, fleet.id, next_revision(connection), rows)
+
+    def lay_out(now):
+        grid = UnevenGrid.through(
+            [*range(now, now + 8 * 900, 900), *range(now + 7200, now + DAY, HOUR)], 900
+        )
+        return connections_on(Data.as_of_now(database).sites("all", now, grid.end), grid, now, [])
+
+    with database.write() as connection:
+        fleet = resources.put(connection, "fleet", "all", {"timezone": "Europe/Berlin"})
+        for name in names:
+            settings = {"limit_kw": 40, "demand_charge_per_kw": 10, "tariff_per_kwh": 0.05}
+            put_site(connection, fleet.id, name, settings)
+        post(connection, times)
+    first = measure(partial(lay_out, start))
+    with database.write() as connection:
+        post(connection, [start])
+    later = measure(partial(lay_out, start + 900))
+    return f"{count:,}", f"{first.cpu_seconds:.3f}", f"{later.cpu_seconds:.3f}"
+
+
+def forecast_errors():
+    """Two real buildings, forecast for the next 24 hours at 11:00 on every third day."""
+    table = pd.read_csv(real_data("data/buildings/cambridge_2022.csv"))
+    times = np.array([at(text) for text in table.pop("time")])
+    for name, column in table.items():
+        load, found = StepSeries.layered(times, times + HOUR, column.to_numpy()), []
+        for now in range(times[0] + 28 * DAY + 11 * HOUR, times[-1] - DAY, 3 * DAY):
+            edges = now + HOUR * np.arange(25)
+            known = load.between(now - 32 * DAY, now)
+            mean, margin = LikeDays(edges, "Europe/London").load_kw(known)
+            found.append([load.at(edges[:-1]), mean, margin, load.at(edges[:-1] - 7 * DAY)])
+        real, mean, margin, week_ago = np.moveaxis(found, 1, 0)
+        errors = (np.nanmean(np.abs(guess - real)) / np.nanmean(real) for guess in (mean, week_ago))
+        over = real > mean + margin
+        yield name, *(f"{share:.1%}" for share in (*errors, over.mean(), over[:, 0].mean()))
+
+
 def main():
     timed(2, at_least_cost, {})
     rows = []
@@ -97,6 +153,10 @@ def main():
         )
     headings = ("Aim", "Seconds", "CPU seconds", "CPU over 100 sites'", "MB", "Proven gap")
     print_table("Schedules of 1,000 sites (target: 10 s, 12 times, 2,000 MB)", headings, rows)
+    headings = ("Sites", "CPU seconds, first", "CPU seconds, a quarter-hour later")
+    print_table("Reading and forecasting sites for a dispatch", headings, map(reading, (5, 1000)))
+    headings = ("Building", "Error", "Error of last week's", "Over the margin", "In the first hour")
+    print_table("Forecasts of building load", headings, list(forecast_errors()))
 
 
 if __name__ == "__main__":

@@ -70,3 +70,19 @@ def test_load_limits_and_sun_reach_their_own_site(idle_api, database):
     ]
     earlier = connections_on(before.sites(name, grid.start, grid.end), grid, None, [])
     assert np.all(earlier.room_kw[1] == 10)
+
+
+def test_what_is_kept_between_reads_follows_every_upload(idle_api, database):
+    name = idle_api.fleet()
+    path = f"/v1/fleets/{name}/sites/a"
+    idle_api.call("PUT", path, json={})
+
+    def building_after(first_hour, load_kw):
+        idle_api.call("POST", f"{path}/load", json={"load": rows(first_hour, load_kw=load_kw)})
+        sites = Data.as_of_now(database).sites(name, T0, T0 + 3 * HOUR)
+        return connections_on(sites, hours_grid(3), T0, []).building_kw[1].tolist()
+
+    assert building_after(-90 * 24, [4, 4]) == [4, 4, 4]
+    assert building_after(-80 * 24, [6] * 24)[2] == pytest.approx((2 * 4 + 24 * 6) / 26)
+    assert building_after(0, [1, 2, 3]) == [1, 2, 3]
+    assert building_after(1, [7, 8]) == [1, 7, 8]

@@ -17,7 +17,8 @@ from fleetbid.core.model.timegrid import DAY
 from fleetbid.runs.tariffs import TariffValue, read_tariff
 from fleetbid.schema import Model, described
 from fleetbid.store.resources import Resource
-from fleetbid.store.sites import read_by_site, read_sites
+from fleetbid.store.site_series import read_by_site
+from fleetbid.store.sites import read_sites
 
 _NONE = StepSeries.empty()
 _HISTORY_S = (HISTORY_DAYS + 4) * DAY

@@ -16,7 +16,6 @@ from fleetbid.api.responses import Limit, NextPage, next_page
 from fleetbid.api.routes.uploads import Content, Options
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.errors import NotFoundError
-from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import DAY, MINUTE, iso, to_datetime
 from fleetbid.readers.ids import normal_id
 from fleetbid.readers.records import SolarBody
@@ -24,12 +23,12 @@ from fleetbid.readers.series.load import LoadBody, LoadRow, read_at_site, read_l
 from fleetbid.runs.sites import SiteSettings
 from fleetbid.runs.uploads import SOLAR, Receipt, SeriesUpload, UploadOptions, upload_series
 from fleetbid.schema import NAME_PATTERN, Model, Name, described
-from fleetbid.store import resources, sites
+from fleetbid.store import resources, site_series, sites
 from fleetbid.store.database import Database
 
 router = APIRouter(prefix="/v1/fleets/{name}")
 _PAGE_DAYS = 400
-_LOAD = SeriesUpload("load", "fleet", read_load, sites.write_load)
+_LOAD = SeriesUpload("load", "fleet", read_load, site_series.write_load)
 _DRY_RUN: dict[int | str, dict[str, Any]] = {
     200: {"model": Receipt, "description": "A dry run: nothing was stored."}
 }
@@ -137,14 +136,17 @@ def list_load(
         _settings(connection, name, site)
         fleet = resources.get(connection, "fleet", name)
         first, last = span_of(start, end, fleet.settings["timezone"])
-        first = max(first, sites.first_load_time(connection, fleet.id, site, first) or 0)
+        first = max(first, site_series.first_load_time(connection, fleet.id, site, first) or 0)
         stop = min(last, first + _PAGE_DAYS * DAY)
-        more = stop < last and sites.first_load_time(connection, fleet.id, site, stop) is not None
+        more = (
+            stop < last
+            and site_series.first_load_time(connection, fleet.id, site, stop) is not None
+        )
         rows: dict[tuple[int, int], dict[str, Any]] = {}
         for column in ("load_kw", "limit_kw"):
-            found = sites.read_by_site(
-                connection, fleet.id, resources.LATEST, column, first, stop, site
-            ).get(site, StepSeries.empty())
+            found = site_series.read_at_site(
+                connection, fleet.id, resources.LATEST, column, site, (first, stop)
+            )
             spans = zip(found.start.tolist(), found.end.tolist(), strict=True)
             for span, kw in zip(spans, found.values.tolist(), strict=True):
                 rows.setdefault(span, {})[column] = kw

@@ -56,7 +56,8 @@ class LikeDays:
         """By piece: the mean and the margin. A time that no day has gets the whole history's."""
         mean, spread = self.usual(load)
         unseen = np.isnan(mean)
-        mean[unseen], spread[unseen] = load.values.mean(), load.values.std()
+        if unseen.any():
+            mean[unseen], spread[unseen] = load.values.mean(), load.values.std()
         known = load.ended_by(int(self.edges[0]))
         if len(known):
             last = (known.start[-1] + known.end[-1]) // 2

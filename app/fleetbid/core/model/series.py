@@ -64,6 +64,12 @@ class StepSeries:
         """The value at each moment; NaN in a gap."""
         if not len(self):
             return np.full(moments.shape, np.nan)
+        first, period = self.start[0], self.end[0] - self.start[0]
+        if self.end[-1] - first == len(self) * period and (self.end - self.start == period).all():
+            # Evenly spaced, as a meter's values are, so there is nothing to search for.
+            padded = np.concatenate([[np.nan], self.values, [np.nan]])
+            values: Floats = padded.take((moments - first) // period + 1, mode="clip")
+            return values
         interval = np.minimum(np.searchsorted(self.end, moments, "right"), len(self) - 1)
         inside = (self.start[interval] <= moments) & (moments < self.end[interval])
         return np.where(inside, self.values[interval], np.nan)
@@ -73,6 +79,8 @@ class StepSeries:
         near = self.between(edges[0], edges[-1])
         if not len(near):
             return np.full(len(edges) - 1, gap)
+        if np.array_equal(near.start, edges[:-1]) and np.array_equal(near.end, edges[1:]):
+            return near.values
         knots, seconds = np.c_[near.start, near.end].ravel(), near.end - near.start
         covered, total = (
             np.diff(np.interp(edges, knots, np.r_[0, np.cumsum(amounts).repeat(2)[:-1]]))
