@@ -13,7 +13,7 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.expected import on_arrival_cost
 from fleetbid.core.bidding.problem import Bid, RowOutcome
-from fleetbid.core.bidding.scenarios.sites import AtSites, SiteRows, fill
+from fleetbid.core.lp.site_rows import AtSites, SiteRows, fill
 from fleetbid.core.market.grid_fees import grid_bill
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.tolerances import TINY

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
-from fleetbid.core.bidding.scenarios.sites import AtSites, SiteRows
 from fleetbid.core.forecast.known import Basis
+from fleetbid.core.lp.site_rows import AtSites, SiteRows
 from fleetbid.core.market.curves import Curve
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules

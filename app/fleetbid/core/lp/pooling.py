@@ -66,9 +66,6 @@ def group_alike(traits: Floats, size: Floats, kind: Ints, pools: int) -> Ints:
     return pool
 
 
-_group = group_alike
-
-
 def _best_cut(traits: Floats, size: Floats, members: Ints) -> tuple[float, list[Ints]]:
     """A group's spread in its most varied trait, and its halves either side of that one's mean."""
     weight = size[members]

@@ -12,11 +12,11 @@ from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
 from fleetbid.core.bidding.scenarios.connections import sunny_sites, usual_sites
 from fleetbid.core.bidding.scenarios.price_paths import given_paths
 from fleetbid.core.bidding.scenarios.reduction import summed_batteries
-from fleetbid.core.bidding.scenarios.sites import AtSites, SiteRows, share_out
 from fleetbid.core.errors import MissingDataError
 from fleetbid.core.forecast.calendar import Calendar, sessions_moved
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.forecast.solar import forecast_solar, solar_power_kw
+from fleetbid.core.lp.site_rows import AtSites, SiteRows, share_out
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import CLEARING_PRICE, Product
 from fleetbid.core.market.rules import reserve_pay

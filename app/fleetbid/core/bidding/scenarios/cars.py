@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
-from fleetbid.core.bidding.scenarios.sites import AtSites, SiteRows, share_out
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.lp.pooling import due, group_sessions, pool_slots
+from fleetbid.core.lp.site_rows import AtSites, SiteRows, share_out
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh

@@ -10,11 +10,11 @@ from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
 from fleetbid.core.bidding.scenarios.cars import Layout, peak_kw, pooled_cars
 from fleetbid.core.bidding.scenarios.connections import sunny_sites, usual_sites
 from fleetbid.core.bidding.scenarios.price_paths import forecast_paths, given_paths
-from fleetbid.core.bidding.scenarios.sites import SiteRows
 from fleetbid.core.forecast.calendar import sessions_moved
 from fleetbid.core.forecast.fleet import FleetDay, forecast_fleet
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Known
 from fleetbid.core.forecast.solar import forecast_solar
+from fleetbid.core.lp.site_rows import SiteRows
 from fleetbid.core.market.products import Product
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid

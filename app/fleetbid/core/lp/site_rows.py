@@ -1,4 +1,4 @@
-"""A fleet's sites as the rows of a bid's program.
+"""A fleet's sites as the rows of a program.
 
 A pool may not mix sites whose limits can bind, but a row and pools for each of a thousand sites
 would make the program far too large. So only the sites with a large part of the fleet's energy get
@@ -22,6 +22,7 @@ from fleetbid.core.lp.pooling import group_alike
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import HOUR
 from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF, TINY
 
 # The figures below are our own choices.
@@ -121,7 +122,8 @@ def share_out(cars: Slots, sites: Connections, shared: Bools) -> tuple[Slots, fl
         np.where(shared[:, None], kw, np.inf).ravel() for kw in (sites.room_kw, -sites.low_kw)
     )
     need_kwh = cars.at_close(cars.low_kwh / cars.efficiency).clip(0)
-    charge_kw = fill(cars.charge_kw, cell, room_kw, cars.battery, need_kwh / hours)
+    room_kwh = (room_kw.reshape(len(sites), -1) * np.diff(cars.grid.edges) / HOUR).ravel()
+    charge_kw = fill(cars.charge_kw * hours, cell, room_kwh, cars.battery, need_kwh) / hours
     feeding_kw = sum_by(cell, cars.discharge_kw, len(export_kw))
     discharge_kw = cars.discharge_kw * np.minimum(export_kw / (feeding_kw + TINY), 1)[cell]
 
