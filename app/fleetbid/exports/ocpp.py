@@ -1,16 +1,12 @@
-"""A car's plan as an OCPP SetChargingProfile request, for versions 1.6, 2.0.1 and 2.1."""
+"""The payload of an OCPP SetChargingProfile request, for versions 1.6, 2.0.1 and 2.1."""
 
 import math
 import zlib
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
-
-from fleetbid.core.errors import InvalidInputError, TooLargeError
-from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
+from fleetbid.core.model.timegrid import DAY, iso
+from fleetbid.core.tolerances import NOTICEABLE
 
 Version = Literal["1.6", "2.0.1", "2.1"]
 Unit = Literal["W", "A"]
@@ -20,8 +16,10 @@ MOST_PERIODS = 1024
 """In a schedule of OCPP 2."""
 LEAST_AMPERES = 6.0
 """An AC charger cannot signal less (IEC 61851-1)."""
-_DEFAULT_CONNECTOR = 1
+DEFAULT_OUTLET = 1
 _LONGEST_TRANSACTION_ID = 36
+_SLACK_TENTHS = 1e-3
+"""So that floating point does not turn 16 A into 15.9."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +30,23 @@ class Dialect:
     voltage: float = 230.0
     """Between a phase and neutral."""
 
-    def rate(self, power_kw: float) -> float:
-        """Whole watts, or tenths of an ampere rounded towards zero, so that no limit is passed."""
+    @property
+    def least_kw(self) -> float:
+        """Under this, an AC charger pauses."""
+        return LEAST_AMPERES * self.voltage * self.phases / 1000
+
+    def rate(self, power_kw: float, least_kw: float = 0.0) -> float:
+        """Whole watts, or tenths of an ampere rounded towards zero, so that no limit is passed.
+
+        But a car that charges is never rounded to under its least power, where it would pause.
+        """
         if self.unit == "W":
             return round(power_kw * 1000)
-        tenths = abs(power_kw) * 10_000 / (self.voltage * self.phases)
-        return math.copysign(math.floor(tenths + 1e-3) / 10, power_kw) + 0.0
+        tenths_per_kw = 10_000 / (self.voltage * self.phases)
+        tenths = math.floor(abs(power_kw) * tenths_per_kw + _SLACK_TENTHS)
+        if power_kw > 0 and power_kw >= least_kw - NOTICEABLE:
+            tenths = max(tenths, math.ceil(least_kw * tenths_per_kw - _SLACK_TENTHS))
+        return math.copysign(tenths / 10, power_kw) + 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +60,8 @@ class Plug:
     connector_id: int | None = None
     evse_id: int | None = None
     phases: int | None = None
+    least_kw: float = 0.0
+    """The least power at which it charges; zero if that is not stated."""
 
     @property
     def label(self) -> str:
@@ -88,20 +99,6 @@ class Plug:
         return zlib.crc32(" ".join(map(str, (*place, who))).encode()) % (2**31 - 1) + 1
 
 
-@dataclass(frozen=True, kw_only=True)
-class CarPlan(Plug):
-    """One session of a schedule. `power_kw` is each step's mean."""
-
-    departure: int
-    power_kw: Sequence[float]
-    on_off_kw: float | None = None
-    """The one power of a car that cannot be turned down."""
-
-    @property
-    def discharges(self) -> bool:
-        return min(self.power_kw, default=0) < 0
-
-
 Rates = list[tuple[int, float]]
 """Moments, and the rate that holds from each on."""
 
@@ -115,113 +112,16 @@ def setpoint_profile(
     for discharge, so earlier versions are told to pause instead.
     """
     dialect = replace(dialect, phases=plug.phases or dialect.phases)
-    now = dialect.rate(power_kw if dialect.version == "2.1" else max(power_kw, 0.0))
+    now = dialect.rate(power_kw if dialect.version == "2.1" else max(power_kw, 0.0), plug.least_kw)
     rates = [(start, now)]
-    if (then := dialect.rate(max(fallback_kw, 0.0))) != now:
+    if (then := dialect.rate(max(fallback_kw, 0.0), plug.least_kw)) != now:
         rates.append((valid_until, then))
     # A transaction's profile ends with it. A default one must lapse, or it would bind later cars.
     end = valid_until + DAY if plug.transaction(dialect.version) is None else None
-    return _request(plug, dialect, rates, end)
+    return profile_request(plug, dialect, rates, end)
 
 
-def charging_profiles(
-    plans: Sequence[CarPlan],
-    grid: TimeGrid,
-    dialect: Dialect,
-    site_limit_kw: float | None = None,
-    skip_discharging: bool = False,
-) -> tuple[list[tuple[CarPlan, Payload]], list[str]]:
-    """Each plan with its payload, and warnings."""
-    warnings = []
-    if dialect.version != "2.1" and (feeding := [plan for plan in plans if plan.discharges]):
-        problem = f"OCPP {dialect.version} cannot ask for the discharge of {_named(feeding)}."
-        if not skip_discharging:
-            raise InvalidInputError(
-                f"{problem} Ask for version=2.1, or for the other cars with skip_discharging=true."
-            )
-        warnings.append(f"{problem} They are left out; get theirs with version=2.1.")
-        plans = [plan for plan in plans if not plan.discharges]
-    rated = [(plan, _rates(plan, grid, dialect)) for plan in plans]
-    warnings += _car_warnings(rated, dialect) + _site_warnings(plans, grid, site_limit_kw)
-    return [
-        (plan, _request(plan, dialect, rates, min(plan.departure, grid.end)))
-        for plan, rates in rated
-    ], warnings
-
-
-def _car_warnings(rated: Sequence[tuple[CarPlan, Rates]], dialect: Dialect) -> list[str]:
-    weak = f"Under {LEAST_AMPERES:g} A, at which an AC charger pauses, is planned for"
-    faults = {
-        f"No transaction_id that OCPP {dialect.version} can carry, so a TxDefaultProfile, for": [
-            plan for plan, _ in rated if plan.transaction(dialect.version) is None
-        ],
-        f"No connector_id above 0, so connector {_DEFAULT_CONNECTOR}, for": [
-            plan for plan, _ in rated if not plan.connector_id
-        ],
-        weak: [
-            plan
-            for plan, rates in rated
-            if dialect.unit == "A" and any(0 < rate < LEAST_AMPERES for _, rate in rates)
-        ],
-    }
-    return [f"{fault} {_named(plans)}." for fault, plans in faults.items() if plans]
-
-
-def _site_warnings(plans: Sequence[CarPlan], grid: TimeGrid, limit_kw: float | None) -> list[str]:
-    """A schedule keeps the limit on each step's mean, which a part of the step can exceed."""
-    changes: defaultdict[int, float] = defaultdict(float)
-    for plan in plans if limit_kw is not None else ():
-        before = 0.0
-        for moment, power_kw in (*_settings(plan, grid), (min(plan.departure, grid.end), 0.0)):
-            changes[moment] += power_kw - before
-            before = power_kw
-    moments = sorted(changes)
-    total_kw = np.abs(np.cumsum([changes[moment] for moment in moments]))
-    if limit_kw is None or total_kw.max(initial=0) <= limit_kw + 0.01:
-        return []
-    return [
-        f"Together the profiles allow {total_kw.max():.6g} kW at "
-        f"{iso(moments[total_kw.argmax()])}. site_limit_kw ({limit_kw:g}) holds for each step's "
-        "mean; shorter steps keep closer to it."
-    ]
-
-
-def _named(plans: Sequence[CarPlan]) -> str:
-    names = [plan.label for plan in plans[:3]]
-    return ", ".join(names) + (f" and {len(plans) - 3:,} more" if len(plans) > 3 else "")
-
-
-def _rates(plan: CarPlan, grid: TimeGrid, dialect: Dialect) -> Rates:
-    rates: Rates = []
-    for moment, power_kw in _settings(plan, grid):
-        rate = dialect.rate(power_kw)
-        if not rates or rates[-1][1] != rate:
-            rates.append((moment, rate))
-    if dialect.version != "1.6" and len(rates) > MOST_PERIODS:
-        raise TooLargeError(
-            f"The plan of {_named([plan])} has {len(rates):,} periods, and OCPP {dialect.version} "
-            f"takes {MOST_PERIODS:,}. Make a schedule with longer step_minutes, or an earlier end."
-        )
-    return rates
-
-
-def _settings(plan: CarPlan, grid: TimeGrid) -> Iterator[tuple[int, float]]:
-    """A charger is told the power while the car is there, which in a part step exceeds the mean."""
-    for step, mean_kw in enumerate(plan.power_kw):
-        opens = grid.start + step * grid.step_s
-        first, last = max(opens, plan.arrival), min(opens + grid.step_s, plan.departure)
-        if last <= first:
-            continue
-        if plan.on_off_kw and mean_kw > 0:
-            stop = first + max(round(mean_kw * grid.step_s / plan.on_off_kw), 1)
-            yield first, plan.on_off_kw
-            if stop < last:
-                yield stop, 0.0
-        else:
-            yield first, mean_kw * grid.step_s / (last - first)
-
-
-def _request(plug: Plug, dialect: Dialect, rates: Rates, end: int | None) -> Payload:
+def profile_request(plug: Plug, dialect: Dialect, rates: Rates, end: int | None) -> Payload:
     """An absolute profile of `rates`: for the transaction if it is known, or else a default one."""
     begin, transaction, number = rates[0][0], plug.transaction(dialect.version), plug.profile_id
     schedule = {
@@ -236,7 +136,7 @@ def _request(plug: Plug, dialect: Dialect, rates: Rates, end: int | None) -> Pay
         profile |= {"validFrom": iso(begin)} | ({} if end is None else {"validTo": iso(end)})
     else:
         profile |= {"chargingProfilePurpose": "TxProfile", "transactionId": transaction}
-    connector = plug.outlet(dialect.version) or _DEFAULT_CONNECTOR
+    connector = plug.outlet(dialect.version) or DEFAULT_OUTLET
     if dialect.version == "1.6":
         profile = {"chargingProfileId": number, **profile, "chargingSchedule": schedule}
         return {"connectorId": connector, "csChargingProfiles": profile}

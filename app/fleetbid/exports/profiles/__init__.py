@@ -1,0 +1,1 @@
+"""A schedule as OCPP charging profiles that real chargers accept."""
