@@ -82,6 +82,17 @@ def test_nothing_that_it_can_read_names_another_fleet(idle_api, database, two):
     assert two.guest.call("GET", "/v1/key") == {"read_only": False, "fleets": ["mine"]}
 
 
+def test_lists_hold_its_own_on_every_page(two):
+    def listed(path):
+        page = two.guest.call("GET", path)
+        return page["items"] + (listed(page["next"]) if page["next"] else [])
+
+    assert [run["id"] for run in listed("/v1/runs?limit=1")] == [two.mine.bid, two.mine.run]
+    assert [run["id"] for run in listed("/v1/flexibility?limit=1")] == [two.mine.run]
+    for path in "/v1/fleets?limit=1", "/v1/standing-orders?limit=1":
+        assert [item["name"] for item in listed(path)] == ["mine"]
+
+
 def test_it_works_with_its_own_fleet_and_only_reads_what_is_shared(two):
     guest, market = two.guest, f"/v1/markets/{two.market}"
     guest.call("POST", "/v1/fleets/mine/snapshots", json={"sessions": [session()]})

@@ -7,8 +7,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 import pytest
+from standardwebhooks import Webhook, WebhookVerificationError
 
-from fleetbid.core.model.timegrid import DAY, HOUR
+from fleetbid.core.model.timegrid import DAY, HOUR, iso
 from fleetbid.runs.engine.queue import RunQueue
 from fleetbid.runs.standing_orders import serve_due
 from fleetbid.runs.webhooks import delivery, events
@@ -18,6 +19,7 @@ from fleetbid.store.tables.trading import dispatches
 from tests.api.test_series import at
 from tests.bodies import hourly, refusal, session, submit
 from tests.in_process import finish_queued, serve_in_thread
+from tests.service import Service, until
 
 WATCHES = [events.ended_runs, events.reserves_at_risk]
 
@@ -79,6 +81,23 @@ def send_due(database, hosts, moment_ms):
         delivery.attempt(database, call.public_id, hosts, moment_ms)
 
 
+def test_a_worker_signs_a_runs_end_and_tries_again(tmp_path, receiver):
+    receiver.answers.append((500, {}))
+    with Service(tmp_path, webhook_hosts=receiver.host) as service:
+        api = service.serve()
+        secret = subscribe(api, receiver, events=["run.succeeded"])
+        run = submit(api, api.fleet([session()]))
+        until(lambda: [call for call in calls(api) if call["status"] == "delivered"])
+        (call,) = calls(api)
+    assert [attempt["status"] for attempt in call["attempts"]] == [500, 204]
+    for body, headers in receiver.heard:
+        told = Webhook(secret).verify(body, headers)
+        assert (told["type"], told["data"]["id"]) == ("run.succeeded", run["id"])
+        assert headers["webhook-id"] == call["id"]
+        with pytest.raises(WebhookVerificationError):
+            Webhook(secret).verify(body + b" ", headers)
+
+
 def test_each_webhook_hears_once_of_what_it_asked_for(desk, database, receiver):
     mine, other = desk.fleet([session("private-van")]), desk.fleet([session()])
     desk.call("POST", f"/v1/runs/{submit(desk, mine)['id']}/cancel")
@@ -136,12 +155,17 @@ def test_a_call_waits_its_turn_and_is_given_up_in_the_end(desk, database, receiv
     assert (call["status"], len(call["attempts"]), call["next_attempt_at"]) == ("failed", 9, None)
 
 
-def test_a_gate_that_passed_is_a_missed_order(desk, database, receiver):
+def test_an_order_is_missed_once_it_can_no_longer_be_retried(desk, database, receiver):
     subscribe(desk, receiver, events=["standing_order.missed"])
     order = {"fleet": desk.fleet([session()]), "market": desk.market(), "minutes_before_gate": 1}
     placed = desk.call("PUT", "/v1/standing-orders/daily", json=order)
-    serve_due(RunQueue(database, 10), int(pd.Timestamp(placed["next_at"]).timestamp()) + HOUR)
-    events.notice(database, WATCHES, now_ms())
+    due, queue = int(pd.Timestamp(placed["next_at"]).timestamp()), RunQueue(database, 10)
+    serve_due(queue, due)
+    finish_queued(database)  # It fails, since the market has no prices.
+    events.notice(database, WATCHES, now_ms() + HOUR * 1000)
+    assert calls(desk) == []
+    serve_due(queue, due + 60)
+    events.notice(database, WATCHES, now_ms() + 2 * HOUR * 1000)
     (told,) = (call["body"]["data"] for call in calls(desk))
     assert (told["standing_order"], told["day"]) == ("daily", placed["next_day"])
 
@@ -171,9 +195,11 @@ def test_a_reserve_is_at_risk_when_short_or_left_alone(desk, database, receiver)
         rows = pd.DataFrame([sold | {"quantity_kw": 100.0, "price": 9.0}])
         trading.write_awards(connection, owner, resources.next_revision(connection), rows)
 
-    def risks_at(hours, held_kw=None):
+    def risks_at(hours, held_kw=None, short_later_kw=0):
         if held_kw is not None:
             held = {"reserves": [{"product": "regulation", "award_kw": 100, "held_kw": held_kw}]}
+            later = {"award_kw": [100], "shortfall_kw": [short_later_kw], "product": "regulation"}
+            held["outlook"] = {"times": [iso(at(1.5))], "reserves": [later]}
             call = {"start": at(hours), "end": at(hours + 0.25), "summary": json.dumps(held)}
             with database.write() as connection:
                 own = {"resource_id": owner, "market": market, "created_ms": now_ms()}
@@ -184,4 +210,7 @@ def test_a_reserve_is_at_risk_when_short_or_left_alone(desk, database, receiver)
     assert risks_at(0, held_kw=96) == []
     assert risks_at(0.25, held_kw=70) == risks_at(0.5, held_kw=60) == [("short", 30)]
     assert risks_at(0.8) == [("short", 30)]
-    assert risks_at(0.9) == risks_at(2.5) == [("short", 30), ("no_dispatch", 100)]
+    assert risks_at(0.9)[1:] == [("no_dispatch", 100)]
+    assert (
+        risks_at(1, held_kw=100, short_later_kw=25)[2:] == risks_at(2.5)[2:] == [("expected", 25)]
+    )

@@ -17,6 +17,7 @@ from fleetbid.api.errors import install_error_handlers
 from fleetbid.api.limited_keys import keep_to_own_fleets
 from fleetbid.api.observe import Observer
 from fleetbid.api.openapi import describe
+from fleetbid.api.protocol import Protocol
 from fleetbid.runs.engine.queue import RunQueue
 from fleetbid.settings import Settings
 from fleetbid.store.database import Database
@@ -56,6 +57,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
 
 def _add_middleware(app: FastAPI, database: Database, settings: Settings) -> None:
     """The last one added sees a request first."""
+    app.add_middleware(Protocol)
     app.add_middleware(BodyLimit)
     app.add_middleware(Guard, database=database, origins=settings.cors_origins)
     if settings.cors_origins:

@@ -32,12 +32,13 @@ def ended_runs(connection: sa.Connection, fleet_id: int | None, since_ms: int) -
 
 
 def orders_without_bid(connection: sa.Connection, fleet_id: int | None, since_ms: int) -> Rows:
-    """The newest run of each standing order, where it failed or was cancelled."""
+    """The newest run of each standing order, where it failed or was cancelled for good."""
+    may_be_retried = sa.func.coalesce(standing_orders.c.pending, "").contains(runs.c.public_id)
     query = (
         _ended(fleet_id, since_ms)
         .join(standing_orders, standing_orders.c.last_run == runs.c.public_id)
         .add_columns(standing_orders.c.name.label("standing_order"))
-        .where(runs.c.status != "succeeded")
+        .where(runs.c.status != "succeeded", ~may_be_retried)
     )
     return connection.execute(query).all()
 

@@ -7,24 +7,26 @@ import json
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
-from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE, iso
+from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE, iso, to_seconds
 from fleetbid.runs.webhooks.subscriptions import WebhookSettings
 from fleetbid.store import resources, trading, watching, webhooks
 from fleetbid.store.database import Database
 from fleetbid.store.webhooks import StoredCall, StoredWebhook
 
-# These five are our choices.
+# These six are our choices.
 SESSIONS_STALE_S = 4 * DAY
 """Longer than a long weekend at a workplace."""
 METER_STALE_S = 2 * DAY
 MARKET_IDLE_S = 7 * DAY
 """A fleet that has left a market alone for this long no longer needs its prices."""
 DISPATCH_LATE_S = 5 * MINUTE
-RESERVE_SHORT_SHARE = 0.05
+RESERVE_SHORT_SHARE = 0.1
+RESERVE_AHEAD_S = 3 * HOUR
 _LOOK_BACK_MS = 10 * MINUTE * 1000
 """For a run whose end is stamped by another machine's clock, or committed late."""
 
@@ -91,10 +93,12 @@ def ended_runs(connection: sa.Connection, webhook: StoredWebhook, now: int) -> I
     for run in watching.ended_runs(connection, webhook.fleet_id, webhook.since_ms):
         subject, ended = f"run {run.public_id}", run.finished_ms // 1000
         yield Event(f"run.{run.status}", subject, ended, run.fleet_id, _about_run(run))
-    for run in watching.orders_without_bid(connection, webhook.fleet_id, webhook.since_ms):
-        subject, ended = f"order {run.day} {run.standing_order}", run.finished_ms // 1000
+    # An order's last try may have failed up to a day before the gate at which it is missed.
+    for run in watching.orders_without_bid(
+        connection, webhook.fleet_id, webhook.since_ms - DAY * 1000
+    ):
         data = {"standing_order": run.standing_order, **_about_run(run)}
-        yield Event("standing_order.missed", subject, ended, run.fleet_id, data)
+        yield Event("standing_order.missed", f"order {run.public_id}", now, run.fleet_id, data)
 
 
 def stale_data(connection: sa.Connection, webhook: StoredWebhook, now: int) -> Iterator[Event]:
@@ -134,10 +138,24 @@ Risk = tuple[int, dict[str, Any]]
 
 
 def _shortfalls(call: sa.Row[Any]) -> Iterator[Risk]:
-    for reserve in json.loads(call.summary).get("reserves", ()):
-        award_kw, short_kw = reserve["award_kw"], reserve["award_kw"] - reserve["held_kw"]
-        if short_kw > RESERVE_SHORT_SHARE * award_kw:
-            yield call.start, _risk("short", reserve["product"], award_kw, short_kw)
+    """For each product, what is short now, or else in the first step in which it is expected to."""
+    summary = json.loads(call.summary)
+    steps = [
+        (call.start, "short", now["product"], now["award_kw"], now["award_kw"] - now["held_kw"])
+        for now in summary["reserves"]
+    ]
+    times = [to_seconds(datetime.fromisoformat(time)) for time in summary["outlook"]["times"]]
+    steps += [
+        (moment, "expected", later["product"], sold, short)
+        for later in summary["outlook"]["reserves"]
+        for moment, sold, short in zip(times, later["award_kw"], later["shortfall_kw"], strict=True)
+        if call.end <= moment <= call.start + RESERVE_AHEAD_S
+    ]
+    told = set()
+    for moment, cause, product, award_kw, short_kw in steps:
+        if product not in told and short_kw > RESERVE_SHORT_SHARE * award_kw:
+            told.add(product)
+            yield moment, _risk(cause, product, award_kw, short_kw)
 
 
 def _unattended(connection: sa.Connection, fleet_id: int, now: int) -> Iterator[Risk]:
