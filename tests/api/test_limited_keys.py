@@ -1,5 +1,6 @@
 """A key for one fleet, tried on every route of the OpenAPI document."""
 
+import json
 import re
 import uuid
 from types import SimpleNamespace
@@ -117,6 +118,12 @@ def test_it_cannot_borrow_another_fleets_bid_or_idempotency_key(two):
         for bid in (two.other.bid, unknown)
     )
     assert foreign.replace(two.other.bid, unknown) == absent
+    awards = "/v1/fleets/mine/awards"
+    foreign, absent = (
+        two.guest.post(awards, files={"file": json.dumps({"market": two.market, "bid": bid})})
+        for bid in (two.other.bid, unknown)
+    )
+    assert refusal(foreign, 404).replace(two.other.bid, unknown) == refusal(absent, 404)
     first, again = (submit(two.guest, "mine", key="hidden-retry") for _ in range(2))
     assert first["id"] == again["id"] != two.other.run
 

@@ -28,7 +28,7 @@ def hour_curve(product, hour, *steps):
     return curve(product, f"{DAY}T0{hour}:00:00Z", f"{DAY}T0{hour + 1}:00:00Z", *steps)
 
 
-def store_bid(database, fleet, market, curves, day=DAY):
+def store_bid(database, fleet, market, curves, gate="12:00"):
     rules = {"timezone": "UTC", "currency": "EUR", "price_tick": 0.01, "price_cap": 4000}
     with database.write() as connection:
         return runs.insert(
@@ -40,9 +40,9 @@ def store_bid(database, fleet, market, curves, day=DAY):
             time_limit_s=1,
             fleet_id=resources.get(connection, "fleet", fleet).id,
             market=market,
-            day=day,
+            day=DAY,
             status="succeeded",
-            result=json.dumps({"day": day, "curves": curves, **rules}),
+            result=json.dumps({"day": DAY, "gate": gate, "curves": curves, **rules}),
         ).public_id
 
 
@@ -96,6 +96,20 @@ def test_a_row_has_each_mean_and_a_gap_is_never_zero(idle_api, traded):
     assert len(idle_api.call("GET", traded)) == 9 * 24
     assert "rows" in refusal(idle_api.get(traded, params={"start": "1999-01-01T00:00"}), 413)
     assert "step_minutes" in refusal(idle_api.get(traded, params={"step_minutes": 7}), 422)
+
+
+def test_a_later_gate_leaves_the_products_of_an_earlier_one(idle_api, database):
+    fleet = idle_api.fleet()
+    market = idle_api.market(reserves=[{"product": "fcr", "up": 1, "down": 1}])
+    for gate, bid in (
+        ("08:00", {"fcr": 1, "afrr_up": 1}),
+        ("08:00", {"fcr": 2, "energy": 3}),
+        ("12:00", {"energy": 4}),
+    ):
+        curves = [hour_curve(product, 0, (0, kw)) for product, kw in bid.items()]
+        store_bid(database, fleet, market, curves, gate)
+    row = idle_api.call("GET", f"/v1/fleets/{fleet}/series?start={DAY}&end={DAY}T01:00")[0]
+    assert (row["fcr_bid_kw"], row["bid_kw"], "afrr_up_bid_kw" in row) == (2, 4, False)
 
 
 def test_orders_are_in_mw_and_tell_a_repeated_hour_apart(idle_api, database):

@@ -214,3 +214,15 @@ def test_a_reserve_is_at_risk_when_short_or_left_alone(desk, database, receiver)
     assert (
         risks_at(1, held_kw=100, short_later_kw=25)[2:] == risks_at(2.5)[2:] == [("expected", 25)]
     )
+
+
+def test_a_real_dispatch_with_no_cars_puts_its_reserve_at_risk(desk, database, receiver):
+    prices = hourly(da_price=[50] * 4, reg_capacity_price=[9] * 4)
+    fleet, market = desk.fleet(), desk.market(prices, regulation="symmetric")
+    subscribe(desk, receiver)
+    sold = {"product": "regulation", "start": iso(at(0)), "end": iso(at(2)), "quantity_kw": 10}
+    desk.call("POST", f"/v1/fleets/{fleet}/awards", json={"market": market, "awards": [sold]})
+    desk.call("POST", f"/v1/fleets/{fleet}/dispatch", json={"time": iso(at(0)), "sessions": []})
+    events.notice(database, WATCHES, at(0) * 1000)
+    (told,) = (call["body"]["data"] for call in calls(desk))
+    assert (told["market"], told["cause"], told["short_kw"]) == (market, "short", 10)

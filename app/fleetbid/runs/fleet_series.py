@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from fleetbid.runs.data import Data
 from fleetbid.runs.fields import BidCurve
 from fleetbid.store import fleet_series, runs
 
+_MOST_BIDS_A_DAY = 20
+"""That are looked through where products close at different gates. Our choice."""
 _ALWAYS = ("bid_kw", "awarded_kw", "dispatched_kw", "metered_kw", "da_price", "rt_price")
 
 
@@ -61,17 +64,24 @@ def _metered_kw(meters: dict[str | None, StepSeries], grid: TimeGrid) -> Floats:
 def _newest_curves(
     data: Data, fleet_id: int, market: str, grid: TimeGrid
 ) -> dict[Product, list[Curve]]:
-    """Those of each day's newest bid."""
-    timezone = data.market(market).timezone
-    first, last = (local_day(moment, timezone) for moment in (grid.start, grid.end - 1))
+    """Those of each day's newest bid, and for other products those of its newest at each gate."""
+    rules = data.market(market)
+    first, last = (local_day(moment, rules.timezone) for moment in (grid.start, grid.end - 1))
+    wanted: dict[str, Any] = {"kind": "bids", "status": "succeeded", "fleet_id": fleet_id}
+    most = _MOST_BIDS_A_DAY if rules.reserves else 1
     found: defaultdict[Product, list[Curve]] = defaultdict(list)
     for later in range((last - first).days + 1):
         day = (first + timedelta(days=later)).isoformat()
         with data.database.read() as connection:
-            run_id = runs.newest_success(connection, "bids", fleet_id, market, day)
-            result = runs.get_with_result(connection, run_id)[1] if run_id else None
-        for curve in json.loads(result)["curves"] if result else ():
-            found[curve["product"]].append(BidCurve.model_validate(curve).to_core())
+            bids = runs.newest(connection, most, market=market, day=day, **wanted)
+            stored = [runs.get_with_result(connection, bid.public_id)[1] for bid in bids]
+        gates, products = set(), set[str]()
+        for result in map(json.loads, filter(None, stored)):
+            if result["gate"] not in gates:
+                for curve in (c for c in result["curves"] if c["product"] not in products):
+                    found[curve["product"]].append(BidCurve.model_validate(curve).to_core())
+                gates.add(result["gate"])
+                products |= {curve["product"] for curve in result["curves"]}
     return found
 
 
