@@ -42,7 +42,7 @@ def test_a_fleet_that_repeats_itself_captures_all_there_is():
     for day in found.days:
         # The rule buys evenly for 0.80, then moves 7.5 kWh: 0.60 less, and 0.18 in fees.
         assert bills(day) == pytest.approx([1.0, 0.38, 0.2, 0.2], abs=0.01)
-        assert day.expected == pytest.approx(0.2, abs=0.05)
+        assert day.expected.bill == pytest.approx(0.2, abs=0.05)
     assert found.captured(lambda day: day.bid) == pytest.approx(1, abs=0.01)
     assert told == [0.5, 1.0]
 
@@ -54,7 +54,7 @@ def test_the_bid_never_sees_its_own_day():
     more = np.where(usual.fleet.departure > usual.rules.gate(FIRST), 30.0, 10.0)
     surprise = replace(surprise, fleet=replace(usual.fleet, target_kwh=more, ceiling_kwh=more))
     before, after = backtest(usual).days[0], backtest(surprise).days[0]
-    assert after.expected == pytest.approx(before.expected)
+    assert after.expected.bill == pytest.approx(before.expected.bill)
     assert after.bid.deviation_kwh == pytest.approx(20, abs=0.2)
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -18,12 +20,21 @@ from fleetbid.core.market.rules import MarketRules, reserve_pay
 from fleetbid.core.market.settlement import SettlementPrices
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.sites import Site, Sites
+from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid, iso
 
 STEP_MINUTES = 15
 LOOK_AHEAD_HOURS = 12
 """Our choice: planned past midnight for overnight sessions, and never settled."""
 NO_REAL_TIME = "The market has no rt_price, so deviations were settled at the day-ahead price."
+
+
+class StationDays(Protocol):
+    """Lays swap stations on a grid for one day: with its `real` swaps, or as known at its gate."""
+
+    def __call__(
+        self, day: date, real: bool, grid: TimeGrid, prices: Floats | None, most_slots: int | None
+    ) -> Slots: ...
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,8 @@ class Actuals:
     pay: Mapping[Product, Floats]
     prices: SettlementPrices
     """Of the day alone."""
+    stations: Slots | None = None
+    """On the horizon, with the day's real swaps."""
 
 
 def read_actuals(
@@ -104,6 +117,20 @@ def _require_solar(site: Site, grid: TimeGrid, timezone: str) -> None:
             f"pv_kw{where} is missing in {len(missing)} of the day's {grid.steps} steps, first at "
             f"{iso(missing[0])}. Post solar power for them."
         )
+
+
+def with_real_swaps(actuals: Actuals, stations: StationDays | None) -> Actuals:
+    if stations is None:
+        return actuals
+    slots = stations(actuals.day, True, actuals.horizon, actuals.day_ahead, None)
+    return replace(actuals, stations=slots)
+
+
+def known_for(inputs: BidInputs, day: date, stations: StationDays | None) -> BidInputs:
+    """The inputs of that day's bid."""
+    return replace(
+        inputs, day=day, stations=None if stations is None else partial(stations, day, False)
+    )
 
 
 def require_sessions(fleet: Fleet, grid: TimeGrid) -> None:

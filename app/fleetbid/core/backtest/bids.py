@@ -7,7 +7,10 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from fleetbid.core.backtest.actuals import StationDays, known_for
 from fleetbid.core.backtest.references import on_arrival_curves, rule_of_thumb_curves
+from fleetbid.core.backtest.report import Expectation
+from fleetbid.core.bidding import expected
 from fleetbid.core.bidding.bid import make_bid
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.budget import Budget
@@ -24,7 +27,7 @@ class DayBids:
     """What the bid and the references won for one day."""
 
     bid: Mapping[Product, Awarded]
-    expected: float
+    expected: Expectation
     warnings: tuple[str, ...]
     rule_of_thumb: Mapping[Product, Awarded]
     on_arrival: Mapping[Product, Awarded]
@@ -40,6 +43,7 @@ class Bidder:
     budget: Budget
     bid_limit_s: float | None
     pool: Executor
+    stations: StationDays | None = None
     _started: dict[date, Future[DayBids | str]] = field(default_factory=dict)
 
     def start(self, days: Iterable[date]) -> None:
@@ -54,7 +58,7 @@ class Bidder:
 
     def _solve(self, day: date) -> DayBids | str:
         """A bid for each gate, each knowing what the day before and the earlier gates won."""
-        inputs, rules = self.inputs, self.inputs.rules
+        inputs, rules = known_for(self.inputs, day, self.stations), self.inputs.rules
         columns = ["da_price", *(CLEARING_PRICE[product] for product in self.reserves)]
         if np.isnan([inputs.prices.sample(c, rules.intervals(day)) for c in columns]).any():
             return "Its clearing prices are missing."
@@ -67,9 +71,7 @@ class Bidder:
             budget = Budget(self.bid_limit_s or left_s) if limited else self.budget
             options = self.options if len(gates) == 1 else replace(self.options, gate=gate)
             try:
-                bid = make_bid(
-                    replace(inputs, day=day, awards=merged([earlier, won])), options, budget
-                )
+                bid = make_bid(replace(inputs, awards=merged([earlier, won])), options, budget)
             except (MissingDataError, TimeLimitError) as error:
                 if isinstance(error, TimeLimitError) and not limited:
                     raise
@@ -82,4 +84,6 @@ class Bidder:
             rule_of_thumb_curves(inputs, day, self.reserves), inputs.prices, rules
         )
         on_arrival = award_curves(on_arrival_curves(inputs, day), inputs.prices, rules)
-        return DayBids(won, bid.expected_cost, bid.warnings, rule_of_thumb, on_arrival)
+        low, high = (expected.cost_quantile(bid, level) for level in (0.1, 0.9))
+        hoped = Expectation(bid.expected_cost, low, high, expected.shortfall_share(bid))
+        return DayBids(won, hoped, bid.warnings, rule_of_thumb, on_arrival)

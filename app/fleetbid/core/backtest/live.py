@@ -15,6 +15,8 @@ from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.backtest.settlement import with_meter
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
+from fleetbid.core.dispatch.cars import read_cars
+from fleetbid.core.dispatch.horizon import first_step
 from fleetbid.core.dispatch.past_days import PastDays
 from fleetbid.core.dispatch.situation import (
     UNKNOWN_STAY_S,
@@ -59,6 +61,19 @@ class LiveOperator:
         self._last_kw = np.full(len(inputs.fleet), np.nan)
         self._full = np.zeros(len(inputs.fleet), bool)
 
+    def _past(self, day: date, midnight: int) -> PastDays:
+        inputs = self._inputs
+        risk = accepted_risk(inputs.rules, inputs.prices, midnight, inputs.unserved_cost_per_kwh)
+        return PastDays(inputs.fleet, day, inputs.rules.timezone, risk)
+
+    def expected_cars(self, day: date, grid: TimeGrid, cars: Fleet) -> Fleet:
+        """At the day's start: those of `cars` that are there, and the usual arrivals."""
+        past, there = self._past(day, grid.start), cars.take(cars.arrival < grid.start)
+        unknown = np.full(len(there), np.nan)
+        plugged = _as_told(there, there.present_kwh, np.zeros(len(there), bool), unknown)
+        present = read_cars(plugged, past, first_step(grid.start, grid.step_s)).possible
+        return Fleet.joined([present, *past.still_to_come(grid.start, grid.end, len(there))])
+
     def run_day(
         self,
         day: date,
@@ -71,8 +86,7 @@ class LiveOperator:
     ) -> LiveDay:
         """`cars` are the sessions numbered `near`, with their levels at the grid's start."""
         inputs, rules = self._inputs, self._inputs.rules
-        risk = accepted_risk(rules, inputs.prices, grid.start, inputs.unserved_cost_per_kwh)
-        past = PastDays(inputs.fleet, day, rules.timezone, risk)
+        past = self._past(day, grid.start)
         slots, level = plug_in(cars, grid), cars.present_kwh.copy()
         power_kw, up_kw, down_kw = np.zeros((3, len(slots)))
         solar_kw, safe_plans = np.zeros((len(sites.each), grid.steps)), 0

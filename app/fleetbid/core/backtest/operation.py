@@ -11,6 +11,7 @@ from fleetbid.core.backtest.live import LiveOperator
 from fleetbid.core.backtest.settlement import Metered, Settlement, net_load_kw, settle, with_meter
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
+from fleetbid.core.dispatch.stations import StationsPart
 from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.lp.delivery import shortfalls_kw
 from fleetbid.core.market.awards import Awarded
@@ -24,6 +25,7 @@ from fleetbid.core.model.room import SIDES, Side, carried_kw
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from fleetbid.core.scheduling.objective import Priority, awarded
+from fleetbid.core.scheduling.portfolio import Planned
 from fleetbid.core.scheduling.schedule import best_awards, make_schedule
 from fleetbid.core.tolerances import NEGLIGIBLE
 
@@ -67,37 +69,70 @@ class Operation:
             self.priority,
         )
         if won is None:
-            awards, schedule = best_awards(cars, horizon, objective, actuals.pay, budget)
+            awards, schedule = best_awards(
+                cars, horizon, objective, actuals.pay, budget, actuals.stations
+            )
         else:
-            schedule = make_schedule(cars, horizon, objective, budget)
+            schedule = make_schedule(cars, horizon, objective, budget, actuals.stations)
         if schedule.cut_short:
             budget.check()
         done, today = schedule.delivered, schedule.slots.step < steps
-        solar_kw = done.site_solar_kw[:, :steps]
+        solar_kw = done.site_solar_kw[: len(sites), :steps]
         slots = replace(schedule.slots.only(today), grid=actuals.grid)
         awards, short = ({p: kw[:steps] for p, kw in by.items()} for by in (awards, done.short_kw))
-        return self._close(actuals, near, slots, schedule.power_kw[today], solar_kw, awards, short)
+        return self._close(
+            actuals,
+            near,
+            slots,
+            schedule.power_kw[today],
+            solar_kw,
+            awards,
+            short,
+            schedule.stations,
+        )
 
     def live(self, actuals: Actuals, won: Won, budget: Budget) -> Settlement:
         """Dispatch the cars step by step, as the service would have."""
         grid, actuals = actuals.grid, self._at_own_prices(actuals, won)
         near, cars = self._begin(grid)
-        day = self._live.run_day(actuals.day, grid, near, cars, self._sites, won, budget)
+        rules, left, stations = self.inputs.rules, won, None
+        reserves = {product: rules.reserve(product) for product in actuals.pay}
+        room: dict[Side, Floats] = dict.fromkeys(SIDES, np.zeros(grid.steps))
+        if actuals.stations is not None:
+            stations = self._plan_stations(actuals, cars, won, budget)
+        if stations is not None:
+            room = {s: kw[: grid.steps] for s, kw in stations.room_kw(reserves.values()).items()}
+            power_kw = stations.slots.by_step(stations.power_kw)[: grid.steps]
+            left = StationsPart(grid, power_kw, room).left_of(won, rules)
+        day = self._live.run_day(actuals.day, grid, near, cars, self._sites, left, budget)
         self.safe_plans += day.safe_plans
         slots, sites = day.slots, connections_on(self._sites, grid, None, [])
         cars_kw = sites.by_site(slots.site, slots.step, day.power_kw)
         used_kw = cars_kw - net_load_kw(cars_kw, sites, day.solar_kw)
         load_kw = (cars_kw - used_kw).sum(axis=0)
         most_kw = {"up": load_kw - sites.fleet_low_kw, "down": sites.fleet_high_kw - load_kw}
-        room: dict[Side, Floats] = {}
         for side in SIDES:
             own_kw = sites.by_site(slots.site, slots.step, day.room_kw[side])
             carried = carried_kw(sites, own_kw, cars_kw, used_kw, side).clip(0).sum(axis=0)
-            room[side] = np.minimum(carried, most_kw[side]).clip(0)
+            room[side] = room[side] + np.minimum(carried, most_kw[side]).clip(0)
         awards = {product: own.mean_kw(grid) for product, own in won.items()}
-        reserves = {product: self.inputs.rules.reserve(product) for product in actuals.pay}
         short = shortfalls_kw(room, awards, reserves, actuals.prices.pay)
-        return self._close(actuals, near, slots, day.power_kw, day.solar_kw, awards, short)
+        return self._close(
+            actuals, near, slots, day.power_kw, day.solar_kw, awards, short, stations
+        )
+
+    def _plan_stations(
+        self, actuals: Actuals, cars: Fleet, won: Won, budget: Budget
+    ) -> Planned | None:
+        """Once, as the day begins: with its swaps as booked, and the cars that are expected."""
+        horizon, rules = actuals.horizon, self.inputs.rules
+        expected = self._live.expected_cars(actuals.day, horizon, cars)
+        awards = {product: own.quantity_kw.mean_on(horizon) for product, own in won.items()}
+        sites = connections_on(self._sites, horizon, horizon.start, [])
+        objective = awarded(
+            awards, rules, horizon, actuals.day_ahead, actuals.pay, sites, None, self.priority
+        )
+        return make_schedule(expected, horizon, objective, budget, actuals.stations).stations
 
     def on_arrival(self, actuals: Actuals, won: Won) -> Settlement:
         """Every car charges at once, whatever was won."""
@@ -106,13 +141,16 @@ class Operation:
             cars, actuals.grid, connections_on(self._sites, actuals.grid, None, [])
         ).slots
         awards: Awards = {"energy": won["energy"].mean_kw(actuals.grid)}
-        return self._close(actuals, near, slots, slots.baseline_kw, None, awards, {})
+        swaps = actuals.stations
+        stations = None if swaps is None else Planned(swaps, swaps.baseline_kw)
+        return self._close(actuals, near, slots, slots.baseline_kw, None, awards, {}, stations)
 
     def _at_own_prices(self, actuals: Actuals, won: Won) -> Actuals:
         reserves = [product for product in won if product != "energy"]
-        return read_actuals(
+        priced = read_actuals(
             self.inputs.rules, self.inputs.prices, self._sites, actuals.day, reserves, won
         )
+        return replace(priced, stations=actuals.stations)
 
     def _begin(self, grid: TimeGrid) -> tuple[Ints, Fleet]:
         """The sessions that meet the grid, by number and with their levels at its start."""
@@ -131,6 +169,7 @@ class Operation:
         solar_kw: Floats | None,
         awards_kw: Awards,
         short_kw: Awards,
+        stations: Planned | None,
     ) -> Settlement:
         """Carry out the day's plan, and settle it."""
         fleet, grid = self.inputs.fleet, actuals.grid
@@ -147,11 +186,16 @@ class Operation:
         sites = connections_on(self._sites, grid, None, [])
         cars_kw = sites.by_site(slots.site, slots.step, power_kw)
         self._sites = with_meter(self._sites, grid, cars_kw)
+        load_kw, wear = net_load_kw(cars_kw, sites, solar_kw), wear_cost(slots, power_kw)
+        if stations is not None:
+            own_kw = stations.slots.by_step(stations.power_kw)[: grid.steps]
+            load_kw = np.vstack([load_kw, own_kw])
+            wear += wear_cost(stations.slots, stations.power_kw)
         metered = Metered(
             awards_kw,
-            net_load_kw(cars_kw, sites, solar_kw),
+            load_kw,
             short_kw,
-            wear_cost(slots, power_kw),
+            wear,
             float(lacking[lacking > NEGLIGIBLE].sum()),
             float(denied[denied > NEGLIGIBLE].sum()) * self.inputs.unserved_cost_per_kwh,
             carried,

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
-from fleetbid.core.backtest.actuals import sites_of
+from fleetbid.core.backtest.actuals import STEP_MINUTES, sites_of
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.forecast.calendar import Calendar
 from fleetbid.core.forecast.sites import connections_on
@@ -83,7 +83,7 @@ def _past_load_kw(
 
 
 def _through_meter(inputs: BidInputs, day: date, cars_kw: Floats) -> Floats:
-    """Less the mean solar power of the week before the gate, and within the site's limit."""
+    """Less the mean solar power of the week before the gate, within the limit, plus stations."""
     intervals = inputs.rules.intervals(day)
     past = Calendar(day, inputs.rules.timezone, 8, intervals.step_s)
     usual = np.zeros(past.periods)
@@ -92,7 +92,18 @@ def _through_meter(inputs: BidInputs, day: date, cars_kw: Floats) -> Floats:
         usual += np.nansum(sunny, axis=0) / np.maximum(np.isfinite(sunny).sum(axis=0), 1)
     limit = _limit_kw(inputs)
     net_kw: Floats = cars_kw - usual[past.locate(intervals.times)[1]]
-    return net_kw.clip(-limit, limit)
+    load_kw: Floats = net_kw.clip(-limit, limit) + _stations_kw(inputs, intervals)
+    return load_kw
+
+
+def _stations_kw(inputs: BidInputs, intervals: TimeGrid) -> Floats:
+    """The forecast of the stations' load, with each battery charging as it is handed in."""
+    if inputs.stations is None:
+        return np.zeros(intervals.steps)
+    grid = intervals.with_step(STEP_MINUTES)
+    slots = inputs.stations(grid, None, None)
+    mean_kw: Floats = slots.by_step(slots.baseline_kw).reshape(intervals.steps, -1).mean(axis=1)
+    return mean_kw
 
 
 def _limit_kw(inputs: BidInputs) -> float:

@@ -12,12 +12,22 @@ from fleetbid.core.tolerances import SOLVER_NOISE
 
 
 @dataclass(frozen=True)
+class Expectation:
+    """A bid's own forecast of its day."""
+
+    bill: float
+    low: float
+    """The bill's 10th percentile; `high` is its 90th."""
+    high: float
+    shortfall: float
+
+
+@dataclass(frozen=True)
 class SettledDay:
     """The bid and the three references, each settled on the same real day."""
 
     day: date
-    expected: float
-    """The bid's own forecast of its bill."""
+    expected: Expectation
     bid: Settlement
     on_arrival: Settlement
     rule_of_thumb: Settlement
@@ -53,3 +63,8 @@ class Backtest:
         """The share of all the reserve sold that was not there."""
         sold = self.mean(lambda day: whose(day).reserve_sold_kwh)
         return self.mean(lambda day: whose(day).reserve_short_kwh) / sold if sold else 0.0
+
+    def expected_shortfall(self) -> float:
+        """What the bids foresaw of `shortfall`."""
+        sold = self.daily(lambda day: day.bid.reserve_sold_kwh)
+        return float(sold @ self.daily(lambda day: day.expected.shortfall) / (sold.sum() or 1.0))

@@ -22,7 +22,7 @@ class Metered:
 
     awards_kw: Awards
     load_kw: Floats
-    """By site too: drawn from the grid, net of solar power."""
+    """By site too: drawn from the grid, net of solar power. A further row is swap stations'."""
     short_kw: Awards
     """The part of each reserve award that was not there."""
     wear_cost: float = 0.0

@@ -7,13 +7,20 @@ and as much again as it could feed. A session that spans days takes part in each
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
-from fleetbid.core.backtest.actuals import Actuals, read_actuals, sites_of
+from fleetbid.core.backtest.actuals import (
+    Actuals,
+    StationDays,
+    known_for,
+    read_actuals,
+    sites_of,
+    with_real_swaps,
+)
 from fleetbid.core.backtest.operation import Operation
 from fleetbid.core.backtest.references import usual_load_kw
 from fleetbid.core.backtest.settlement import Metered, Settlement, net_load_kw, settle, with_meter
@@ -46,6 +53,8 @@ class Traded:
     """The room that the dispatch held for reserves."""
     dispatched_kw: StepSeries | None = None
     """If given, it stands in where the meter has a gap."""
+    stations_kw: Mapping[str, StepSeries] = field(default_factory=dict)
+    """The meters of the swap stations that shared in the awards."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +65,7 @@ class StatementDay:
     cars_kw: Floats
     """By site and step."""
     saving_by_session: Floats
-    """By session of the inputs' fleet. It falls short of the saving only if there was no car."""
+    """By session. It falls short of the saving if there was no car, and by the stations' part."""
     energy_by_session_kwh: Floats
     warnings: tuple[str, ...]
 
@@ -66,7 +75,11 @@ class StatementDay:
 
 
 def make_statement(
-    inputs: BidInputs, traded: Traded, last_day: date, budget: Budget
+    inputs: BidInputs,
+    traded: Traded,
+    last_day: date,
+    budget: Budget,
+    stations: StationDays | None = None,
 ) -> tuple[list[StatementDay], dict[date, str]]:
     """The days from `inputs.day` that can be settled, and the reason for each that cannot."""
     rules, sites, fleet = inputs.rules, sites_of(inputs), inputs.fleet
@@ -80,17 +93,18 @@ def make_statement(
         try:
             actuals = read_actuals(rules, inputs.prices, sites, day, reserves, traded.awards)
             cars_kw = _metered_kw(traded, sites, fleet, actuals.grid, warnings)
+            stations_kw = _stations_kw(traded, actuals.grid)
+            actuals = with_real_swaps(actuals, stations)
         except MissingDataError as error:
             left_out[day] = str(error)
             continue
         connections = connections_on(sites, actuals.grid, None, [])
         sites = with_meter(sites, actuals.grid, cars_kw)
         awards, short = _reserves(traded, actuals, rules, warnings)
-        actual = settle(
-            Metered(awards, net_load_kw(cars_kw, connections), short), actuals, rules, connections
-        )
+        load_kw = np.vstack([net_load_kw(cars_kw, connections), *stations_kw])
+        actual = settle(Metered(awards, load_kw, short), actuals, rules, connections)
         if len(fleet.during(actuals.grid.start, actuals.grid.end)) or not cars_kw.any():
-            usual_kw = usual_load_kw(inputs, day)
+            usual_kw = usual_load_kw(known_for(inputs, day, stations), day)
             grid = rules.intervals(day)
             bought = Awarded(StepSeries.from_grid(grid, usual_kw), np.full(grid.steps, np.nan))
             on_arrival = baseline.on_arrival(actuals, {"energy": bought})
@@ -140,6 +154,18 @@ def _metered_kw(
     return np.where(unread, rest * weight / np.maximum(weight.sum(axis=0), TINY), table)
 
 
+def _stations_kw(traded: Traded, grid: TimeGrid) -> list[Floats]:
+    """Their sum by step, if there are any."""
+    each = {name: series.mean_on(grid) for name, series in traded.stations_kw.items()}
+    for name, kw in each.items():
+        if np.isnan(kw).any():
+            at = iso(grid.times[np.isnan(kw).argmax()])
+            raise MissingDataError(
+                f"The meter of station {name!r} has no power_kw at {at}. Post it."
+            )
+    return [np.sum(list(each.values()), axis=0)] if each else []
+
+
 def _reserves(
     traded: Traded, actuals: Actuals, rules: MarketRules, warnings: list[str]
 ) -> tuple[Awards, Awards]:
@@ -183,5 +209,8 @@ def saving_shares(
     by_site = sum_by(fleet.site, weight, len(actual.fees))
     own_fees = (on_arrival.fees - actual.fees) * (by_site > 0)
     shared = on_arrival.bill.total - actual.bill.total - own_fees.sum()
+    # Swap stations keep a part of the saving as large as their part of the energy.
+    stations_kwh = on_arrival.load_kw[len(actual.fees) :].clip(0).sum() * grid.step_hours
+    shared *= 1 - stations_kwh / (stations_kwh + (today * need).sum() + TINY)
     of_site = np.divide(own_fees, by_site, out=np.zeros(len(by_site)), where=by_site > 0)
     return weight * (shared / (weight.sum() or 1.0) + of_site[fleet.site]), today * need

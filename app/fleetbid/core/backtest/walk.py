@@ -14,9 +14,11 @@ import numpy as np
 from fleetbid.core.backtest.actuals import (
     NO_REAL_TIME,
     Actuals,
+    StationDays,
     read_actuals,
     require_sessions,
     sites_of,
+    with_real_swaps,
 )
 from fleetbid.core.backtest.bids import ONE_DAY, Bidder
 from fleetbid.core.backtest.operation import Operation
@@ -40,6 +42,7 @@ def run_backtest(
     threads: int = 1,
     bid_limit_s: float | None = None,
     live: bool = True,
+    stations: StationDays | None = None,
 ) -> Backtest:
     """Bid, deliver and settle each day from `inputs.day` to `last_day`.
 
@@ -50,7 +53,7 @@ def run_backtest(
     days, waiting = [], [day.day for day in actuals]
     pool = ThreadPoolExecutor(threads)
     silent = replace(budget, progress=lambda done: None)
-    bidder = Bidder(inputs, options, reserves, silent, bid_limit_s, pool)
+    bidder = Bidder(inputs, options, reserves, silent, bid_limit_s, pool, stations)
     price = float(np.mean([day.prices.day_ahead.mean() for day in actuals]))
     operations = [Operation(inputs, price) for _ in range(4)]
     try:
@@ -116,6 +119,7 @@ def _walk(
         if isinstance(today, str):
             yield today
             continue
+        day = with_real_swaps(day, bidder.stations)
         bids = [today] if isinstance(morrow, str) else [today, morrow]
         by_rule = pool.submit(
             rule_of_thumb.in_hindsight, day, merged(b.rule_of_thumb for b in bids), budget

@@ -76,7 +76,11 @@ def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
         )
         delay_h = fleet.max_delay_h.copy()
         delay_h[guessed] = guess.delay_h
-        fleet = replace(fleet, max_delay_h=delay_h)
+        # The delay allowed binds a car of unknown need, not the stand-in for that need.
+        ahead_kwh = np.where(plugged.knows_need, np.inf, level + _UNKNOWN_H * fleet.gain_kw)
+        fleet = replace(
+            fleet, max_delay_h=delay_h, target_kwh=np.minimum(fleet.target_kwh, ahead_kwh)
+        )
         possible = Fleet.joined([possible, guess.possible])
         owner = np.r_[owner, np.flatnonzero(guessed).repeat(_SAMPLES)]
     needed_h = np.maximum(fleet.goal_kwh - level, 0) / np.maximum(fleet.gain_kw, ROUNDOFF)
@@ -116,7 +120,9 @@ def _guess(
     )
     samples = Samples(hours, need, weight)
     unfilled = np.where(need[:, -1] > level, level, -np.inf)
-    delay_h, at_once_kwh, later_h = allowed_delays(samples, gain_kw, elapsed_h, level, past.risk)
+    delay_h, at_once_kwh, later_h = allowed_delays(
+        samples, gain_kw, elapsed_h, level, past.risk.of(cars)
+    )
     weight = samples.possible(elapsed_h, unfilled)
     weight /= weight.sum(axis=1, keepdims=True)
 

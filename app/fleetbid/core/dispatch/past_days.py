@@ -13,7 +13,7 @@ import numpy as np
 
 from fleetbid.core.arrays import Numbers
 from fleetbid.core.forecast.calendar import days_later
-from fleetbid.core.forecast.departures import Habits, delayed
+from fleetbid.core.forecast.departures import AcceptedRisk, Habits, delayed
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import DAY, HOUR, local_day, local_moment
 
@@ -31,7 +31,7 @@ _FOLLOW = 0.5
 class PastDays:
     """It reads only sessions that had ended when `day` began, so it holds for the whole day."""
 
-    def __init__(self, sessions: Fleet, day: date, timezone: str, risk: float) -> None:
+    def __init__(self, sessions: Fleet, day: date, timezone: str, risk: AcceptedRisk) -> None:
         self.day, self.timezone, self.risk = day, timezone, risk
         midnight = local_moment(day, timezone)
         recent = (sessions.departure <= midnight) & (

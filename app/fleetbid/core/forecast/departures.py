@@ -38,6 +38,10 @@ _RUSH_H = np.array([0.0, 0.5, 1.0, 2.0, 3.0])
 _LEAST_DELAY_H, _MOST_DELAY_H = 0.15, 12.0
 _MOST_RISK = 0.3
 _VALUE_SHARE = 1.0
+_BID_RISK, _BID_DELAY, _BID_MARGIN_H = 0.5, 0.6, 1.5
+"""A bid's program sees each car's need, and a dispatch does not. So a bid counts on a share of the
+risk, and on a share of the delay that this allows, though never on more than the margin less."""
+_CHARGING_H = 3
 _PRICE_DAYS = 14
 
 
@@ -56,6 +60,21 @@ class Samples:
         return self.weight * (
             (self.hours > elapsed_h[:, None]) & (self.need_kwh > level_kwh[:, None])
         )
+
+
+@dataclass(frozen=True)
+class AcceptedRisk:
+    """The chance that is accepted of a driver leaving short."""
+
+    by_hour: tuple[float, ...]
+    """Of arrival, in UTC."""
+
+    def of(self, cars: Fleet) -> Floats:
+        chance: Floats = np.array(self.by_hour)[cars.arrival // HOUR % 24]
+        return chance
+
+
+NO_RISK = AcceptedRisk((0.0,) * 24)
 
 
 class Habits:
@@ -118,24 +137,30 @@ def _clock_and_kind(arrival: Ints, timezone: str) -> tuple[Floats, Ints]:
 
 def accepted_risk(
     rules: MarketRules, prices: Prices, before: int, unserved_per_kwh: float
-) -> float:
-    """The chance of leaving short at which a kWh of delay costs what it earns at recent prices."""
-    grid = TimeGrid(before - _PRICE_DAYS * DAY, HOUR, _PRICE_DAYS * 24)
-    days = prices.sample("da_price", grid).reshape(-1, 24)
+) -> AcceptedRisk:
+    """The chance of leaving short at which a kWh of delay costs what it earns at recent prices.
+
+    It earns the fall from the price at arrival to the lowest ahead, and the pay for reserves.
+    """
+    grid = TimeGrid(before - before % HOUR - _PRICE_DAYS * DAY, HOUR, _PRICE_DAYS * 24)
+    days = np.roll(prices.sample("da_price", grid).reshape(-1, 24), grid.start // HOUR % 24, 1)
     days = days[np.isfinite(days).all(axis=1)]
     if not len(days):
-        return 0.0
-    per_mwh = float(np.median(days.mean(axis=1) - days.min(axis=1)))
+        return NO_RISK
+    ahead = days.mean(axis=0)[(np.arange(24)[:, None] + np.arange(int(_MOST_DELAY_H))) % 24]
+    swing = float(np.median(days.mean(axis=1) - days.min(axis=1)))
+    per_mwh = np.maximum(ahead[:, :_CHARGING_H].mean(axis=1) - ahead.min(axis=1), swing / 2)
     for product in RESERVES:
         pay = reserve_pay(product, rules, prices, grid, Prices.sample)
         if np.isfinite(pay).any():
             reserve = rules.reserve(product)
             per_mwh += max(float(np.nanmedian(pay)), 0) / max(reserve.up + reserve.down, 2)
-    return min(_VALUE_SHARE * per_mwh / KW_PER_MW / max(unserved_per_kwh, ROUNDOFF), _MOST_RISK)
+    chance = _VALUE_SHARE * per_mwh / KW_PER_MW / max(unserved_per_kwh, ROUNDOFF)
+    return AcceptedRisk(tuple(np.minimum(chance, _MOST_RISK).tolist()))
 
 
 def allowed_delays(
-    samples: Samples, gain_kw: Floats, elapsed_h: Floats, level_kwh: Floats, risk: float
+    samples: Samples, gain_kw: Floats, elapsed_h: Floats, level_kwh: Floats, risk: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """By car: the delay allowed now; and for later, a level to reach at once and the delay then.
 
@@ -163,13 +188,13 @@ def allowed_delays(
     return delays[0], np.array(levels)[best, cars], np.array(delays)[best, cars]
 
 
-def delayed(sessions: Fleet, habits: Habits, risk: float) -> Fleet:
+def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     """The sessions, with the delay that live dispatch would allow each that is not `stated`."""
     if sessions.stated.all():
         return sessions
     cars, start = sessions.take(~sessions.stated), np.zeros(int((~sessions.stated).sum()))
     samples = habits.like(cars)
-    _, at_once_kwh, delay_h = allowed_delays(samples, cars.gain_kw, start, start, risk)
+    _, at_once_kwh, delay_h = allowed_delays(samples, cars.gain_kw, start, start, risk.of(cars))
     reserve_kwh, max_delay_h = sessions.reserve_kwh.copy(), sessions.max_delay_h.copy()
     reserve_kwh[~sessions.stated] = np.maximum(
         cars.reserve_kwh, np.minimum(at_once_kwh, cars.goal_kwh)
@@ -190,4 +215,8 @@ def as_dispatched(
     if sessions.stated.all():
         return sessions
     risk = accepted_risk(rules, prices.published(gate, gate), gate, unserved_per_kwh)
-    return delayed(sessions, Habits(history, rules.timezone), risk)
+    risk = AcceptedRisk(tuple(_BID_RISK * chance for chance in risk.by_hour))
+    planned = delayed(sessions, Habits(history, rules.timezone), risk)
+    delay_h = planned.max_delay_h
+    shorter_h = np.maximum(_BID_DELAY * delay_h, delay_h - _BID_MARGIN_H)
+    return replace(planned, max_delay_h=np.where(sessions.stated, delay_h, shorter_h))

@@ -4,14 +4,17 @@ With no target and no award, only the fleet's own limit ties its sites together.
 a batch at a time, which takes time in step with their number, and together only if it binds.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
+from fleetbid.core.market.products import ReserveProduct, sustain_hours
 from fleetbid.core.model.chargers import Chargers
 from fleetbid.core.model.physics import one_way
+from fleetbid.core.model.room import SIDES, Side, room_kw
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.scheduling.delivered import on_own_sites, part_of
 from fleetbid.core.scheduling.objective import Objective
@@ -37,6 +40,14 @@ _BY_EFFORT: tuple[SolverName, ...] = (
 class Planned:
     slots: Slots
     power_kw: Floats
+
+    def room_kw(self, reserves: Collection[ReserveProduct]) -> dict[Side, Floats]:
+        """By step."""
+        slots, power = self.slots, self.power_kw
+        return {
+            side: slots.by_step(room_kw(slots, power, side, sustain_hours(reserves, side)))
+            for side in SIDES
+        }
 
 
 def plan_sites(chargers: Chargers, objective: Objective, budget: Budget) -> Draft:
@@ -64,19 +75,14 @@ def plan_sites(chargers: Chargers, objective: Objective, budget: Budget) -> Draf
     return replace(together, bound=max(together.bound, bound))
 
 
-def share_with_stations(
-    chargers: Chargers, stations: Slots, objective: Objective, budget: Budget
-) -> tuple[Planned, Chargers, Objective]:
-    """The stations' plan, and the cars with what it leaves of the objective.
-
-    One linear program shares the awards out. A large fleet enters it with its charging settled.
-    """
+def with_stations(chargers: Chargers, stations: Slots, objective: Objective) -> Chargers:
+    """The stations' slots follow the cars', behind the objective's last site."""
     stations = replace(stations, site=np.full(len(stations), len(objective.sites) - 1))
     cars, none = chargers.slots, np.zeros(len(stations))
     wear = none + (
         stations.wear_cost_per_mwh if objective.wear_per_mwh is None else objective.wear_per_mwh
     )
-    both = Chargers(
+    return Chargers(
         cars.followed_by(replace(stations, wear_cost_per_mwh=wear)),
         np.r_[chargers.urgent_kw, none],
         np.r_[chargers.floor_kw, none],
@@ -84,6 +90,17 @@ def share_with_stations(
         np.r_[chargers.finish_kwh, none + np.inf],
         np.r_[chargers.outlasts, none > 0],
     )
+
+
+def share_with_stations(
+    chargers: Chargers, stations: Slots, objective: Objective, budget: Budget
+) -> tuple[Planned, Chargers, Objective]:
+    """The stations' plan, and the cars with what it leaves of the objective.
+
+    One linear program shares the awards out. A large fleet enters it with its charging settled.
+    """
+    cars, both = chargers.slots, with_stations(chargers, stations, objective)
+    stations = replace(stations, site=both.slots.site[len(cars) :])
     is_car = np.arange(len(both.slots)) < len(cars)
     power = np.zeros(len(both.slots))
     planned = ~is_car | (len(cars) <= WHOLE_SLOTS)

@@ -26,7 +26,12 @@ from fleetbid.core.model.slots import Slots, unreachable_kwh
 from fleetbid.core.model.timegrid import TimeGrid
 from fleetbid.core.scheduling.delivered import Delivered, delivered, on_own_sites
 from fleetbid.core.scheduling.objective import Objective
-from fleetbid.core.scheduling.portfolio import Planned, plan_sites, share_with_stations
+from fleetbid.core.scheduling.portfolio import (
+    Planned,
+    plan_sites,
+    share_with_stations,
+    with_stations,
+)
 from fleetbid.core.scheduling.repair import plan_cost, quick_plan
 from fleetbid.core.scheduling.solvers.linear import SolverName, build_program
 from fleetbid.core.tolerances import NOTICEABLE, SOLVER_NOISE
@@ -198,6 +203,7 @@ def best_awards(
     objective: Objective,
     pay: Mapping[Product, Floats],
     budget: Budget,
+    stations: Slots | None = None,
 ) -> tuple[Awards, Schedule]:
     """The awards of any size that one who foresees the cars and prices would pick, and their plan.
 
@@ -219,19 +225,34 @@ def best_awards(
         return blocks
 
     free = replace(commitment, terms=replace(commitment.terms, cap=None))
-    chargers = _with_planned_wear(real, objective)
+    chargers, cars = _with_planned_wear(real, objective), len(real.slots)
+    if stations is not None and len(stations):
+        objective = replace(objective, sites=objective.sites.with_own_meter())
+        chargers = with_stations(chargers, stations, objective)
     program, batteries = build_program(chargers, replace(objective, commitment=free), choose)
     solution = program.solve(budget, "interior")
     awards = {product: solution[block] for product, block in blocks.items()}
     won = replace(free, reserves_kw={product: awards[product] for product in pay})
     objective = replace(objective, target_kw=awards["energy"], commitment=won)
-    power = one_way(real.slots, solution[batteries.charge], solution[batteries.discharge])
+    power = one_way(chargers.slots, solution[batteries.charge], solution[batteries.discharge])
+    shared = None
+    if stations is not None and len(stations):
+        shared = Planned(replace(stations, site=chargers.slots.site[cars:]), power[cars:])
     baseline, unreachable = (
         objective.by_site(real.slots, real.slots.baseline_kw),
         unreachable_kwh(fleet, grid.start),
     )
     return awards, Schedule(
-        real.slots, objective, power, baseline, unreachable, solution.bound, "linear", 0.0, False
+        real.slots,
+        objective,
+        power[:cars],
+        baseline,
+        unreachable,
+        solution.bound,
+        "linear",
+        0.0,
+        False,
+        shared,
     )
 
 

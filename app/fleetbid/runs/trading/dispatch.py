@@ -1,11 +1,12 @@
 """Answering a dispatch call: read what is known, plan, and record."""
 
 import dataclasses
+import json
 import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,10 @@ from fleetbid.core.arrays import Floats, sum_by
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.horizon import first_step
 from fleetbid.core.dispatch.situation import Situation, Trading
+from fleetbid.core.dispatch.stations import StationsPart
 from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch, fallback_setpoints_kw
-from fleetbid.core.forecast.departures import accepted_risk
+from fleetbid.core.errors import FleetbidError, InvalidInputError, NotFoundError
+from fleetbid.core.forecast.departures import NO_RISK, accepted_risk
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
 from fleetbid.core.model.room import SIDES
 from fleetbid.core.model.timegrid import (
@@ -24,6 +27,7 @@ from fleetbid.core.model.timegrid import (
     HOUR,
     MINUTE,
     TimeGrid,
+    iso,
     local_day,
     local_moment,
     to_datetime,
@@ -69,11 +73,14 @@ def answer_dispatch(
         last = dispatches.latest(connection, fleet_id, now - 1)
     market = request.market or only_market(data, name, now, now + DAY)
 
-    known, risk = None, 0.0
+    known, stations, risk = None, None, NO_RISK
     if market is not None:
         known = _trading(data, name, market, now)
         midnight = local_moment(local_day(now, settings.timezone), settings.timezone)
         risk = accepted_risk(known.rules, known.prices, midnight, settings.unserved_cost_per_kwh)
+        if request.schedule is not None:
+            stations = _stations_part(data, name, request.schedule, now)
+            known = replace(known, awards=stations.left_of(known.awards, known.rules))
     sites = data.sites(name, now, now + DAY + 2 * HOUR)
     past = past_days(data, name, now, sites, risk)
     before, left = matched(cars, last.cars if last else [])
@@ -91,9 +98,15 @@ def answer_dispatch(
     orders = dispatch(situation, Budget(TIME_LIMIT_S))
     answer = _answer(situation, orders, market, warnings + orders.warnings)
     if dialect:
-        _add_profiles(answer, situation, cars, dialect)
+        _add_profiles(answer, situation, cars, dialect, settings.defaults.phases)
     if not dry_run:
         record = _record(answer, situation, orders, cars, read_at)
+        if stations is not None:
+            up_kw, down_kw = (
+                float(stations.room_kw[s][(now - stations.grid.start) // stations.grid.step_s])
+                for s in SIDES
+            )
+            record = replace(record, up_kw=record.up_kw + up_kw, down_kw=record.down_kw + down_kw)
         with database.write() as connection:
             if last and left:
                 efficiency = settings.defaults.efficiency or DEFAULT_EFFICIENCY
@@ -111,6 +124,22 @@ def _trading(data: Data, fleet: str, market: str, now: int) -> Trading:
     )
     prices = data.prices(market, now - _PRICE_DAYS * DAY, published).published(now, published)
     return Trading(rules, prices, data.awards(fleet, market, now, now + DAY + 2 * HOUR))
+
+
+def _stations_part(data: Data, fleet: str, schedule: str, now: int) -> StationsPart:
+    try:
+        asked, result = map(json.loads, data.finished_run("schedules", schedule))
+    except FleetbidError:
+        asked, result = {}, {}
+    # Another fleet's schedule is refused in the same words as none.
+    if asked.get("fleet") != fleet or not (part := result.get("stations")):
+        raise NotFoundError(f"schedule: fleet {fleet!r} has no schedule {schedule} with stations.")
+    start = to_seconds(datetime.fromisoformat(result["times"][0]))
+    grid = TimeGrid(start, result["step_minutes"] * MINUTE, len(result["times"]))
+    if not grid.start <= now < grid.end:
+        raise InvalidInputError(f"schedule: {schedule} does not cover {iso(now)}.")
+    room_kw = {side: np.array(part[f"{side}_kw"]) for side in SIDES}
+    return StationsPart(grid, np.array(part["power_kw"]), room_kw)
 
 
 def _bookings(data: Data, name: str, step: TimeGrid) -> Fleet | None:
@@ -221,15 +250,21 @@ def _answer(
 
 
 def _add_profiles(
-    answer: DispatchAnswer, situation: Situation, cars: Sequence[Car], dialect: Dialect
+    answer: DispatchAnswer,
+    situation: Situation,
+    cars: Sequence[Car],
+    dialect: Dialect,
+    phases: int | None,
 ) -> None:
     """Should no newer profile come, each charger goes on at its part of the sites' limits."""
     start, end = situation.now, to_seconds(answer.valid_until)
     fields = [field.name for field in dataclasses.fields(Plug)]
-    for vehicle, car, fallback_kw in zip(
-        answer.vehicles, cars, fallback_setpoints_kw(situation), strict=True
+    least_kw = situation.cars.fleet.min_charge_kw.tolist()
+    for vehicle, car, fallback_kw, least in zip(
+        answer.vehicles, cars, fallback_setpoints_kw(situation), least_kw, strict=True
     ):
-        plug = Plug(**{name: car[name] for name in fields if name in car})
+        given = {name: car[name] for name in fields if name in car}
+        plug = Plug(**{"phases": phases, "least_kw": least} | given)
         vehicle.request = setpoint_profile(
             plug, dialect, start, end, vehicle.power_kw, float(fallback_kw)
         )

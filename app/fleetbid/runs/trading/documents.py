@@ -35,6 +35,11 @@ class DispatchRequest(Model):
     step_minutes: Literal[1, 2, 3, 5, 10, 15, 20, 30, 60] = described(
         "The answer holds until the clock's next multiple of this.", 15, "min", default=15
     )
+    schedule: Name | None = described(
+        "The id of a schedule with stations. The cars deliver what those leave of the awards.",
+        None,
+        default=None,
+    )
     sessions: list[PluggedSession] = described(
         "All the cars that are plugged in, perhaps none. One that is missing has left.",
         [{"vehicle_id": "van-12", "arrival": "2026-06-01T17:40:00Z", "delivered_kwh": 3.5}],

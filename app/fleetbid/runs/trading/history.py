@@ -12,6 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from fleetbid.core.dispatch.past_days import HISTORY_DAYS, PastDays
+from fleetbid.core.forecast.departures import AcceptedRisk
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.timegrid import DAY, local_day, local_moment
 from fleetbid.runs.data import Data
@@ -24,7 +25,7 @@ _kept: OrderedDict[tuple[str, int], tuple[tuple[Any, ...], PastDays]] = OrderedD
 _lock = threading.Lock()
 
 
-def past_days(data: Data, name: str, now: int, sites: Sites, risk: float) -> PastDays:
+def past_days(data: Data, name: str, now: int, sites: Sites, risk: AcceptedRisk) -> PastDays:
     fleet, timezone = data.resource("fleet", name), sites.timezone
     day = local_day(now, timezone)
     midnight = local_moment(day, timezone)

@@ -154,7 +154,15 @@ def upload_meter(database: Database, fleet: str, content: bytes, options: Upload
     data = Data.as_of_now(database)
     reading = read_capped(read_meter, content, with_zone(options, data.fleet(fleet).timezone))
     if reading.table["site"].notna().any():
-        data.sites(fleet, 0, 0).numbers(reading.table["site"].to_numpy(object))
+        named = reading.table["site"].dropna().unique()
+        sites = data.sites(fleet, 0, 0)
+        with database.read() as connection:
+            unknown = [
+                name
+                for name in named
+                if name not in sites.names and resources.find(connection, "station", name) is None
+            ]
+        sites.numbers(np.array(unknown, object))
     return _store(database, fleet, "meter", reading, reading.table, trading.write_meter, options)
 
 

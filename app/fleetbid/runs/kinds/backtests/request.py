@@ -3,18 +3,19 @@
 from datetime import date
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from fleetbid.runs.fields import FleetName, MarketName, Seed
 from fleetbid.runs.kind import RunRequest
 from fleetbid.runs.kinds.bids.request import BidSettings
+from fleetbid.runs.stations import StationNames
 from fleetbid.schema import Day, described
 
 MAX_DAYS = 366
 
 
 class BacktestBid(BidSettings):
-    """How each day's bid is made. `stations` and `price_scenarios` cannot be tested."""
+    """How each day's bid is made. `price_scenarios` cannot be tested."""
 
     basis: Literal["auto", "history", "planned"] = described(
         "`history` forecasts the fleet. `planned` lets each bid know its day's stays.",
@@ -24,10 +25,6 @@ class BacktestBid(BidSettings):
 
     @model_validator(mode="after")
     def _can_be_tested(self) -> Self:
-        if self.stations:
-            raise ValueError(
-                "stations: a backtest dispatches only the fleet's cars; leave them out"
-            )
         if self.price_scenarios:
             raise ValueError("price_scenarios: they hold for a single day; leave them out")
         return self
@@ -36,6 +33,7 @@ class BacktestBid(BidSettings):
 class BacktestRequest(RunRequest):
     fleet: FleetName
     market: MarketName
+    stations: StationNames = Field(default_factory=list)
     first_day: Day = described("The first local day of the market to test.", "2026-05-04")
     last_day: Day = described(f"The last, at most {MAX_DAYS} days in all.", "2026-05-31")
     bid: BacktestBid = described(
@@ -52,6 +50,8 @@ class BacktestRequest(RunRequest):
     @model_validator(mode="after")
     def _days_are_in_order(self) -> Self:
         check_days(self.first_day, self.last_day)
+        if self.bid.stations:
+            raise ValueError("bid.stations: give them as the backtest's own stations")
         return self
 
 

@@ -92,6 +92,15 @@ class BacktestTotals(Figures):
         0.72,
         "share",
     )
+    expected_shortfall: float | None = described(
+        "What the bids expected `shortfall` to be.", 0.04, default=None
+    )
+    within_cost_range: float | None = described(
+        "The share of days whose bill lay between the bid's 10th and 90th percentile. Well "
+        "calibrated bids give 0.8.",
+        0.8,
+        default=None,
+    )
     rule_of_thumb_captured: float | None = described("The same for that rule.", 0.54, "share")
     rule_of_thumb_shortfall: float = described("Its `shortfall`.", 0.06, "share")
     saving_interval: SavingInterval | None = described(
@@ -196,6 +205,10 @@ def _totals(backtest: Backtest, seed: int) -> BacktestTotals:
         **_figures(backtest),
         **tidy(
             captured=backtest.captured(lambda day: day.bid),
+            expected_shortfall=backtest.expected_shortfall(),
+            within_cost_range=backtest.mean(
+                lambda day: day.expected.low <= day.bid.bill.total <= day.expected.high
+            ),
             rule_of_thumb_captured=backtest.captured(lambda day: day.rule_of_thumb),
             rule_of_thumb_shortfall=backtest.shortfall(lambda day: day.rule_of_thumb),
         ),
@@ -207,7 +220,7 @@ def _figures(backtest: Backtest) -> dict[str, Any]:
     parts = {part: float(np.mean([bill[part] for bill in bills])) for part in bills[0]}
     return {"parts": BillParts(**tidy(**parts))} | tidy(
         bill=backtest.mean(lambda day: day.bid.bill.total),
-        expected=backtest.mean(lambda day: day.expected),
+        expected=backtest.mean(lambda day: day.expected.bill),
         on_arrival=backtest.mean(lambda day: day.on_arrival.bill.total),
         rule_of_thumb=backtest.mean(lambda day: day.rule_of_thumb.bill.total),
         foresight=backtest.mean(lambda day: day.foresight.bill.total),

@@ -1,17 +1,24 @@
 """Computing `backtests`: load, solve and answer."""
 
 import os
+from collections.abc import Sequence
+from datetime import date
 
+from fleetbid.core.arrays import Floats
+from fleetbid.core.backtest.actuals import StationDays
 from fleetbid.core.backtest.report import Backtest
 from fleetbid.core.backtest.walk import run_backtest
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS
-from fleetbid.core.model.timegrid import DAY
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid
 from fleetbid.runs.data import Data
 from fleetbid.runs.kind import Kind, Outcome
 from fleetbid.runs.kinds.backtests.request import BacktestRequest
 from fleetbid.runs.kinds.backtests.result import BacktestResult, backtest_result
+from fleetbid.runs.stations import station_slots
 
 _MOST_THREADS = 8
 # Before the days: what the references read. After them: proof that the record of stays goes on.
@@ -19,7 +26,7 @@ _MARGIN_DAYS = 35
 
 
 def compute(request: BacktestRequest, data: Data, budget: Budget) -> Outcome[BacktestResult]:
-    inputs = _load(request, data)
+    inputs, warnings = _load(request, data), list[str]()
     backtest = run_backtest(
         inputs,
         request.last_day,
@@ -28,8 +35,33 @@ def compute(request: BacktestRequest, data: Data, budget: Budget) -> Outcome[Bac
         threads=min(os.cpu_count() or 1, _MOST_THREADS),
         bid_limit_s=request.bid.time_limit_s,
         live=request.dispatch == "live",
+        stations=station_days(data, request.stations, inputs.rules, budget, warnings),
     )
-    return Outcome(backtest_result(backtest, inputs, request), _warnings(backtest))
+    return Outcome(
+        backtest_result(backtest, inputs, request), [*dict.fromkeys(warnings), *_warnings(backtest)]
+    )
+
+
+def station_days(
+    data: Data, names: Sequence[str], rules: MarketRules, budget: Budget, warnings: list[str]
+) -> StationDays | None:
+    def lay_out(
+        day: date, real: bool, grid: TimeGrid, prices: Floats | None, most_slots: int | None
+    ) -> Slots:
+        return station_slots(
+            data,
+            names,
+            rules.intervals(day).with_step(grid.step_s // MINUTE),
+            budget,
+            warnings,
+            grid=grid,
+            prices=prices,
+            basis="planned" if real else "auto",
+            known_until=None if real else rules.gate(day),
+            most_slots=most_slots,
+        )
+
+    return lay_out if names else None
 
 
 def _load(request: BacktestRequest, data: Data) -> BidInputs:

@@ -56,6 +56,8 @@ class SiteSchedule(Model):
 class StationsSchedule(Model):
     names: list[str] = described("The stations that share in the awards.", ["east"])
     power_kw: list[float] = series("What they draw together.")
+    up_kw: list[float] = series("The room that they keep for reserves up.")
+    down_kw: list[float] = series("The room that they keep for reserves down.")
 
 
 class DeliveredReserve(Model):

@@ -161,7 +161,13 @@ def _delivery(schedule: Schedule, window: Window, stations: tuple[str, ...]) -> 
         fields["solar_kw"] = shown(schedule.delivered.solar_kw)
     if (part := schedule.stations) is not None:
         power_kw = shown(part.slots.by_step(part.power_kw))
-        fields["stations"] = StationsSchedule(names=list(stations), power_kw=power_kw)
+        room = part.room_kw(objective.terms.reserves.values())
+        fields["stations"] = StationsSchedule(
+            names=list(stations),
+            power_kw=power_kw,
+            up_kw=shown(room["up"]),
+            down_kw=shown(room["down"]),
+        )
     return fields
 
 

@@ -2,17 +2,19 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from fleetbid.runs.fields import FleetName, MarketName
 from fleetbid.runs.kind import RunRequest
 from fleetbid.runs.kinds.backtests.request import MAX_DAYS, check_days
+from fleetbid.runs.stations import StationNames
 from fleetbid.schema import Day, described
 
 
 class SettlementRequest(RunRequest):
     fleet: FleetName
     market: MarketName
+    stations: StationNames = Field(default_factory=list)
     first_day: Day = described("The first local day of the market to settle.", "2026-05-01")
     last_day: Day = described(f"The last, at most {MAX_DAYS} days in all.", "2026-05-31")
     estimate: bool = described(

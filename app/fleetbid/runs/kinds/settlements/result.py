@@ -80,7 +80,7 @@ def settlement_result(
     )
     totals = StatementTotals(days=count, **sums, **_figures(days))
     saving = np.sum([day.saving_by_session for day in days], axis=0)
-    # A day with no car has a saving all the same, which goes to no vehicle and no site.
+    # The stations' saving, and that of a day with no car, go to no vehicle and no site.
     nobodys = sum(day.saving for day in days) - saving.sum()
     by_site = sum_by(np.append(fleet.site, 0), np.append(saving, nobodys) / count, len(names))
     return SettlementResult(

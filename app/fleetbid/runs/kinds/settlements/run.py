@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from fleetbid.core.backtest.actuals import NO_REAL_TIME
+from fleetbid.core.backtest.actuals import NO_REAL_TIME, sites_of
 from fleetbid.core.backtest.statement import Traded, make_statement
 from fleetbid.core.backtest.walk import nothing_to_settle
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
+from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import DAY
 from fleetbid.runs.data import Data
 from fleetbid.runs.kind import Kind, Outcome
+from fleetbid.runs.kinds.backtests.run import station_days
 from fleetbid.runs.kinds.settlements.request import SettlementRequest
 from fleetbid.runs.kinds.settlements.result import SettlementResult, settlement_result
 from fleetbid.runs.trading.cars import as_history
@@ -38,16 +40,25 @@ def compute(request: SettlementRequest, data: Data, budget: Budget) -> Outcome[S
         fleet,
         sites=data.sites(name, since, end),
     )
+    meter, warnings = data.meter(name, start, end), list[str]()
+    sites = {None, *sites_of(inputs).names}
+    if unlisted := sorted(map(str, meter.keys() - sites - set(request.stations))):
+        warnings.append(
+            f"The meters of {', '.join(unlisted)} were not read. "
+            "If they are stations that shared in the awards, name them in stations."
+        )
     traded = Traded(
         data.awards(name, request.market, start, end),
-        data.meter(name, start, end),
+        {site: series for site, series in meter.items() if site in sites},
         {"up": recorded["up_kw"], "down": recorded["down_kw"]},
         recorded["power_kw"] if request.estimate else None,
+        {station: meter.get(station, StepSeries.empty()) for station in request.stations},
     )
-    days, left_out = make_statement(inputs, traded, request.last_day, budget)
+    stations = station_days(data, request.stations, rules, budget, [])
+    days, left_out = make_statement(inputs, traded, request.last_day, budget, stations)
     if not days:
         raise nothing_to_settle(left_out)
-    warnings = [] if inputs.prices.has("rt_price") else [NO_REAL_TIME]
+    warnings += [] if inputs.prices.has("rt_price") else [NO_REAL_TIME]
     warnings += [f"Left out {day}: {why}" for day, why in left_out.items()]
     by_warning: dict[str, list[str]] = {}
     for day in days:
