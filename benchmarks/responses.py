@@ -69,7 +69,12 @@ def main():
             for instructed in (False, True)
         ]
         rows.append(
-            row("`exact`, 10,000 drivers", 30, "incentives", incentive_request(api, 10_000))
+            row(
+                "`exact`, 10,000 drivers with schedules",
+                30,
+                "incentives",
+                incentive_request(api, 10_000),
+            )
         )
     headings = ["Run", "Seconds", "Target", "Peak MB", "Target"]
     print_table("Driver responses and incentives", headings, rows)

@@ -59,7 +59,7 @@ def corridor_row(name, make, target):
 def main():
     sample.warm_up()
     print_table(
-        "A day of one station: 40 batteries, 150 swaps (target: under 5 s, within 1%)",
+        "A day of one station: 40 batteries, 150 swaps (target: under 5 s and 1%; overloaded, 10 s)",
         ["Station", "Time", "Proven gap", "Cost, unserved", "On arrival"],
         [station_row(name, changes) for name, changes in STATIONS.items()],
     )
@@ -69,7 +69,7 @@ def main():
         ["Corridor", "Time, memory", "Target", *costs, "Stranded", "Largest gap"],
         [
             corridor_row("3 stations, 400 trips", sample.sample_corridor, "30 s"),
-            corridor_row("10 stations, 2,000 trips", sample.sample_long_corridor, "300 s, 2 GB"),
+            corridor_row("10 stations, 2,000 trips", sample.sample_long_corridor, "60 s, 2%"),
         ],
     )
 

@@ -1,12 +1,18 @@
+import itertools
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.model.timegrid import HOUR
 from fleetbid.core.swapping import exact
 from fleetbid.core.swapping.corridor.plan import plan_corridor
-from fleetbid.core.swapping.corridor.road import Road, Trip
+from fleetbid.core.swapping.corridor.road import Road, Stop, Trip
 from fleetbid.core.swapping.corridor.routing import route_trips
+from fleetbid.core.swapping.corridor.stop_costs import StopCosts
+from fleetbid.core.swapping.planner import plan_station
 from fleetbid.core.swapping.station.model import Wear
 from fleetbid.core.swapping.station.plan import StationProblem
 from fleetbid.datasets.swapping import sample_corridor, sample_prices
@@ -152,3 +158,63 @@ def test_on_the_example_exchange_is_no_dearer_and_release_is_cheapest():
         trip, stops = trips[number], otherwise[number]
         km, soc = (road.km[stops[-1].station], 0.75) if stops else (trip.km, trip.soc)
         assert arrivals[number] >= soc - (trip.destination_km - km) * 0.1 / 80 - 1e-6
+
+
+@pytest.mark.parametrize("first_soc", [0.45, 0.55])
+def test_a_car_with_a_choice_leaves_the_battery_to_one_with_none(first_soc):
+    station = station_of(0.9, capacity_kwh=80.0, max_charge_kw=10.0, soc_ready=0.9)
+    road = replace(road_of(24, {80: station, 160: station}), soc_reserve=0.1)
+    trips = Trip(T0 + 8 * HOUR, 0, 340, first_soc), Trip(T0 + 8 * HOUR + 1800, 100, 340, 0.4)
+
+    assert stops_of(road, *trips) == ({0: [80], 1: [160]}, {})
+
+
+def test_room_is_made_along_a_chain_of_cars():
+    road = road_of(12, {km: station_of(1.0, max_charge_kw=1.0) for km in (100, 120, 140)})
+    trips = Trip(T0, 95, 340, 0.12), Trip(T0 + 1, 115, 340, 0.12), Trip(T0 + 2, 135, 340, 0.12)
+
+    assert stops_of(road, *trips) == ({0: [100], 1: [120], 2: [140]}, {})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_as_many_cars_are_served_as_in_the_best_matching_whatever_their_order(seed):
+    """Nothing recharges in time and one stop will do, so each battery serves one car."""
+    random, kms = np.random.default_rng(seed), np.array([100, 120, 140, 160])
+    starts, ranges = random.choice([90, 110, 130, 150], 6), random.choice([15, 35, 55], 6)
+    trips = [
+        Trip(T0 + 600 * random.integers(3), km, 340, far / 250)
+        for km, far in zip(starts, ranges, strict=True)
+    ]
+    reached = (kms > starts[:, None]) & (kms <= (starts + ranges)[:, None])
+    for batteries in (1, 2):
+        station = station_of(*[1.0] * batteries, max_charge_kw=0.1)
+        road, table = (
+            road_of(12, dict.fromkeys(kms.tolist(), station)),
+            reached.repeat(batteries, axis=1),
+        )
+        served, backwards = (stops_of(road, *order)[0] for order in (trips, trips[::-1]))
+
+        assert len(served) == table[linear_sum_assignment(table, maximize=True)].sum()
+        assert sorted(served.values()) == sorted(backwards.values())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_change_of_a_stop_saves_more_than_its_bound(seed):
+    random, stops = np.random.default_rng(seed), [Stop(n, n, 0, 0.2, 1.0) for n in range(9)]
+    numbers = {stop: number for number, stop in enumerate(stops)}
+    table = random.normal(size=(12, 10))
+    table[np.arange(3, 12), np.arange(9)] = np.inf  # No driver takes back their own battery.
+    costs = StopCosts(table, np.r_[0:9, 9, 9, 9], numbers, list(range(6)))
+
+    for old, new in itertools.product([None, *stops[:6]], stops[6:]):
+        assert costs.total - costs.changed(old, new).total <= costs.most_saved(old, new) + 1e-9
+
+
+def test_the_bound_is_tight_where_fast_charging_begins_between_two_levels():
+    grid = hours_grid(24, 15)
+    station = sample_corridor(grid)[0].station(0)
+    problem = StationProblem.of(
+        replace(station, soc=station.soc[:8]), grid, swaps_of(*[(h, 0.3) for h in range(6, 20)])
+    )
+
+    assert plan_station(problem, sample_prices(grid), Budget()).gap(sample_prices(grid)) < 0.02

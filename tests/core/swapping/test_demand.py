@@ -73,3 +73,18 @@ def test_the_safety_stock_covers_new_days_about_as_often_as_stated(service_level
     covered = (random.poisson(3 * 4, (2000, len(stock))) <= stock).mean()
 
     assert service_level - 0.02 < covered < service_level + 0.08
+
+
+def test_a_booking_takes_the_place_of_the_nearest_swap_of_the_forecast():
+    usual = [(hour - 24 * day, 0.3) for day in range(1, 29) for hour in (6, 9, 12, 15, 18)]
+    forecast = demand_from(swaps_of(*usual))
+
+    blend = demand_from(swaps_of(*usual, (10, 0.1)))
+    nearly_all = swaps_of(*usual, *[(hour, 0.1) for hour in (7, 8, 13, 14)])
+
+    assert blend.basis == "blended"
+    assert ((blend.swaps.time - T0) / HOUR).tolist() == [6, 10, 12, 15, 18]
+    assert blend.swaps.soc == pytest.approx([0.3, 0.1, 0.3, 0.3, 0.3])
+    assert 0 < blend.spare.sum() < forecast.spare.sum()
+    assert (demand_from(nearly_all).basis, len(demand_from(nearly_all).swaps)) == ("planned", 4)
+    assert len(demand_from(nearly_all, basis="blended").swaps) == 5

@@ -8,10 +8,11 @@ from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from fleetbid.core.swapping.envelope import envelope
-from fleetbid.core.swapping.planner import shortfalls
-from fleetbid.core.swapping.portfolio import baseline_plan, share_out, side_by_side
+from fleetbid.core.swapping.planner import plan_station, shortfalls
+from fleetbid.core.swapping.portfolio import as_batteries, baseline_plan, share_out, side_by_side
 from fleetbid.core.swapping.station.greedy import charge_on_arrival
 from fleetbid.core.swapping.station.plan import StationProblem
+from fleetbid.datasets.swapping import sample_city_station, sample_prices
 from tests.builders import T0, hours_grid
 from tests.core.swapping.stations import random_problem, replay, station_of, swaps_of
 
@@ -93,3 +94,56 @@ def test_a_step_of_feeding_is_offered_when_the_chargers_can_make_up_for_it():
     bounds = envelope(baseline_of(station, 6, (2, 0.2), (3, 0.2)), Budget())
 
     assert bounds.baseline_kw - bounds.up_kw == pytest.approx([-20] * 6)
+
+
+def least_cost(slots, prices):
+    program = Program()
+    batteries = add_batteries(program, slots)
+    program.add_cost(batteries.charge, prices[slots.step] * slots.grid.step_hours / 1000)
+    return program.solve(Budget()).objective
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_more_batteries_or_chargers_never_cost_more(seed):
+    grid, hours = hours_grid(24), np.random.default_rng(seed).uniform(6, 21, 8)
+    prices, costs = sample_prices(grid, seed), []
+    for batteries, chargers in ((6, 3), (7, 3), (12, 3), (12, 6)):
+        station = station_of(
+            *[1.0] * batteries, chargers=chargers, capacity_kwh=80.0, soc_ready=0.9
+        )
+        baseline = baseline_of(station, 24, *[(hour, 0.2) for hour in hours])
+        slots = as_batteries([baseline], grid, Budget(), prices)
+        assert slots.by_step(slots.baseline_kw) == pytest.approx(baseline.grid_kw)
+        costs.append(least_cost(slots, prices))
+
+    assert (np.diff(costs) < 0.002 * costs[0]).all()
+
+
+def test_a_plan_costs_the_same_in_any_step_and_any_order_of_its_input():
+    costs = []
+    for minutes, order in ((60, 1), (60, -1), (15, 1)):
+        grid, swaps = hours_grid(8, minutes), [(3, 0.2), (3, 0.5), (6, 0.4)]
+        problem = StationProblem.of(
+            station_of(*[1.0, 0.6, 0.2][::order]), grid, swaps_of(*swaps[::order])
+        )
+        prices = np.repeat([50.0, 20, 90, 70, 30, 80, 10, 60], 60 // minutes)
+        costs.append(plan_station(problem, prices, Budget()).plan.cost(prices))
+
+    assert costs == pytest.approx([costs[0]] * 3, rel=1e-3)
+
+
+def test_a_large_station_cut_down_for_a_bid_promises_only_what_the_whole_can_do():
+    grid = hours_grid(24)
+    station, swaps = sample_city_station(grid)
+    station = replace(station, soc=np.tile(station.soc, 2)[:60], max_discharge_kw=0.0)
+    baseline, prices = (
+        baseline_plan(StationProblem.of(station, grid, swaps), Budget()),
+        sample_prices(grid),
+    )
+    whole, cut = (as_batteries([baseline], grid, Budget(), prices, most) for most in (None, 500))
+
+    assert len(cut) <= 500 + 24 < len(whole)
+    assert least_cost(cut, prices) == pytest.approx(least_cost(whole, prices), rel=0.01)
+    for seed in range(3):
+        wishes = np.random.default_rng(seed).normal(0, 50, 24)
+        assert least_cost(whole, wishes) - 1e-6 <= least_cost(cut, wishes)

@@ -190,6 +190,31 @@ def test_a_bid_for_a_station_alone_buys_the_energy_of_its_swaps(api):
     assert sum(bought_kw[:18]) == pytest.approx(0, abs=0.5)
 
 
+def test_one_more_full_battery_never_makes_a_bid_dearer(api):
+    prices = market(api, ([20] * 6 + [90] * 12 + [40] * 6) * 14, first=-14 * 24)
+    settings = {"chargers": 3, "capacity_kwh": 80, "max_charge_kw": 40, "soc_ready": 0.9}
+    costs = []
+    for batteries in (6, 7, 12):
+        name = station(
+            api, *[(hour, 0.2) for hour in range(7, 22, 2)], batteries=[1] * batteries, **settings
+        )
+        bid = api.result("bids", stations=[name], market=prices, day="2026-01-05")
+        costs.append(bid["expected_cost"]["total"])
+
+    assert costs[0] + 0.02 > costs[1] > costs[2] - 0.02
+
+
+def test_a_bid_for_one_booked_swap_buys_for_the_whole_usual_day(api):
+    usual = [(hour - 24 * day, 0.2) for day in range(1, 15) for hour in (6, 9, 12, 15)]
+    name = station(api, *usual, (10, 0.2), batteries=[1] * 8, chargers=4)
+    prices = market(api, [50] * 24 * 14, first=-14 * 24)
+
+    bid = api.result("bids", stations=[name], market=prices, day="2026-01-05")
+
+    bought_kwh = sum(curve["steps"][0]["quantity_kw"] for curve in bid["curves"])
+    assert bought_kwh == pytest.approx(4 * 40, abs=1)
+
+
 def test_the_flexibility_of_a_station_adds_to_that_of_a_fleet(api):
     stations = [station(api, (4, 0.2), batteries=[0.2])]
     car = {"arrival": at(0), "departure": at(2), "energy_kwh": 10, "max_charge_kw": 7}

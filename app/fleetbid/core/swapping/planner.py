@@ -42,14 +42,15 @@ def plan_station(problem: StationProblem, prices: Floats, budget: Budget) -> Pla
     """The best plan found in the time. Exchange never makes it worse: it is tried last."""
     parts = stages(budget, 4 if problem.station.max_discharge_kw else 2)
     plan = fulfil(charge_on_arrival(problem.without_exchange()), prices, parts[0])
-    planned = cheapen(plan, prices, parts[1])
     if not problem.station.max_discharge_kw:
-        return planned
-    plan = replace(planned.plan, problem=problem)
+        return cheapen(plan, prices, parts[1])
     # Only behind a grid limit can one battery's feeding get another ready.
     if np.isfinite(problem.station.grid_limit_kw):
-        plan = fulfil(plan, prices, parts[2])
-    return cheapen(plan, prices, parts[3])
+        exchanging = fulfil(replace(plan, problem=problem), prices, parts[1])
+        if shortfalls(exchanging) < shortfalls(plan):
+            return cheapen(exchanging, prices, parts[3])
+    plan = cheapen(plan, prices, parts[2]).plan
+    return cheapen(replace(plan, problem=problem), prices, parts[3])
 
 
 def stages(budget: Budget, count: int) -> list[Budget]:
@@ -83,9 +84,13 @@ def cheapen(plan: BayPlan, prices: Floats, budget: Budget) -> Planned:
 
 
 def prove(plan: BayPlan, prices: Floats, budget: Budget) -> Planned:
-    """A bound for a plan that was made in some other way."""
-    found = _attempt(lambda: find_duals(plan.fulfilled().problem, prices, budget))
-    return Planned(plan, found[0].bound if found else -np.inf)
+    """A bound for a plan that was made in some other way. A loose one is tried again, finer."""
+    proven, problem = Planned(plan, -np.inf), plan.fulfilled().problem
+    for fineness in (1, 2):
+        if proven.gap(prices) > 2 * _GOOD_GAP:
+            for found in _attempt(partial(find_duals, problem, prices, budget, fineness=fineness)):
+                proven = Planned(plan, max(proven.bound, found.bound))
+    return proven
 
 
 def shortfalls(plan: BayPlan) -> tuple[int, int, float]:
@@ -104,26 +109,48 @@ def _search(
     )
     plans = [plan for exact in solved for plan in _finished(exact.plan, prices, budget, strict)]
     bounds = [exact.bound for exact in solved]
-    if not (plans and solved[0].optimal):
-        for found in _attempt(lambda: find_duals(problem, prices, budget, strict)):
+    if plans and solved[0].optimal:
+        return plans, bounds[0]
+    for fineness in (1, 2):
+        duals = _attempt(partial(find_duals, problem, prices, budget, strict, fineness))
+        for found in duals:
             plans += _rounded(problem, found, prices, budget, strict)
             bounds.append(found.bound)
+        # Where the duals have settled, a gap that remains comes from the charge grid.
+        gap = _least_gap(plans, max(bounds, default=-np.inf), prices)
+        if not (strict and duals and duals[0].settled and 2 * _GOOD_GAP < gap < np.inf):
+            break
     return plans, max(bounds, default=-np.inf)
+
+
+def _least_gap(plans: list[BayPlan], bound: float, prices: Floats) -> float:
+    """Of those that leave nothing undone."""
+    whole = [Planned(plan, bound).gap(prices) for plan in plans if not any(shortfalls(plan))]
+    return min(whole, default=np.inf)
 
 
 def _rounded(
     problem: StationProblem, found: MasterSolution, prices: Floats, budget: Budget, strict: bool
 ) -> list[BayPlan]:
     """Round the mix until a plan is good enough. Smaller stations need more tries, and get them."""
-    plans = []
+    plans: list[BayPlan] = []
     attempts = _ROUNDING_CELLS // (problem.station.bays * problem.grid.steps)
     for attempt in range(np.clip(attempts, 2, _MOST_ATTEMPTS)):
+        before = _least_gap(plans, found.bound, prices)
         for rough in _attempt(partial(round_mix, problem, found, prices, budget, attempt)):
             plans += _finished(rough, prices, budget, strict)
-        whole = [Planned(plan, found.bound) for plan in plans if not any(shortfalls(plan))]
-        if any(not strict or each.gap(prices) <= _GOOD_GAP for each in whole):
+        gap = _least_gap(plans, found.bound, prices)
+        # A large station's roundings average out, so a second that is no better ends the tries.
+        stalled = attempts < _MOST_ATTEMPTS / 2 and before < gap + _GOOD_GAP / 10
+        if gap <= _GOOD_GAP or stalled or (not strict and _serves_enough(plans, found)):
             break
     return plans
+
+
+def _serves_enough(plans: list[BayPlan], found: MasterSolution) -> bool:
+    """Whether one turns away no more drivers than the mix does, and leaves nothing else undone."""
+    missed = np.ceil(found.mix.shares @ found.mix.columns.missed - NOTICEABLE)
+    return any(plan.unserved <= missed and not any(shortfalls(plan)[1:]) for plan in plans)
 
 
 def _finished(rough: BayPlan, prices: Floats, budget: Budget, strict: bool) -> list[BayPlan]:

@@ -19,6 +19,7 @@ from fleetbid.core.swapping.station.plan import StationProblem
 from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
 
 _FINE_LEVELS = 180
+_KINK_WEIGHT = 20.0
 # One search of all paths takes about a second for a billion of these.
 _USUAL_MOVES = 35_000_000
 _MOST_NODES = 40_000_000
@@ -41,8 +42,11 @@ class ChargeGrid:
     size: int
 
     @classmethod
-    def fitted(cls, problem: StationProblem) -> "ChargeGrid":
-        """A fine grid for the problem's size, with the station's limits close to levels."""
+    def fitted(cls, problem: StationProblem, fineness: int = 1) -> "ChargeGrid":
+        """A fine grid for the problem's size, with the station's limits close to levels.
+
+        A `fineness` of 2 allows twice the levels, and so four times the work.
+        """
         charge_grids = [cls._divided(problem, 1)]
         cells = (len(np.unique(problem.step)) + 1) * problem.grid.steps
         if cells * charge_grids[0].size > _MOST_NODES:
@@ -50,11 +54,13 @@ class ChargeGrid:
                 f"{problem.grid.steps:,} steps are too many to plan at once for a station with "
                 "this many swaps and this power. Choose an earlier end, or longer step_minutes."
             )
-        for parts in range(2, _FINE_LEVELS):
+        for parts in range(2, _FINE_LEVELS * fineness):
             finer = cls._divided(problem, parts)
             nodes = cells * finer.size
-            too_slow = nodes * len(finer.changes) / 2 > _USUAL_MOVES and finer.size > 40
-            if finer.size > _FINE_LEVELS or nodes > _MOST_NODES or too_slow:
+            too_slow = (
+                nodes * len(finer.changes) / 2 > _USUAL_MOVES * fineness**2 and finer.size > 40
+            )
+            if finer.size > _FINE_LEVELS * fineness or nodes > _MOST_NODES or too_slow:
                 break
             charge_grids.append(finer)
         return min(reversed(charge_grids[len(charge_grids) * 3 // 5 :]), key=cls._misfit)
@@ -79,8 +85,12 @@ class ChargeGrid:
         wider = (np.ceil(ends) - ends).sum() / self.size + (np.ceil(down) - down) / (
             down + ROUNDOFF
         )
-        # Between two levels, the price of fast charging starts late.
-        return float(wider + 0.2 * np.abs(rated - np.round(rated)) / (rated + ROUNDOFF))
+        # Between two levels, the price of fast charging starts late. A battery that could charge
+        # at the rated power for hours gains by that in every step, so it weighs the most.
+        priced = station.top_kw > station.max_charge_kw and station.wear.fast_cost_per_mwh > 0
+        return float(
+            wider + _KINK_WEIGHT * priced * np.abs(rated - np.round(rated)) / (rated + ROUNDOFF)
+        )
 
     @property
     def level_kwh(self) -> Floats:

@@ -33,6 +33,8 @@ _MOST_BATTERIES = 2500
 _BATTERY_ROUNDS, _FEWEST_ROUNDS, _MOST_ROUNDS = 4000, 32, 100
 _GAP = 2e-3
 _KEPT_PER_BATTERY = 7
+# Whom to serve is settled sooner than what it costs, so that search gets this share of the effort.
+_EFFORT_FOR_DRIVERS = 0.7
 # Shares of the range of prices: how far a dual may move in a round.
 _FIRST_REACH, _LEAST_REACH = 0.08, 0.01
 # A missed swap costs so much that the duals may have to go far higher.
@@ -60,10 +62,12 @@ class MasterSolution:
     """The number of each row of `exits_of`."""
     duals: Shared
     bound: float
+    settled: bool
+    """Whether the mix has come down to the bound."""
 
 
 def find_duals(
-    problem: StationProblem, prices: Floats, budget: Budget, strict: bool = True
+    problem: StationProblem, prices: Floats, budget: Budget, strict: bool = True, fineness: int = 1
 ) -> MasterSolution:
     """Unless `strict`, swaps may be missed. It takes at most a third of the time that is left."""
     batteries = problem.station.bays + len(problem.swaps)
@@ -72,12 +76,13 @@ def find_duals(
             f"{len(problem.swaps):,} swaps are too many to plan at once: a station's batteries and "
             f"swaps may add up to {_MOST_BATTERIES:,}. Choose an earlier end."
         )
-    charge_grid, limits = ChargeGrid.fitted(problem), Shared.limits(problem).flat()
+    charge_grid, limits = ChargeGrid.fitted(problem, fineness), Shared.limits(problem).flat()
     miss_cost = None if strict else cost_per_missed_swap(problem, prices)
     master, deadline_s = _Master(problem, prices), budget.remaining_s * 2 / 3
     best = duals = master.first_duals()
     bound, reach, mix = -np.inf, _FIRST_REACH if strict else _FIRST_REACH_FOR_DRIVERS, None
-    rounds = np.clip(_BATTERY_ROUNDS // batteries, _FEWEST_ROUNDS, _MOST_ROUNDS)
+    effort = 1.0 if strict else _EFFORT_FOR_DRIVERS
+    rounds = int(np.clip(_BATTERY_ROUNDS // batteries, effort * _FEWEST_ROUNDS, _MOST_ROUNDS))
     for done in range(rounds):
         budget.check()
         budget.progress(done / rounds)
@@ -89,7 +94,9 @@ def find_duals(
         else:
             reach = max(reach * 0.6, _LEAST_REACH)
         found, exits = pricing.columns(problem, rows, miss_cost), pricing.exit_numbers(problem)
-        mix = master.mix(_kept(mix).plus(found) if mix else found, exits, best, reach, budget)
+        mix = master.mix(
+            _kept(mix, effort).plus(found) if mix else found, exits, best, reach, budget
+        )
         turnover = np.abs(mix.columns.cost * ~mix.columns.missed) @ mix.shares
         settled = mix.cost - bound <= _GAP * turnover + ROUNDOFF and not mix.excess
         if settled or budget.remaining_s < deadline_s:
@@ -98,12 +105,12 @@ def find_duals(
     assert mix is not None
     if mix.excess:
         mix = master.mix(mix.columns, exits, best, 10 * max(reach, 1), budget)
-    return MasterSolution(charge_grid, mix, exits, Shared.from_flat(best), bound)
+    return MasterSolution(charge_grid, mix, exits, Shared.from_flat(best), bound, bool(settled))
 
 
-def _kept(mix: Mix) -> Columns:
+def _kept(mix: Mix, effort: float) -> Columns:
     """The columns in use, and those that come nearest to it."""
-    most = _KEPT_PER_BATTERY * (mix.columns.battery.max() + 1) + len(mix.duals)
+    most = int(effort * _KEPT_PER_BATTERY) * (mix.columns.battery.max() + 1) + len(mix.duals)
     return mix.columns.take(np.lexsort((mix.reduced_cost, mix.shares <= 0))[:most])
 
 
@@ -130,7 +137,12 @@ class _Master:
 
     def mix(self, columns: Columns, exits: Ints, near: Floats, reach: float, budget: Budget) -> Mix:
         """The cheapest mix, if limits can be bought and sold at duals within reach of `near`."""
-        program, binding = Program(), self.binding
+        program, most_use = Program(), np.full((len(exits), len(near)), -np.inf)
+        np.maximum.at(most_use, columns.battery, columns.use)
+        # A limit that no mix of these columns can reach only slows the solver.
+        binding = self.binding & (
+            (most_use.sum(axis=0) > self._limits) | (near > reach * self._scale)
+        )
         shares = program.variables(len(columns.cost), cost=columns.cost)
         own = program.equations("a column for each battery", len(exits), 1.0)[columns.battery]
         taken = program.equations("a battery for each exit", exits.max() + 1, np.bincount(exits))[

@@ -57,7 +57,11 @@ def polish(plan: BayPlan, prices: Floats, budget: Budget, soft: bool = False) ->
     enough = program.rows("the energy restored", 1, low=problem.end_kwh - first_kwh[last].sum())
     program.add(enough, batteries.level[last])
     program.add(enough, program.variables(1, cost=penalty))
-    power_kw = limits.table(batteries.power_kw(program.solve(budget, "glop")))
+    # The pieces of a curve of wear suit HiGHS's dual simplex. Without them, GLOP is the quicker.
+    curved = station.wear.power_coefficient or station.wear.depth_coefficient
+    power_kw = limits.table(
+        batteries.power_kw(program.solve(budget, "simplex" if curved else "glop"))
+    )
     return replace(plan, power_kw=np.where(np.abs(power_kw) > ROUNDOFF, power_kw, 0.0))
 
 

@@ -125,20 +125,24 @@ class PricingProblem:
     def exit_numbers(self, problem: StationProblem) -> Ints:
         return np.array([self._numbers[step, kwh] for step, kwh in exits_of(problem).tolist()])
 
+    def costs(self, problem: StationProblem) -> Floats:
+        """With duals, by battery and exit number. Infinite where it cannot get there."""
+        step, levels, weights = self._entries(problem)
+        credit = self._spare_credit[step, levels] * _came_this_step(problem)
+        cost = ((self._to_go[:, step, levels] + credit) * weights).sum(axis=1).T
+        cost[problem.station.bays :][problem.step[:, None] >= self._exit_step] = np.inf
+        return np.where(cost < 1e-10 * _IMPOSSIBLE, cost, np.inf)
+
     def assign(
         self, problem: StationProblem, miss_cost: Floats | None = None
     ) -> tuple[float, Ints]:
         """The least cost with duals, and for each battery its row of `exits_of`.
 
-        The problem may be another, if it has no new exits or charges. A battery that
-        goes to the swap that brings it stands for missing that swap, at its `miss_cost`.
+        A battery that goes to the swap that brings it stands for missing that swap, at its
+        `miss_cost`.
         """
         bays, swaps = problem.station.bays, np.arange(len(problem.swaps))
-        step, levels, weights = self._entries(problem)
-        credit = self._spare_credit[step, levels] * _came_this_step(problem)
-        cost = ((self._to_go[:, step, levels] + credit) * weights).sum(axis=1).T
-        cost[bays:][problem.step[:, None] >= self._exit_step] = np.inf
-        cost = np.where(cost < 1e-10 * _IMPOSSIBLE, cost, np.inf)[:, self.exit_numbers(problem)]
+        cost = self.costs(problem)[:, self.exit_numbers(problem)]
         if miss_cost is not None:
             cost[bays + swaps, swaps] = miss_cost
         try:

@@ -9,8 +9,16 @@ from fleetbid.core.swapping.corridor.release import Releases, choose_releases
 from fleetbid.core.swapping.corridor.road import Bookings, Road, Trip
 from fleetbid.core.swapping.corridor.routing import Reason, route_trips
 from fleetbid.core.swapping.corridor.traffic import play_out
-from fleetbid.core.swapping.planner import Planned, cheapen, plan_station, prove, shortfalls, stages
-from fleetbid.core.swapping.station.greedy import flat_out
+from fleetbid.core.swapping.planner import (
+    Planned,
+    cheapen,
+    fulfil,
+    plan_station,
+    prove,
+    shortfalls,
+    stages,
+)
+from fleetbid.core.swapping.station.greedy import charge_on_arrival, flat_out
 from fleetbid.core.swapping.station.plan import BayPlan
 
 
@@ -101,7 +109,9 @@ def _with_releases(before: Stage, releases: Releases, prices: Floats, budget: Bu
         known = before.intended[station]
         if releases.bookings.stops[station] == before.bookings.stops[station]:
             return known
-        plan = plan_station(releases.bookings.problem(station), prices, budget).plan
+        problem = releases.bookings.problem(station)
+        start = fulfil(charge_on_arrival(problem), prices, budget.part(0, 0.5))
+        plan = cheapen(start, prices, budget.part(0.5, 1)).plan
         undone.append(any(shortfalls(plan)))
         return replace(plan, problem=replace(plan.problem, end_kwh=known.problem.end_kwh))
 

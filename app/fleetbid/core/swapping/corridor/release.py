@@ -4,9 +4,10 @@ Such a car leaves with enough for the next station, and swaps again there. Cars 
 after another, and each is credited with what it saves the stations, given those before it.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 from fleetbid.core.arrays import Floats
@@ -17,6 +18,7 @@ from fleetbid.core.swapping.column_generation.charge_grid import ChargeGrid
 from fleetbid.core.swapping.column_generation.master import find_duals
 from fleetbid.core.swapping.column_generation.pricing import PricingProblem
 from fleetbid.core.swapping.corridor.road import Bookings, Road, Stop, Trip
+from fleetbid.core.swapping.corridor.stop_costs import StopCosts
 from fleetbid.core.tolerances import ROUNDOFF
 
 # The figures below are our own choices.
@@ -33,10 +35,11 @@ class _Candidate:
     after: list[Stop]
     release: Stop
 
-    @property
-    def stations(self) -> list[int]:
-        """Those whose swaps it changes. A later stop is spared some charging too."""
-        return [stop.station for stop in self.after if stop not in self.before]
+    @cached_property
+    def changes(self) -> list[tuple[Stop | None, Stop]]:
+        """Each new stop, after the one that it replaces. A later one needs less charging too."""
+        before = {stop.station: stop for stop in self.before}
+        return [(before.get(s.station), s) for s in self.after if s not in self.before]
 
     @property
     def soc_released(self) -> float:
@@ -100,42 +103,36 @@ def _try_candidates(
     chosen: Releases, candidates: list[_Candidate], prices: Floats, budget: Budget
 ) -> None:
     """Those with the most to give go first. The stations' duals stay as they are meanwhile."""
-    touched = sorted({station for candidate in candidates for station in candidate.stations})
-    pricing_problems = {
-        s: _pricing(chosen.bookings, s, candidates, prices, budget.part(0, 0)) for s in touched
-    }
-
-    def costs_at(bookings: Bookings, stations: Iterable[int]) -> dict[int, float]:
-        return {
-            station: pricing_problems[station].assign(bookings.problem(station))[0]
-            for station in stations
-        }
-
-    costs = costs_at(chosen.bookings, touched)
+    touched = sorted({new.station for candidate in candidates for _, new in candidate.changes})
+    costs = {s: _costs(chosen.bookings, s, candidates, prices, budget.part(0, 0)) for s in touched}
     least = _LEAST_SAVING_KWH * max(abs(prices).mean(), 1) / KW_PER_MW
     for done, candidate in enumerate(
         sorted(candidates, key=lambda candidate: -candidate.soc_released)
     ):
         budget.check()
         budget.progress(done / len(candidates))
-        trip = candidate.release.trip
-        if trip not in chosen.savings and (
-            trial := chosen.bookings.changed(candidate.before, candidate.after)
+        trip, changes = candidate.release.trip, candidate.changes
+        if (
+            trip in chosen.savings
+            or sum(costs[new.station].most_saved(old, new) for old, new in changes) <= least
         ):
-            after = costs_at(trial, candidate.stations)
-            saving = sum(costs[station] - cost for station, cost in after.items())
-            if saving > least:
-                chosen.bookings, chosen.savings[trip] = trial, saving
-                costs |= after
+            continue
+        after = {new.station: costs[new.station].changed(old, new) for old, new in changes}
+        saving = sum(costs[station].total - cost.total for station, cost in after.items())
+        if saving > least and (trial := chosen.bookings.changed(candidate.before, candidate.after)):
+            chosen.bookings, chosen.savings[trip] = trial, saving
+            costs |= after
 
 
-def _pricing(
+def _costs(
     bookings: Bookings, station: int, candidates: list[_Candidate], prices: Floats, budget: Budget
-) -> PricingProblem:
+) -> StopCosts:
     """At the station's present duals, and with every stop that a candidate could add."""
     duals = find_duals(bookings.problem(station), prices, budget).duals
-    added = [
-        stop for candidate in candidates for stop in candidate.after if stop.station == station
-    ]
-    problem = bookings.road.problem(station, sorted([*bookings.stops[station], *added]))
-    return PricingProblem(problem, ChargeGrid.fitted(problem), prices, duals)
+    added = (stop for each in candidates for stop in each.after if stop.station == station)
+    stops = sorted({*bookings.stops[station], *added})
+    problem = bookings.road.problem(station, stops)
+    pricing = PricingProblem(problem, ChargeGrid.fitted(problem), prices, duals)
+    numbers = {stop: number for number, stop in enumerate(stops)}
+    booked = [numbers[stop] for stop in bookings.stops[station]]
+    return StopCosts(pricing.costs(problem), pricing.exit_numbers(problem), numbers, booked)

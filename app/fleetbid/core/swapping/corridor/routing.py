@@ -1,19 +1,29 @@
 """A corridor's first level: which stations each car stops at."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple, dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.model.timegrid import HOUR
-from fleetbid.core.swapping.corridor.road import Bookings, Road, Stop, Trip
+from fleetbid.core.swapping.corridor.road import LOCAL, Bookings, Road, Stop, Trip
 
 Reason = Literal["range", "end", "stock"]
 _START = -1
+# The figures below are our own choices.
 _BUSY_WITHIN_S = 2 * HOUR
+_MOST_MOVES = 12
+"""How many other cars are tried for one that finds no battery."""
+_LOOKED_AT = 4
+"""How many stops are looked at for each of those."""
+
+
+class _Booked(NamedTuple):
+    bookings: Bookings
+    itineraries: dict[int, list[Stop]]
 
 
 @dataclass(frozen=True)
@@ -25,16 +35,56 @@ class Routes:
 
 
 def route_trips(road: Road, trips: Sequence[Trip], budget: Budget) -> Routes:
-    """In order of departure, each car gets the fewest stops, at the least busy stations."""
-    bookings, itineraries, stranded = Bookings.opened(road), {}, {}
-    for done, number in enumerate(sorted(range(len(trips)), key=lambda n: trips[n].time)):
+    """In order of departure, each car gets the fewest stops, at the least busy stations.
+
+    Where one finds no battery, cars before it that have another way are sent that way.
+    """
+    booked, stranded = _Booked(Bookings.opened(road), {}), {}
+    for done, number in enumerate(sorted(range(len(trips)), key=lambda n: astuple(trips[n]))):
         budget.check()
         budget.progress(done / len(trips))
-        if booked := _book(bookings, number, trips[number]):
-            bookings, itineraries[number] = booked
+        if served := _make_room(booked, trips, number, {number}, iter(range(_MOST_MOVES))):
+            booked = served
         else:
             stranded[number] = _why_stranded(road, trips[number])
-    return Routes(bookings, itineraries, dict(sorted(stranded.items())))
+    return Routes(*booked, dict(sorted(stranded.items())))
+
+
+def _make_room(
+    booked: _Booked, trips: Sequence[Trip], number: int, moved: set[int], tries: Iterator[int]
+) -> _Booked | None:
+    """Book a trip, if need be in another's place, which is then booked in the same way.
+
+    It is the search for an augmenting path in a matching. Nobody who was served is stranded by it.
+    """
+    if found := _book(booked.bookings, number, trips[number]):
+        return _Booked(found[0], booked.itineraries | {number: found[1]})
+    for other in _in_the_way(booked.bookings, trips, trips[number]):
+        if other in moved:
+            continue
+        if next(tries, None) is None:
+            break
+        freed = booked.bookings.changed(booked.itineraries[other], [])
+        if freed and (found := _book(freed, number, trips[number])):
+            moved.add(other)
+            trial = _Booked(found[0], booked.itineraries | {number: found[1]})
+            if served := _make_room(trial, trips, other, moved, tries):
+                return served
+    return None
+
+
+def _in_the_way(bookings: Bookings, trips: Sequence[Trip], trip: Trip) -> Iterator[int]:
+    """The trips that stop where this one could, and need not. The nearest in time come first."""
+    road = bookings.road
+    stations = _open_stations(road, trip)
+    if not _has_route(road, trip, stations):
+        return
+    stops = [stop for station in stations for stop in bookings.stops[station] if stop.trip != LOCAL]
+    stops.sort(key=lambda stop: abs(stop.time - road.passes_at(trip, stop.station)))
+    for stop in stops[: _LOOKED_AT * _MOST_MOVES]:
+        other = trips[stop.trip]
+        if _has_route(road, other, [s for s in _open_stations(road, other) if s != stop.station]):
+            yield stop.trip
 
 
 def _book(bookings: Bookings, number: int, trip: Trip) -> tuple[Bookings, list[Stop]] | None:
@@ -92,10 +142,11 @@ def _best_route(
     return min(ways, key=lambda way: way[0])[1] if ways else None
 
 
-def _why_stranded(road: Road, trip: Trip) -> Reason:
-    def has_route(stations: list[int]) -> bool:
-        return _best_route(road, trip, stations, lambda origin, station: 1.0) is not None
+def _has_route(road: Road, trip: Trip, stations: list[int]) -> bool:
+    return _best_route(road, trip, stations, lambda origin, station: 1.0) is not None
 
-    if has_route(_open_stations(road, trip)):
+
+def _why_stranded(road: Road, trip: Trip) -> Reason:
+    if _has_route(road, trip, _open_stations(road, trip)):
         return "stock"
-    return "end" if has_route(road.on_the_way(trip)) else "range"
+    return "end" if _has_route(road, trip, road.on_the_way(trip)) else "range"
