@@ -24,7 +24,7 @@ from fleetbid.core.backtest.bids import ONE_DAY, Bidder
 from fleetbid.core.backtest.operation import Operation
 from fleetbid.core.backtest.report import Backtest, SettledDay
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
-from fleetbid.core.bidding.scenarios.price_paths import choose_products
+from fleetbid.core.bidding.products import choose_products
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError, TimeLimitError
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS

@@ -11,8 +11,11 @@ from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
 from fleetbid.core.bidding.problem import Bid, BidProblem, ScenarioOutcome
 from fleetbid.core.bidding.products import choose_products, priced_products
 from fleetbid.core.bidding.published.bid import published_bid
+from fleetbid.core.bidding.rehearsal import on_unseen_days, size_reserves
 from fleetbid.core.bidding.scenarios.connections import with_sites
 from fleetbid.core.bidding.scenarios.framing import LEAD_IN_HOURS, SCENARIOS, frame_problem
+from fleetbid.core.bidding.scenarios.pairing import pair_evenly
+from fleetbid.core.bidding.scenarios.price_paths import price_errors
 from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
 from fleetbid.core.bidding.solve import ChosenCurves, choose_curves, value_curves
 from fleetbid.core.bidding.steps import forecast_breaks, given_breaks
@@ -43,7 +46,7 @@ def make_bid(
         raise MissingDataError(
             f"The fleet has no stays on {inputs.day} and no recent history. Post its sessions."
         )
-    warnings: list[str] = []
+    warnings = list(known.warnings)
     if options.method == "published":
         day = known.rules.intervals(known.day)
         if sold.any_during(day.start, day.end) or "energy" in sold.closed:
@@ -70,12 +73,21 @@ def _default_bid(
     chosen = choose_curves(problem, options.risk, budget)
     if not chosen.optimal:
         warnings.append("The time limit was reached. These are the best curves found by then.")
-    outcomes = _outcomes(problem, chosen, budget.part(0.7, 0.85))
+    calibration = None
+    if problem.unseen:
+        unseen = on_unseen_days(problem)
+        tried = _outcomes(unseen, chosen, budget.part(0.6, 0.8))
+        limit = options.risk.max_shortfall
+        sized, calibration = size_reserves(unseen, chosen.curves, tried, limit, warnings)
+        chosen = replace(chosen, curves=sized)
+    outcomes = _outcomes(problem, chosen, budget.part(0.8, 0.9))
     trimmed = trim_reserves(problem, chosen.curves, outcomes, options.risk.max_shortfall)
     if trimmed != chosen.curves:
         chosen = replace(chosen, curves=trimmed)
-        outcomes = _outcomes(problem, chosen, budget.part(0.85, 1.0))
-    return Bid(chosen.curves, known.basis, problem, outcomes, tuple(warnings))
+        outcomes = _outcomes(problem, chosen, budget.part(0.9, 1.0))
+    bid = Bid(chosen.curves, known.basis, problem, outcomes, tuple(warnings))
+    errors = price_errors(known, options, problem.offered)
+    return replace(bid, calibration=calibration, price_errors=errors)
 
 
 def _problem(
@@ -96,6 +108,8 @@ def _problem(
     start = known.rules.intervals(known.day).start
     evening = sold.any_during(start - LEAD_IN_HOURS * HOUR, start)
     problem = frame_problem(known, inputs, options, products, made, warnings, evening)
+    if not options.price_scenarios:
+        problem = replace(problem, scenarios=pair_evenly(problem, problem.scenarios))
     if options.reduction or options.scenarios:
         how = options.reduction or "data"
         problem = reduce_scenarios(problem, how, count, options.seed, budget.part(0.05, 0.3))

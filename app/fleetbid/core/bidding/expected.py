@@ -31,9 +31,13 @@ def _reserve_kw(bid: Bid) -> tuple[Floats, Floats]:
 
 
 def shortfall_share(bid: Bid) -> float:
-    """The expected share of the reserve sold that is not there."""
+    """The expected share of the reserve sold that is not there.
+
+    The scenarios flatter curves that were fitted to them, so it is at least that of unseen days.
+    """
     sold, short = (float((bid.problem.weights @ kw).sum()) for kw in _reserve_kw(bid))
-    return short / sold if sold else 0.0
+    unseen = bid.calibration.shortfall if bid.calibration else 0.0
+    return max(short / sold, unseen) if sold else 0.0
 
 
 def shortfall_chance(bid: Bid) -> Floats:

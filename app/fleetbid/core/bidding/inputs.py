@@ -1,13 +1,18 @@
 """What a bid is asked for, and the part of the data that a bidder knows at the gate."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from typing import Literal
 
+import numpy as np
+
 from fleetbid.core.arrays import Floats
+from fleetbid.core.errors import MissingDataError
+from fleetbid.core.forecast.bookings import about_all
 from fleetbid.core.forecast.departures import as_dispatched
-from fleetbid.core.forecast.known import Basis, Known
+from fleetbid.core.forecast.fleet import forecast_fleet
+from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Basis, Known
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
@@ -16,7 +21,7 @@ from fleetbid.core.model.fleet import DEFAULT_UNSERVED_COST_PER_KWH, Fleet
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import Slots
-from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.model.timegrid import TimeGrid, iso
 
 Method = Literal["default", "published"]
 Reduction = Literal["problem", "data", "random", "none"]
@@ -24,6 +29,7 @@ Reduction = Literal["problem", "data", "random", "none"]
 # The figures below are our own choices.
 DEFAULT_MAX_SHORTFALL = 0.05
 DEFAULT_CVAR_LEVEL = 0.9
+_DAYS_TO_COUNT = 16
 
 
 @dataclass(frozen=True)
@@ -80,31 +86,71 @@ class BidOptions:
     seed: int = 0
     gate: time | None = None
     """Which of the market's gates the bid is for."""
-
-
-def choose_basis(fleet: Fleet, day: TimeGrid, asked: Basis | Literal["auto"]) -> Basis:
-    """Unless told, plan with the day's sessions if any begins on it, or if there is no history."""
-    if asked != "auto":
-        return asked
-    begins = (fleet.arrival >= day.start) & (fleet.arrival < day.end)
-    return "planned" if begins.any() or not len(fleet) else "history"
+    price_forecast: Prices | None = None
+    """The user's own, for the day and perhaps for past days."""
 
 
 def known_at_gate(inputs: BidInputs, basis: Basis | Literal["auto"]) -> Known:
-    """Cut the inputs down to what a bidder has when the gate closes."""
+    """Cut the inputs down to what a bidder has when the gate closes, and to the day's bookings."""
     fleet, rules = inputs.fleet, inputs.rules
     gate, day = rules.gate(inputs.day), rules.intervals(inputs.day)
-    basis = choose_basis(fleet, day, basis)
-    planned = basis == "planned"
-    history = fleet.take(fleet.departure <= gate)
-    sessions = fleet.during(day.start, day.end) if planned else history
-    return Known(
+    history, booked = fleet.take(fleet.departure <= gate), fleet.during(day.start, day.end)
+    past = Known(
         day=inputs.day,
         rules=rules,
-        basis=basis,
+        basis="history",
         prices=inputs.prices.published(gate, day.start),
-        fleet=as_dispatched(
-            sessions, history, rules, inputs.prices, gate, inputs.unserved_cost_per_kwh
-        ),
-        solar=inputs.solar.ended_by(day.end if planned else gate),
+        fleet=history,
+        solar=inputs.solar.ended_by(gate),
+        booked=fleet.take(np.zeros(len(fleet), bool)),
+    )
+    chosen = basis if basis != "auto" else _choose_basis(past, booked) if len(fleet) else "planned"
+
+    def dispatched(sessions: Fleet) -> Fleet:
+        cost = inputs.unserved_cost_per_kwh
+        return as_dispatched(sessions, history, rules, inputs.prices, gate, cost)
+
+    if chosen == "history":
+        return replace(past, fleet=dispatched(history))
+    booked, solar = dispatched(booked), inputs.solar.ended_by(day.end)
+    # Only a booked car's charge says anything of the day.
+    unmeasured = replace(history, present_kwh=np.full(len(history), np.nan))
+    return replace(
+        past,
+        basis=chosen,
+        fleet=booked if chosen == "planned" else dispatched(unmeasured),
+        solar=solar,
+        booked=booked,
+        warnings=_read_past_the_gate(past, chosen, booked, solar) if basis == "auto" else (),
+    )
+
+
+def _choose_basis(past: Known, booked: Fleet) -> Basis:
+    """`history` if no session begins on the day, `planned` if there is no history or about as many
+    begin as it leads one to expect, and else `blended`."""
+    start = past.rules.intervals(past.day).start
+    begun = int((booked.arrival >= start).sum())
+    if not begun:
+        return "history"
+    try:
+        days = forecast_fleet(past, DEFAULT_HISTORY_DAYS, (), _DAYS_TO_COUNT, [])
+    except MissingDataError:
+        return "planned"
+    expected = np.array([day.scale * (day.sessions(past).arrival >= start).sum() for day in days])
+    return "planned" if about_all(begun, expected) else "blended"
+
+
+def _read_past_the_gate(
+    past: Known, basis: Basis, booked: Fleet, solar: StepSeries
+) -> tuple[str, ...]:
+    """Bookings cannot be told from a record of what came to pass, which no bidder has."""
+    later = int((booked.arrival > past.gate).sum())
+    read = [f"{later} of the fleet's stays"] * bool(later)
+    read += ["solar power"] * (len(solar) > len(past.solar))
+    if not read:
+        return ()
+    return (
+        f"The basis is {basis}: the bid takes {' and '.join(read)} after the gate at "
+        f"{iso(past.gate)} as known in advance. To read nothing after the gate, ask for basis "
+        "history.",
     )

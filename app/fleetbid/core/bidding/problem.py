@@ -95,6 +95,8 @@ class BidProblem:
     counted_as_won: frozenset[Product] = frozenset()
     """Reserves whose room is kept for their top step, whatever the price."""
     site_rows: SiteRows | None = None
+    unseen: tuple[Scenario, ...] = ()
+    """Further days of the fleet, for `rehearsal`. The curves are not fitted to them."""
 
     @property
     def weights(self) -> Floats:
@@ -220,6 +222,29 @@ class TooSmall:
 
 
 @dataclass(frozen=True)
+class Calibration:
+    """How the reserve curves did on the unseen days. All but `days` are shares of what is sold."""
+
+    days: int
+    fitted_shortfall: float
+    """Before they were cut back."""
+    shortfall: float
+    share_kept: float
+
+
+@dataclass(frozen=True)
+class PriceError:
+    """How far one product's forecast was off on recent days, beside the naive forecast."""
+
+    product: Product
+    users_own: bool
+    days: int
+    error: float
+    """The mean absolute error, as is `naive_error`."""
+    naive_error: float
+
+
+@dataclass(frozen=True)
 class Bid:
     """The curves, and what they come to in each of the problem's scenarios."""
 
@@ -231,6 +256,8 @@ class Bid:
     too_small: tuple[TooSmall, ...] = ()
     stated_worth: float | None = None
     """How much less the day would cost if every driver stated a departure and a need."""
+    calibration: Calibration | None = None
+    price_errors: tuple[PriceError, ...] = ()
 
     @property
     def expected_cost(self) -> float:

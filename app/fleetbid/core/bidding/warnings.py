@@ -30,10 +30,8 @@ def _prices_left_out(known: Known, options: BidOptions) -> list[str]:
 
 
 def _unreachable_targets(bid: Bid, known: Known) -> list[str]:
-    if known.basis == "history":
-        return []
-    fleet = known.fleet
-    if not len(fleet) and not np.any(bid.problem.power_limits):
+    fleet = known.booked
+    if known.basis == "planned" and not len(fleet) and not np.any(bid.problem.power_limits):
         return [f"No stay is planned for {known.day}, so every quantity is zero."]
     missed = unreachable_kwh(fleet, bid.problem.grid.start)
     short = np.flatnonzero(missed > _NOTICEABLE_KWH)

@@ -10,7 +10,7 @@ from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import DAY, EPOCH_DAY, TimeGrid, local_moment, wall_clock
 
-_SATURDAY, _SUNDAY = 5, 6
+_SATURDAY, SUNDAY = 5, 6
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Calendar:
         """The days in these rows, and the bid's own."""
         number = np.append(rows, self.days)
         dates = map(self.date_of, number)
-        return Days(number, np.array([_SUNDAY if d in holidays else d.weekday() for d in dates]))
+        return Days(number, np.array([SUNDAY if d in holidays else d.weekday() for d in dates]))
 
     def locate(self, moments: Ints) -> tuple[Ints, Ints]:
         """Each moment's row and period. The bid's own day is row `days`."""

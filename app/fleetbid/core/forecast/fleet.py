@@ -9,12 +9,14 @@ from scipy.spatial.distance import cdist
 
 from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.errors import MissingDataError
-from fleetbid.core.forecast.calendar import Calendar, Days
+from fleetbid.core.forecast.bookings import with_bookings
+from fleetbid.core.forecast.calendar import Calendar, Days, sessions_moved
 from fleetbid.core.forecast.known import Known
+from fleetbid.core.forecast.public_holidays import chance_of_rest, kept_as_sundays, public_holidays
 from fleetbid.core.forecast.similar_days import fit_chances, representatives
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import DAY, HOUR, iso, local_day, local_moment
-from fleetbid.core.tolerances import ROUNDOFF
+from fleetbid.core.tolerances import ROUNDOFF, TINY
 
 # The figures below are our own choices.
 LEAST_DAYS = 3
@@ -25,6 +27,8 @@ _STIFFNESS = 0.1
 _TREND_HALF_LIFE_DAYS = 12.0
 _TREND_DAMPING = 100.0
 _MOST_SCALE = 3.0
+_CHANCE_LEFT_IF_SEEN = 0.05
+_RECORD_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -34,24 +38,72 @@ class FleetDay:
     source: date
     scale: float = 1.0
 
+    def sessions(self, known: Known) -> Fleet:
+        """Those of the day to come, to be multiplied by `scale_left`."""
+        moved = sessions_moved(known.fleet, self.source, known.day, known.rules.timezone)
+        if known.basis != "blended":
+            return moved
+        day_start = known.rules.intervals(known.day).start
+        return with_bookings(moved, self.scale, known.booked, day_start)
+
+    def scale_left(self, known: Known) -> float:
+        """Bookings keep their size, so a blended day's other sessions are already scaled."""
+        return 1.0 if known.basis == "blended" else self.scale
+
 
 def forecast_fleet(
-    known: Known, history_days: int, holidays: Collection[date], count: int, warnings: list[str]
+    known: Known,
+    history_days: int,
+    holidays: Collection[date],
+    count: int,
+    warnings: list[str],
+    unseen: int = 0,
 ) -> list[FleetDay]:
-    """`count` equally likely days, the most typical first."""
+    """`count` equally likely days, the most typical first, and then `unseen` more.
+
+    The latter are for testing a bid that was fitted to the former. They are other days as far as
+    the history has any that are likely, and are off in size as past forecasts were.
+    """
     calendar, rows = _usable_days(known, history_days, warnings)
     load = _even_load_kw(known.fleet, calendar)[rows]
-    days = calendar.past_and_next(rows, holidays)
-    size = _fleet_size(load.sum(axis=1), days)
+    public = public_holidays(known.rules.country, calendar) - set(holidays)
+    dates = np.array([calendar.date_of(row) for row in rows])
+    holiday = np.array([day in public for day in dates])
+    stated = calendar.past_and_next(rows, holidays)
+    kept = kept_as_sundays(stated, holiday, cdist(load, load, "cityblock"))
+    days_off = {*holidays, *dates[kept]}
+    days = calendar.past_and_next(rows, days_off)
+    size, surprises = _fleet_size(load.sum(axis=1), days)
     resized = load / size[:-1, None]
     distance = cdist(resized, resized, "cityblock")
+    chances = _chances(days, distance)
+    if known.day in public:
+        rest = chance_of_rest(kept[holiday])
+        as_sunday = _chances(calendar.past_and_next(rows, {*days_off, known.day}), distance)
+        chances = (1 - rest) * chances + rest * as_sunday
+        if not holiday.any():
+            warnings.append(
+                f"{known.day} is a public holiday in {known.rules.country}, but the fleet's "
+                "history has none to learn from, so it is forecast as an ordinary day. If the "
+                "fleet will rest, give the day in holidays."
+            )
+    picks = representatives(chances, distance, count)
+    scale = size[-1] / size[picks]
+    if unseen:
+        chances[picks] *= _CHANCE_LEFT_IF_SEEN
+        others = representatives(chances / chances.sum(), distance, unseen)
+        surprise = np.quantile(surprises, (np.arange(unseen) + 0.5) / unseen)
+        # The largest surprises must not all go to the most typical days.
+        surprise = np.random.default_rng(0).permutation(surprise)
+        picks, scale = np.r_[picks, others], np.r_[scale, surprise * size[-1] / size[others]]
+    scale = np.clip(scale, 1 / _MOST_SCALE, _MOST_SCALE)
+    return [FleetDay(*day) for day in zip(dates[picks], scale.tolist(), strict=True)]
+
+
+def _chances(days: Days, distance: Floats) -> Floats:
     # A day is never taught by its neighbours, which the day to come does not have either.
     allowed = abs(days.age) >= min(days.age[-1, -1], 3)
-    traits = _traits(days, distance)
-    chances = fit_chances(traits, allowed, distance, _USUAL_STRENGTHS, _STIFFNESS)
-    scale = np.clip(size[-1] / size[:-1], 1 / _MOST_SCALE, _MOST_SCALE)
-    picks = representatives(chances, distance, count)
-    return [FleetDay(calendar.date_of(rows[pick]), float(scale[pick])) for pick in picks]
+    return fit_chances(_traits(days, distance), allowed, distance, _USUAL_STRENGTHS, _STIFFNESS)
 
 
 def _usable_days(known: Known, history_days: int, warnings: list[str]) -> tuple[Calendar, Ints]:
@@ -111,38 +163,42 @@ def _even_load_kw(fleet: Fleet, calendar: Calendar) -> Floats:
     )
 
 
-def _fleet_size(energy: Floats, days: Days) -> Floats:
+def _fleet_size(energy: Floats, days: Days) -> tuple[Floats, Floats]:
     """The fleet's relative size on each past day and the day to come: a damped local trend.
 
     It is fitted twice, the second time with little weight on days like holidays that defy it.
+    Also returned: each recent day's size, over what the days before its gate would have foretold.
     """
     size, weekday = np.ones(len(days.number)), days.weekday[:-1]
     if len(energy) < ENOUGH_DAYS:
-        return size
+        return size, np.ones(1)
     for robust in (False, True):
         medians = {day: np.median((energy / size[:-1])[weekday == day]) for day in set(weekday)}
         usual = np.array([medians[day] for day in weekday])
         if not usual.any():
-            break
+            return size, np.ones(1)
         ratio, weight = energy / np.maximum(usual, ROUNDOFF), usual
         if robust:
             surprise = ratio / size[:-1] - 1
             typical = max(np.average(abs(surprise), weights=usual), 0.02)
             weight = usual / (1 + (surprise / (1.5 * typical)) ** 2)
-        size = np.maximum(_local_trend(days.number, np.minimum(ratio, 10), weight), 0.05)
-    return size
+        size = _local_trend(days.number, ratio, weight)
+    before_gate = weight * (days.age >= days.age[-1, -1])
+    tested = np.flatnonzero((before_gate[:-1] > 0).sum(axis=1) >= ENOUGH_DAYS / 2)[-_RECORD_DAYS:]
+    foretold = _local_trend(days.number, ratio, before_gate)
+    return size, (size / foretold)[tested] if len(tested) else np.ones(1)
 
 
 def _local_trend(days: Ints, values: Floats, weight: Floats) -> Floats:
     """A weighted line through the past days near each day, read at that day."""
-    past, here = days[:-1], days
+    past, here, values = days[:-1], days, np.minimum(values, 10)
     kernel = weight * 0.5 ** (abs(here[:, None] - past) / _TREND_HALF_LIFE_DAYS)
-    kernel /= kernel.sum(axis=1, keepdims=True)
+    kernel /= kernel.sum(axis=1, keepdims=True) + TINY
     centre = kernel @ past
     offset = past - centre[:, None]
     slope = (kernel * offset) @ values / ((kernel * offset**2).sum(axis=1) + _TREND_DAMPING)
     trend: Floats = kernel @ values + slope * np.minimum(here - centre, 28)
-    return trend
+    return np.maximum(trend, 0.05)
 
 
 def _traits(days: Days, distance: Floats) -> Floats:

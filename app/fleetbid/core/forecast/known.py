@@ -9,8 +9,7 @@ from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.series import StepSeries
 
-Basis = Literal["history", "planned"]
-
+Basis = Literal["history", "planned", "blended"]
 
 DEFAULT_HISTORY_DAYS = 91
 
@@ -26,6 +25,9 @@ class Known:
     fleet: Fleet
     """The sessions that had ended or, on the `planned` basis, those of the day."""
     solar: StepSeries
+    booked: Fleet
+    """The sessions known for the day; none on the `history` basis."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def gate(self) -> int:

@@ -13,7 +13,8 @@ from fleetbid.core.bidding.scenarios.connections import sunny_sites, usual_sites
 from fleetbid.core.bidding.scenarios.price_paths import given_paths
 from fleetbid.core.bidding.scenarios.reduction import summed_batteries
 from fleetbid.core.errors import MissingDataError
-from fleetbid.core.forecast.calendar import Calendar, sessions_moved
+from fleetbid.core.forecast.calendar import Calendar
+from fleetbid.core.forecast.fleet import FleetDay
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.forecast.solar import forecast_solar, solar_power_kw
 from fleetbid.core.lp.site_rows import AtSites, SiteRows, share_out
@@ -62,10 +63,7 @@ def published_problem(
     usual = usual_sites(known, inputs, options, grid, warnings)
     sites = sunny_sites(usual, inputs, solar_kw)
     sources = {row: known.day if known.basis == "planned" else past.date_of(row) for row in rows}
-    sessions = {
-        day: sessions_moved(known.fleet, day, known.day, rules.timezone)
-        for day in set(sources.values())
-    }
+    sessions = {day: FleetDay(day).sessions(known) for day in set(sources.values())}
     site_rows = SiteRows.of(usual, list(sessions.values()))
 
     @cache

@@ -49,9 +49,13 @@ def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connection
     sessions = replace(sessions, departure=due(sessions))
     if known.basis == "history":
         sessions = replace(sessions, present_kwh=np.full(len(sessions), np.nan))
-        slots = _evenly_past_the_edges(sessions, grid)
+    resumed, posted_kwh = _from_posted_charge(sessions, grid, day_start)
+    if known.basis == "planned":
+        slots = plug_in(
+            resumed, grid, np.where(np.isnan(posted_kwh), sessions.level_at(grid.start), posted_kwh)
+        )
     else:
-        slots = _from_posted_charge(sessions, grid, day_start)
+        slots = _evenly_past_the_edges(resumed, grid, posted_kwh)
     slots, missed_kwh = share_out(_scaled(slots, scale), sites, rows.shared)
 
     by_row = replace(sessions, site=rows.row[sessions.site])
@@ -66,7 +70,7 @@ def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connection
     )
 
 
-def _evenly_past_the_edges(sessions: Fleet, grid: TimeGrid) -> Slots:
+def _evenly_past_the_edges(sessions: Fleet, grid: TimeGrid, posted_kwh: Floats) -> Slots:
     """A session that crosses an edge of the grid has had its even share of energy by then.
 
     Each day's bid then takes over a long session as the last one left it. If one bid put charging
@@ -80,7 +84,7 @@ def _evenly_past_the_edges(sessions: Fleet, grid: TimeGrid) -> Slots:
             np.where(sessions.control == "none", np.inf, even), sessions.level_at(moment)
         )
 
-    start_kwh = even_kwh(grid.start)
+    start_kwh = np.where(np.isnan(posted_kwh), even_kwh(grid.start), posted_kwh)
     slots = plug_in(sessions, grid, start_kwh)
     possible = slots.by_battery(slots.charge_kw * slots.efficiency * grid.step_hours)
     due = np.minimum(even_kwh(grid.end) - start_kwh, possible)[slots.battery]
@@ -88,14 +92,13 @@ def _evenly_past_the_edges(sessions: Fleet, grid: TimeGrid) -> Slots:
     return replace(slots, low_kwh=np.where(slots.closes, due, slots.low_kwh))
 
 
-def _from_posted_charge(sessions: Fleet, grid: TimeGrid, day_start: int) -> Slots:
-    """A session whose present charge was posted is planned from that moment on."""
+def _from_posted_charge(sessions: Fleet, grid: TimeGrid, day_start: int) -> tuple[Fleet, Floats]:
+    """A session whose present charge was posted begins then, at that level; others have NaN."""
     measured_at = np.nan_to_num(sessions.measured_at, nan=day_start).astype(np.int64)
     during = (sessions.arrival <= measured_at) & (measured_at < sessions.departure)
     resumes = ~np.isnan(sessions.present_kwh) & during & (measured_at >= grid.start)
-    start_kwh = np.where(resumes, sessions.present_kwh, sessions.level_at(grid.start))
     resumed = replace(sessions, arrival=np.where(resumes, measured_at, sessions.arrival))
-    return plug_in(resumed, grid, start_kwh)
+    return resumed, np.where(resumes, sessions.present_kwh, np.nan)
 
 
 def _steady_kw(sessions: Fleet, grid: TimeGrid, sustain_minutes: float) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from itertools import cycle
 
 import numpy as np
 
@@ -20,7 +21,11 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 
 # The figures below are our own choices.
-SCENARIOS = {"history": 16, "planned": 8}
+SCENARIOS = {"history": 16, "blended": 16, "planned": 8}
+_UNSEEN_DAYS = (12, 32)
+"""The least and the most on which reserves are sized; between them, two for each scenario."""
+_EVEN_FLEET_SESSIONS = 30_000
+"""In its history. So large a fleet's days are alike, and the least number of them will do."""
 _POOL_INTERVALS = 3100
 """Scenarios x pools x intervals of the day, which sets the size of the program."""
 _LEAST_POOLS = 4
@@ -29,7 +34,7 @@ _POOLS_PER_SITE = 2
 _STATION_SLOTS = 50_000
 """Scenarios x batteries x steps of the swap stations."""
 LEAD_IN_HOURS = 12
-_LOOK_AHEAD_HOURS = {"history": 12, "planned": 24}
+_LOOK_AHEAD_HOURS = {"history": 12, "blended": 12, "planned": 24}
 _FLEETS_PER_GIVEN_PRICE = 3
 _MOST_SCENARIOS = 100
 
@@ -50,10 +55,11 @@ def frame_problem(
     given = len(options.price_scenarios)
     if given:
         count = _fleets_per_given_price(known, given, count)
-    days = _fleet_days(known, inputs, options, count, warnings)
-    zone = known.rules.timezone
-    sessions = {day: sessions_moved(known.fleet, day.source, known.day, zone) for day in set(days)}
-    grid = _span(known, list(sessions.values()))
+    wanted = 2 * count * max(given, 1) if len(known.fleet) < _EVEN_FLEET_SESSIONS else 0
+    unseen = int(np.clip(wanted, *_UNSEEN_DAYS)) if len(products) > 1 else 0
+    days = _fleet_days(known, inputs, options, count, unseen, warnings)
+    sessions = {day: day.sessions(known) for day in dict.fromkeys(days)}
+    grid = _span(known, [sessions[day] for day in days[:count]])
     if with_evening:
         sessions = {
             day: Fleet.joined([own, _evening(known, inputs, day, grid)])
@@ -67,25 +73,27 @@ def frame_problem(
     pools = _pools(known, count * max(given, 1)) + _POOLS_PER_SITE * (rows.count - 1)
     layout = Layout(known, grid, rows, pools, sustain_minutes)
     cars = [
-        pooled_cars(layout, sessions[day], day.scale, own)
-        for day, own in zip(days, sites, strict=True)
+        pooled_cars(layout, sessions[day], day.scale_left(known), own)
+        for day, own in zip(days, cycle(sites))
     ]
     merged = [rows.merged(own.at_sites) for own in cars]
-    scenarios = tuple(
-        Scenario(
+
+    def with_cars(weight: float, path: PricePath, n: int) -> Scenario:
+        return Scenario(
             weight=weight,
             cars=cars[n].slots,
             prices=path,
             solar_kw=merged[n].solar_kw.sum(axis=0),
-            fleet_day=days[n].source if known.basis == "history" else None,
+            fleet_day=None if known.basis == "planned" else days[n].source,
             unreachable_kwh=cars[n].unreachable_kwh,
             steady_kw=cars[n].steady_kw,
             sites=merged[n],
             at_sites=cars[n].at_sites,
         )
-        for weight, path, n in _pairs(known, options, products, grid, count, warnings)
-    )
-    stations = None
+
+    pairs = _pairs(known, options, products, grid, count, warnings)
+    scenarios = tuple(with_cars(*pair) for pair in pairs)
+    stations, blended = None, known.basis == "blended"
     if inputs.stations is not None:
         prices = [scenario.prices.clearing["energy"] for scenario in scenarios]
         mean = np.average(prices, axis=0, weights=[scenario.weight for scenario in scenarios])
@@ -98,7 +106,8 @@ def frame_problem(
         scenarios=scenarios,
         site_rows=rows,
         stations=stations,
-        peak_kw=peak_kw(known.fleet),
+        peak_kw=peak_kw(Fleet.joined([known.fleet, known.booked]) if blended else known.fleet),
+        unseen=tuple(with_cars(1.0, scenarios[0].prices, n) for n in range(count, len(days))),
     )
 
 
@@ -130,13 +139,18 @@ def _pairs(
 
 
 def _fleet_days(
-    known: Known, inputs: BidInputs, options: BidOptions, count: int, warnings: list[str]
+    known: Known,
+    inputs: BidInputs,
+    options: BidOptions,
+    count: int,
+    unseen: int,
+    warnings: list[str],
 ) -> list[FleetDay]:
     no_cars = not len(known.fleet) and (inputs.stations is not None or len(known.solar) > 0)
     if known.basis == "planned" or no_cars:
         return [FleetDay(known.day)] * count
     history_days = options.history_days or DEFAULT_HISTORY_DAYS
-    return forecast_fleet(known, history_days, options.holidays, count, warnings)
+    return forecast_fleet(known, history_days, options.holidays, count, warnings, unseen)
 
 
 def _evening(known: Known, inputs: BidInputs, day: FleetDay, grid: TimeGrid) -> Fleet:

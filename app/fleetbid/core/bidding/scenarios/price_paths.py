@@ -1,67 +1,63 @@
-"""The products that can be bid, and their prices in each scenario."""
+"""Each product's prices in each scenario: forecast, or the user's own."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.bidding.inputs import BidOptions
-from fleetbid.core.bidding.problem import PricePath
-from fleetbid.core.errors import InvalidInputError, MissingDataError
-from fleetbid.core.forecast.calendar import Calendar
+from fleetbid.core.bidding.problem import PriceError, PricePath
+from fleetbid.core.errors import MissingDataError
+from fleetbid.core.forecast.calendar import Calendar, Days
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Known
-from fleetbid.core.forecast.prices import forecast_price, latest_rows
+from fleetbid.core.forecast.prices import PriceForecast, forecast_price, latest_rows, mean_errors
+from fleetbid.core.forecast.public_holidays import public_holidays
 from fleetbid.core.market.prices import Prices
-from fleetbid.core.market.products import CLEARING_PRICE, REGULATION_PRODUCTS, RESERVES, Product
-from fleetbid.core.market.rules import MarketRules, reserve_pay
-from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid, iso
+from fleetbid.core.market.products import CLEARING_PRICE, Product
+from fleetbid.core.market.rules import reserve_pay
+from fleetbid.core.model.timegrid import MINUTE, TimeGrid, iso
+from fleetbid.core.tolerances import SOLVER_NOISE
 
-_RAMPING: tuple[Product, ...] = ("ramp_up", "ramp_down")
 _ENOUGH_DAYS = 7
 
 
-def choose_products(known: Known, options: BidOptions, warnings: list[str]) -> tuple[Product, ...]:
-    """Energy, and the reserves that were asked for or else all that have prices."""
-    sources = [scenario.prices for scenario in options.price_scenarios] or [_recent(known, options)]
-    if options.products is not None:
-        return _asked_products(known.rules, options.products, sources)
-    traded = REGULATION_PRODUCTS[known.rules.regulation_given(sources[0])]
-    priced = [p for p in (*traded, *_RAMPING) if all(s.has(CLEARING_PRICE[p]) for s in sources)]
-    if missing := [product for product in traded if product not in priced]:
-        columns = " or ".join(CLEARING_PRICE[product] for product in missing)
-        warnings.append(f"The bid leaves out {' and '.join(missing)}: there is no {columns}.")
-    elif not traded and known.rules.regulation is None:
-        warnings.append("The bid leaves out regulation: there are no regulation prices.")
-    return ("energy", *priced)
+@dataclass(frozen=True)
+class _History:
+    """One product's prices on the past days that have them all."""
 
+    calendar: Calendar
+    rows: Ints
+    days: Days
+    table: Floats
+    own: Floats | None
+    """The user's forecast, for those days and the bid's."""
 
-def _recent(known: Known, options: BidOptions) -> Prices:
-    days = options.history_days or DEFAULT_HISTORY_DAYS
-    grid = Calendar(known.day, known.rules.timezone, days, HOUR).grid
-    columns = known.prices.columns.items()
-    return Prices({name: series.between(grid.start, grid.end) for name, series in columns})
+    @classmethod
+    def of(
+        cls, known: Known, options: BidOptions, product: Product, warnings: list[str]
+    ) -> "_History":
+        rules, column = known.rules, CLEARING_PRICE[product]
+        history_days = options.history_days or DEFAULT_HISTORY_DAYS
+        calendar = Calendar(
+            known.day, rules.timezone, history_days, rules.interval_minutes * MINUTE
+        )
+        rows = _whole_days(known, calendar, product, warnings)
+        holidays = options.holidays | public_holidays(rules.country, calendar)
+        table = calendar.table(known.prices.sample(column, calendar.grid))[rows]
+        own = None
+        if options.price_forecast is not None and options.price_forecast.has(column):
+            try:
+                options.price_forecast.require(column, rules.intervals(known.day))
+            except MissingDataError as error:
+                raise MissingDataError(f"price_forecast: {error}") from error
+            longer = replace(calendar, day=known.day + timedelta(days=1), days=calendar.days + 1)
+            own = longer.table(options.price_forecast.sample(column, longer.grid))[np.r_[rows, -1]]
+        return cls(calendar, rows, calendar.past_and_next(rows, holidays), table, own)
 
-
-def _asked_products(
-    rules: MarketRules, asked: Sequence[Product], sources: Sequence[Prices]
-) -> tuple[Product, ...]:
-    reserves = tuple(product for product in CLEARING_PRICE if product in set(asked) - {"energy"})
-    traded = (*REGULATION_PRODUCTS[rules.regulation_given(sources[0])], *_RAMPING)
-    for product in reserves:
-        column = CLEARING_PRICE[product]
-        ruled_out = rules.regulation is not None and product not in traded
-        if not ruled_out and not all(prices.has(column) for prices in sources):
-            raise MissingDataError(
-                f"products: {product} needs {column}, and none is known at the gate. "
-                f"Post those prices, or leave {product} out."
-            )
-        if ruled_out:
-            raise InvalidInputError(
-                f"products: {product} is not traded in this market, whose regulation is "
-                f"{rules.regulation}. Leave it out, or change the market's rules."
-            )
-    return ("energy", *reserves)
+    def forecast(self) -> PriceForecast:
+        return forecast_price(self.table, self.days, self.own)
 
 
 def forecast_paths(
@@ -73,21 +69,30 @@ def forecast_paths(
     warnings: list[str],
 ) -> list[PricePath]:
     """`count` equally likely paths. The spread is not forecast: real time is day-ahead."""
-    rules, history_days = known.rules, options.history_days or DEFAULT_HISTORY_DAYS
-    calendar = Calendar(known.day, rules.timezone, history_days, rules.interval_minutes * MINUTE)
+    rules = known.rules
+    histories = {product: _History.of(known, options, product, warnings) for product in products}
+    calendar, rows = histories["energy"].calendar, histories["energy"].rows
     period = calendar.locate(grid.times)[1]
-    rows = {product: _whole_days(known, calendar, product, warnings) for product in products}
     prices, pays = {}, {}
-    for product, own in rows.items():
-        days = calendar.past_and_next(own, options.holidays)
-        table = calendar.table(known.prices.sample(CLEARING_PRICE[product], calendar.grid))[own]
-        paths = forecast_price(table, days).scenarios(count)
-        prices[product] = paths.clip(rules.price_floor, rules.price_cap)[:, period]
+    for product, past in histories.items():
+        paths = past.forecast().scenarios(count)
+        floor = rules.price_floor if product == "energy" else min(rules.price_floor, 0)
+        prices[product] = paths.clip(floor, rules.price_cap)[:, period]
         if product != "energy":
+            share = rules.share_paid(product)
+            pays[product] = share * prices[product]
             pay = reserve_pay(product, rules, known.prices, calendar.grid, Prices.sample)
-            share = rules.performance_score if RESERVES[product].scored else 1.0
-            mileage_pay = forecast_price(calendar.table(pay)[own] - share * table, days).mean
-            pays[product] = share * prices[product] + mileage_pay[period]
+            mileage_pay = calendar.table(pay)[past.rows] - share * past.table
+            if abs(mileage_pay).max() > SOLVER_NOISE:
+                pays[product] += forecast_price(mileage_pay, past.days).mean[period]
+    if options.price_forecast is not None:
+        read = {CLEARING_PRICE[product] for product in products}
+        given = {name for name, series in options.price_forecast.columns.items() if len(series)}
+        if unread := sorted(given - read):
+            warnings.append(
+                f"price_forecast: {' and '.join(unread)} is not read, since no product of this "
+                "bid clears on it."
+            )
     return [
         PricePath(
             clearing={product: paths[number] for product, paths in prices.items()},
@@ -95,8 +100,21 @@ def forecast_paths(
             real_time=prices["energy"][number],
             source_day=calendar.date_of(row),
         )
-        for number, row in enumerate(rows["energy"][latest_rows(len(rows["energy"]), count)])
+        for number, row in enumerate(rows[latest_rows(len(rows), count)])
     ]
+
+
+def price_errors(
+    known: Known, options: BidOptions, products: Sequence[Product]
+) -> tuple[PriceError, ...]:
+    """For each product whose forecast has a record. The user's scenarios have none."""
+    errors = []
+    for product in () if options.price_scenarios else products:
+        past = _History.of(known, options, product, [])
+        days, error, naive_error = mean_errors(past.table, past.days, past.forecast().past)
+        if days:
+            errors.append(PriceError(product, past.own is not None, days, error, naive_error))
+    return tuple(errors)
 
 
 def _whole_days(known: Known, calendar: Calendar, product: Product, warnings: list[str]) -> Ints:

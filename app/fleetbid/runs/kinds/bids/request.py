@@ -27,6 +27,7 @@ from fleetbid.schema import Clock, Day, Model, Name, described
 
 MAX_HISTORY_DAYS = 366
 MAX_SCENARIOS = 100
+MAX_FORECAST_ROWS = 10_000
 _PROBABILITY_SLACK = 0.011
 
 
@@ -46,9 +47,11 @@ class BidSettings(RunRequest):
     """How to bid, whatever the fleet, market and day."""
 
     stations: StationNames = Field(default_factory=list)
-    basis: Literal["auto", "history", "planned"] = described(
+    basis: Literal["auto", "history", "planned", "blended"] = described(
         "`history` forecasts the fleet from the stays that ended before the gate. `planned` takes "
-        "the stays posted for the day. `auto` is `planned` if any stay begins on the day.",
+        "the stays posted for the day. `blended` takes those and forecasts the rest. `auto` is "
+        "`history` if none begins on the day, `planned` if about all that are expected do or "
+        "there is no history, and else `blended`.",
         "history",
         default="auto",
     )
@@ -78,7 +81,8 @@ class BidSettings(RunRequest):
         le=MAX_HISTORY_DAYS,
     )
     holidays: list[Day] = described(
-        "Days, past or to come, that the default method's forecasts treat as Sundays.",
+        "Days, past or to come, that the default method's forecasts treat as Sundays. The "
+        "public holidays of the market's country count too, for a fleet that has kept them.",
         ["2026-05-25", "2026-07-03"],
         default_factory=list,
         max_length=1000,
@@ -103,6 +107,14 @@ class BidSettings(RunRequest):
         default=None,
         min_length=1,
         max_length=MAX_SCENARIOS,
+    )
+    price_forecast: list[PriceRow] | None = described(
+        "Your own forecast, as rows of a price upload. Each column given must cover the day, and "
+        "becomes the mean of its scenarios. Rows for past days show how far off it tends to be.",
+        None,
+        default=None,
+        min_length=1,
+        max_length=MAX_FORECAST_ROWS,
     )
     max_shortfall: float = described(
         "The expected share of the reserve sold that may be missing.",
@@ -139,9 +151,17 @@ class BidSettings(RunRequest):
             )
         return self
 
+    @model_validator(mode="after")
+    def _forecast_would_be_read(self) -> Self:
+        if self.price_forecast and (self.price_scenarios or self.method == "published"):
+            raise ValueError(
+                "price_forecast is read by the default method alone, and not beside price_scenarios"
+            )
+        return self
+
     def options(self, timezone: str) -> BidOptions:
         """`timezone` is the market's, for price rows whose times have no offset."""
-        given = enumerate(self.price_scenarios or [])
+        given, forecast = enumerate(self.price_scenarios or []), self.price_forecast
         return BidOptions(
             basis=self.basis,
             products=tuple(self.products) if self.products else None,
@@ -153,16 +173,21 @@ class BidSettings(RunRequest):
             risk=Risk(self.max_shortfall, self.cvar_weight, self.cvar_level),
             holidays=frozenset(self.holidays),
             seed=self.seed,
+            price_forecast=_prices("price_forecast", forecast, timezone) if forecast else None,
             gate=self.gate,
         )
 
 
 def _scenario(number: int, given: GivenPrices, timezone: str) -> PriceScenario:
+    prices = _prices(f"price_scenarios[{number}]", given.prices, timezone)
+    return PriceScenario(given.probability, prices)
+
+
+def _prices(field: str, rows: list[PriceRow], timezone: str) -> Prices:
     try:
-        table = prices_from_records(given.prices, timezone).table
+        return Prices.from_table(prices_from_records(rows, timezone).table)
     except InvalidInputError as error:
-        raise InvalidInputError(f"price_scenarios[{number}]: {error}") from error
-    return PriceScenario(given.probability, Prices.from_table(table))
+        raise InvalidInputError(f"{field}: {error}") from error
 
 
 class BidRequest(BidSettings):

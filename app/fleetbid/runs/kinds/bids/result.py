@@ -15,6 +15,12 @@ from fleetbid.core.forecast.known import Basis
 from fleetbid.core.market.products import Product
 from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.runs.fields import BidCurve, Currency, Times, Timezone, bid_curves, rounded, series
+from fleetbid.runs.kinds.bids.record import (
+    PriceForecastError,
+    ReserveCalibration,
+    price_forecast_errors,
+    reserve_calibration,
+)
 from fleetbid.schema import Model, described
 
 _MONEY = "currency"
@@ -105,6 +111,12 @@ class BidResult(Model):
     too_small_for: list[TooSmallFor] = described(
         "The products whose least quantity the fleet cannot make.", [], default_factory=list
     )
+    calibration: ReserveCalibration | None = described(
+        "Null if no reserve is sold, or the fleet is not forecast.", None, default=None
+    )
+    price_errors: list[PriceForecastError] = described(
+        "How far off the price forecasts have lately been.", [], default_factory=list
+    )
     stated_departures_worth: float | None = described(
         "About how much less the day would cost if every driver stated a departure and a need. "
         "Null if all do.",
@@ -153,6 +165,8 @@ def bid_result(
             )
             for one in bid.too_small
         ],
+        calibration=reserve_calibration(bid),
+        price_errors=price_forecast_errors(bid),
         stated_departures_worth=bid.stated_worth and round(bid.stated_worth, 6),
     )
 
