@@ -16,8 +16,8 @@ from fleetbid.api.responses import Limit, NextPage, next_page
 from fleetbid.api.routes.uploads import Content, Options
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.errors import NotFoundError
+from fleetbid.core.model.ids import normal_id
 from fleetbid.core.model.timegrid import DAY, MINUTE, iso, to_datetime
-from fleetbid.readers.ids import normal_id
 from fleetbid.readers.records import SolarBody
 from fleetbid.readers.series.load import LoadBody, LoadRow, read_at_site, read_load
 from fleetbid.runs.sites import SiteSettings

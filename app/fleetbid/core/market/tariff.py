@@ -47,7 +47,8 @@ class Tariff:
         if not any(period.days or period.months for period in given):
             return cls(_one_day(given, ""))
         kinds: dict[tuple[int, ...], int] = {}
-        rows, kind_of_day = [], np.zeros((12, 7), np.int64)
+        rows: list[Floats] = []
+        kind_of_day = np.zeros((12, 7), np.int64)
         for month in range(1, 13):
             in_month = [n for n, p in enumerate(given) if not p.months or month in p.months]
             for weekday, name in enumerate(WEEKDAYS):

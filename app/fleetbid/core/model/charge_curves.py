@@ -42,7 +42,8 @@ class ChargeCurves:
 
     def gain_at(self, level_kwh: Floats) -> Floats:
         stretch = (self.knee_kwh <= level_kwh[:, None] + ROUNDOFF).sum(axis=1)
-        return self.gain_kw[np.arange(len(stretch)), stretch]
+        gain: Floats = self.gain_kw[np.arange(len(stretch)), stretch]
+        return gain
 
     def clock(self, level_kwh: Floats) -> Floats:
         hours: Floats = level_kwh / self.gain_kw[:, 0]

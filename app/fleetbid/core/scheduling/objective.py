@@ -78,11 +78,13 @@ class Objective:
     @property
     def site_low_kw(self) -> Floats:
         """The least for the cars together, as `site_high_kw` is the most."""
-        return np.maximum(self.sites.low_kw.sum(axis=0), self.sites.fleet_low_kw)
+        low: Floats = np.maximum(self.sites.low_kw.sum(axis=0), self.sites.fleet_low_kw)
+        return low
 
     @property
     def site_high_kw(self) -> Floats:
-        return np.minimum(self.sites.room_kw.sum(axis=0), self.sites.fleet_room_kw)
+        high: Floats = np.minimum(self.sites.room_kw.sum(axis=0), self.sites.fleet_room_kw)
+        return high
 
     @property
     def ties_sites(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.curves import award_curves, award_pay
@@ -64,7 +65,8 @@ def purpose_of(
         for product, kw in ((product, won.quantity_kw) for product, won in awards.items())
     }
     free = np.isnan(owed_kw.get("energy", np.full(steps.steps, np.nan)))
-    price, pay = prices.sample("da_price", steps), {}
+    price = prices.sample("da_price", steps)
+    pay: dict[Product, Floats] = {}
     if request.priority == "money" or (market is not None and np.isnan(price[free]).any()):
         prices.require("da_price", steps)
     priced = not np.isnan(price).any()
