@@ -66,6 +66,9 @@ def solve_in_lots(program: Program, offered: Iterable[Quantities], budget: Budge
         inner, outer = lots.either_side(kw)
         if not (between := np.abs(kw - inner) > NEGLIGIBLE).any():
             return best
+        # Otherwise the fraction of one hour just moves to another, and takes its whole lot apart.
+        whole = np.flatnonzero(~between & (inner * lots.is_reserve > 0))
+        simplex.fix(lots.variables[whole], inner[whole])
         nearest = np.where(np.abs(outer - kw) < np.abs(kw - inner), outer, inner)
         slight = np.abs(nearest - kw) <= _NEAR * np.maximum(np.abs(outer - inner), np.abs(kw))
         if (together := between & (slight | (outer == inner))).any():
