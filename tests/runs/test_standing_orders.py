@@ -70,6 +70,30 @@ def test_a_bid_made_again_reads_the_new_data_and_a_cancelled_one_stays_so(
     assert [status for _, status in bids_at("2026-03-28T10:30Z")] == ["failed", "cancelled"]
 
 
+def test_each_gate_of_a_day_is_served_and_a_missed_one_fails_alone(idle_api, database):
+    def bids_at(moment):
+        serve_due(RunQueue(database, 1), at(moment))
+        runs = reversed(idle_api.call("GET", "/v1/bids")["items"])
+        return [(run["request"]["day"][-2:], run["request"]["gate"], run["status"]) for run in runs]
+
+    early = {"product": "fcr", "gate_closure": "08:00"}
+    market = idle_api.market(gate_closure="12:00", reserves=[early])
+    place(
+        database,
+        "both",
+        OrderSettings(fleet=idle_api.fleet(), market=market),
+        at("2026-03-01T09:00Z"),
+    )
+    assert bids_at("2026-03-01T11:00Z") == [("02", "12:00", "queued")]
+    assert bids_at("2026-03-02T07:00Z")[1:] == [("03", "08:00", "queued")]
+    order = idle_api.call("GET", "/v1/standing-orders/both")
+    assert (order["next_day"], order["next_at"]) == ("2026-03-03", "2026-03-02T11:00:00Z")
+    assert bids_at("2026-03-03T07:30Z")[2:] == [
+        ("03", "12:00", "failed"),
+        ("04", "08:00", "queued"),
+    ]
+
+
 def test_an_order_needs_its_fleet_and_can_be_deleted(bids_at, idle_api):
     unknown = {"fleet": "nobody", "market": idle_api.market()}
     assert "'nobody'" in refusal(idle_api.put("/v1/standing-orders/other", json=unknown), 404)

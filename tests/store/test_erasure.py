@@ -2,7 +2,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from fleetbid.runs.engine.chores import expire_runs
+from fleetbid.runs.engine.chores import expire_runs, prune_history
 from fleetbid.store import erasure, runs, tables
 from tests.bodies import WINDOW, hourly, refusal, session, submit
 from tests.in_process import finish_queued
@@ -51,6 +51,21 @@ def test_a_vehicle_is_erased_in_any_spelling_and_where_only_its_transaction_was_
     assert SECRET not in everything(database)
     depot.withdraw(upload)
     assert depot.read() == [7]
+
+
+def test_a_vehicle_that_only_dispatch_knows_is_erased_and_old_records_are_pruned(
+    idle_api, database
+):
+    fleet = idle_api.fleet()
+    call = {"time": WINDOW["start"], "sessions": [session(SECRET), session("plate/other")]}
+    idle_api.call("POST", f"/v1/fleets/{fleet}/dispatch", json=call)
+    assert SECRET in everything(database)
+    idle_api.call("DELETE", f"/v1/fleets/{fleet}/vehicles/{SECRET}")
+    assert SECRET not in everything(database)
+    with database.write() as connection:
+        connection.execute(tables.trading.dispatches.update().values(created_ms=0))
+    prune_history(database, withdrawal_days=3)
+    refusal(idle_api.get(f"/v1/fleets/{fleet}/dispatch"), 404)
 
 
 def test_a_solve_that_read_an_erased_vehicle_cannot_store_it(idle_api, database):

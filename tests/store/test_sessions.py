@@ -12,7 +12,7 @@ from fleetbid.core.errors import ConflictError
 from fleetbid.store import resources, runs, tables
 from fleetbid.store.database import Database, now_ms
 from fleetbid.store.pruning import NEWEST_SNAPSHOTS, prune_sessions
-from fleetbid.store.sessions import read_sessions, write_sessions
+from fleetbid.store.sessions import keep_ended, read_sessions, write_sessions
 from fleetbid.store.uploads import store_snapshot
 from fleetbid.store.withdrawal import withdraw
 from tests.bodies import refusal, session
@@ -147,6 +147,19 @@ def test_a_session_seen_live_and_uploaded_counts_once(depot, seen, posted, live_
     assert {"a", "b"} <= set(depot.read("car"))
     depot.post(*reversed(upload))
     assert depot.read() == [3, 10, 30, 50]
+
+
+def test_what_dispatch_saw_waits_behind_an_upload_of_the_ended_session(depot):
+    def see_end(*rows):
+        with depot.database.write() as connection:
+            keep_ended(connection, depot.id, pd.DataFrame(rows), T0 + 320 * 60)
+
+    upload = depot.post(row(car="ended"), row(60, 900, 20, car="booked"))
+    see_end(row(0, 310, 9, tx="1"), row(60, 310, 19, car="booked"))
+    assert depot.read() == [10, 19]
+    depot.withdraw(upload)
+    see_end(row(0, 315, 8, tx="2"))
+    assert depot.read() == [8, 9, 19]
 
 
 def test_a_retried_snapshot_undoes_nothing(depot):

@@ -82,8 +82,8 @@ def next_turn(settings: OrderSettings, rules: MarketRules, since: str) -> Turn:
     """The first at or after an order's `next_day`."""
     traded, wanted = [reserve.product for reserve in rules.reserves], settings.bid.products
     gates = rules.gates([product for product in traded if not wanted or product in wanted])
-    if only := settings.bid.model_dump(mode="json").get("gate"):
-        gates = [time.fromisoformat(only)]
+    if settings.bid.gate is not None:
+        gates = [settings.bid.gate]
     start = datetime.fromisoformat(since)
     day, ahead = start.date(), [gate for gate in gates if gate >= start.time()]
     if not ahead:  # The market's gates have been changed.

@@ -16,7 +16,7 @@ import sqlalchemy as sa
 from fleetbid.core.arrays import Bools, Ints
 from fleetbid.core.model.timegrid import HOUR
 from fleetbid.store.frames import insert_frame, read_frame
-from fleetbid.store.revisions import lock_owner
+from fleetbid.store.revisions import lock_owner, next_revision
 from fleetbid.store.same_session import NOBODY, id_numbers, successors
 from fleetbid.store.tables import sessions, uploads
 
@@ -72,6 +72,28 @@ def write_sessions(
         update_rows(connection, old["id"][replaced].tolist(), ended)
         new = _with_vehicles(old, with_readings(old, new, lender), successor)[~dropped]
     insert_frame(connection, sessions, new.assign(resource_id=fleet_id, revision=revision))
+
+
+def keep_ended(connection: sa.Connection, fleet_id: int, ended: pd.DataFrame, now: int) -> None:
+    """Sessions that dispatch has seen end. An upload of one that had ended is the better record.
+
+    The live row then waits behind that upload, in case it is withdrawn.
+    """
+    if not len(ended):
+        return
+    lock_owner(connection, fleet_id)
+    seen = _whole(ended).assign(live=1.0)
+    over = sessions.c.live.is_(None) & (sessions.c.departure <= now)
+    uploaded = read_rows(connection, fleet_id, CURRENT, near(seen), over)
+    record = same_sessions(seen, uploaded) if len(uploaded) else np.full(len(seen), NOBODY)
+    nameless = np.append(uploaded["vehicle_id"].isna(), False)[record]
+    waits = (record != NOBODY) & ~(nameless & seen["vehicle_id"].notna().to_numpy())
+    revision = next_revision(connection)
+    write_sessions(connection, fleet_id, revision, seen[~waits])
+    if waits.any():
+        behind = uploaded["posted_revision"].to_numpy()[record[waits]]
+        place = {"revision": revision, "replaced_revision": revision, "replaced_by": behind}
+        insert_frame(connection, sessions, seen[waits].assign(resource_id=fleet_id, **place))
 
 
 def read_sessions(

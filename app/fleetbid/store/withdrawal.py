@@ -64,6 +64,7 @@ def _bring_back(connection: sa.Connection, fleet_id: int, posted: int, revision:
     later = stored.read_rows(
         connection, fleet_id, CURRENT | REPLACED, posted < POSTED, stored.near(rows)
     )
+    later = later[~later["id"].isin(rows["id"])]  # What was seen live after it waits on it too.
     successor = stored.same_sessions(rows, later)
     waiting = successor != NOBODY
     waits_on = later["posted_revision"].to_numpy()[successor[waiting]]

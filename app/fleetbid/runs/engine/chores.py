@@ -10,7 +10,7 @@ from fleetbid.core.model.timegrid import DAY
 from fleetbid.logs import log
 from fleetbid.runs.engine.queue import RunQueue
 from fleetbid.settings import Settings
-from fleetbid.store import resources, runs, standing_orders
+from fleetbid.store import dispatches, resources, runs, standing_orders
 from fleetbid.store.database import Database, now_ms
 from fleetbid.store.pruning import prune_sessions
 
@@ -73,6 +73,8 @@ def expire_runs(database: Database, retention_days: float | None) -> None:
 def prune_history(database: Database, withdrawal_days: float) -> None:
     if count := prune_sessions(database, now_ms() - int(withdrawal_days * DAY * 1000)):
         log("replaced sessions deleted", count=count)
+    with database.write() as connection:
+        dispatches.prune(connection, now_ms() // 1000)
 
 
 def _forget_ended_jobs() -> None:
