@@ -87,3 +87,10 @@ def test_history_holds_no_booking_and_no_session_still_open_at_the_gate():
     known = known_at_gate(depot(3), "history")
     assert len(known.booked) == 0
     assert np.max(known.fleet.departure) == T0 - 32 * HOUR
+
+
+def test_a_day_with_no_forecast_sessions_is_its_bookings():
+    booked = fleet_of(car("a", 8))
+    none = booked.take(np.zeros(1, bool))
+    assert with_bookings(none, 1, booked, T0).target_kwh.tolist() == [20]
+    assert len(with_bookings(none, 1, none, T0)) == 0
