@@ -86,11 +86,20 @@ def bid(files: Files, day: Day, format: Format = None) -> None:
 @app.command()
 @explained
 @with_files
-def backtest(files: Files, first_day: Day, last_day: Day, format: Format = None) -> None:
+def backtest(
+    files: Files,
+    first_day: Day,
+    last_day: Day,
+    format: Format = None,
+    hindsight: Annotated[
+        bool,
+        typer.Option(help="Dispatch knowing all of each day's cars, which is quicker and kinder."),
+    ] = False,
+) -> None:
     """Bid past days from files, and settle each as it really went."""
     from fleetbid.commands.from_files import backtest
 
-    backtest(files, first_day, last_day, _or_default(format))
+    backtest(files, first_day, last_day, _or_default(format), hindsight)
 
 
 @app.command()

@@ -344,6 +344,39 @@ def test_a_statement_worked_by_hand(local):
     assert [site["saving"] for site in result["sites"]] == [2.104]
 
 
+def test_a_station_is_settled_by_its_own_meter(local):
+    desk, _ = traded_day(local)
+    station = {"timezone": "UTC", "batteries": [1, 1], "capacity_kwh": 40, "chargers": 2}
+    station |= {"max_charge_kw": 20, "efficiency": 1, "wear": "none", "soc_ready": 1}
+    name = local.store("stations", station, "swaps", swaps=[{"time": at(0), "soc": 0.5}])
+    assert f"station {name!r}" in settled(desk, stations=[name])["error"]["detail"]
+    meter = [{"time": at(n), "site": name, "power_kw": 20 * (n == 1)} for n in range(24)]
+    local.call("POST", f"{desk.path}/meter", json={"meter": meter})
+    alone, both = (settled(desk, **more)["result"] for more in ({}, {"stations": [name]}))
+    # A further 20 kWh in real time at 20, and a fifth of that as a fee.
+    assert both["totals"]["bill"] - alone["totals"]["bill"] == pytest.approx(0.48)
+    savings = {vehicle["vehicle_id"]: vehicle["saving"] for vehicle in both["vehicles"]}
+    assert savings[None] == pytest.approx(both["totals"]["saving"] / 2, abs=1e-5)
+
+
+def test_the_cars_deliver_what_a_station_leaves_of_the_award(local):
+    desk = Desk(local, hourly(*[50] * 48))
+    desk.award(award("energy", 0, 1, 26), award("energy", 1, 4, 2))
+    station = {"timezone": "UTC", "batteries": [1, 1], "capacity_kwh": 40, "chargers": 2}
+    station |= {"max_charge_kw": 20, "efficiency": 1, "wear": "none", "soc_ready": 1}
+    name = local.store("stations", station, "swaps", swaps=[{"time": at(0), "soc": 0.5}])
+    cars = [car("a", 0, 4, energy_kwh=12)]
+    local.call("POST", f"{desk.path}/snapshots", json={"sessions": cars})
+    body = {"fleet": desk.fleet, "market": desk.market, "start": at(0), "end": at(4)}
+    run = local.call("POST", "/v1/schedules", json=body | {"stations": [name]})
+    finish_queued(local.database)
+    planned = local.call("GET", f"/v1/runs/{run['id']}")["result"]["stations"]["power_kw"][0]
+    body = {"market": desk.market, "time": at(0), "sessions": cars, "schedule": run["id"]}
+    answer = local.call("POST", f"{desk.path}/dispatch", json=body)
+    assert planned >= 16
+    assert answer["power_kw"] == pytest.approx(26 - planned, abs=0.01)
+
+
 def test_a_gap_in_the_meter_is_named_and_never_settled(local):
     desk, _ = traded_day(local, gap=5)
     run = settled(desk, "2026-01-06")

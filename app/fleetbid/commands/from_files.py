@@ -34,10 +34,11 @@ def bid(files: Files, day: str, format: str) -> None:
         _print_for_programs(result, warnings, format, "curves.steps")
 
 
-def backtest(files: Files, first_day: str, last_day: str, format: str) -> None:
+def backtest(files: Files, first_day: str, last_day: str, format: str, hindsight: bool) -> None:
     request = {
         "first_day": first_day,
         "last_day": last_day,
+        "dispatch": "hindsight" if hindsight else "live",
         "bid": _object(files.options, "--options"),
     }
     result, warnings = _compute(BACKTESTS, files, request)

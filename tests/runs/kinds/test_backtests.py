@@ -105,3 +105,16 @@ def test_the_published_method_can_be_tested_too(api, names):
         "totals"
     ]
     assert (totals["bill"], totals["expected"]) == pytest.approx((-0.2, -0.2), abs=0.01)
+
+
+@pytest.mark.parametrize("dispatch", ["live", "hindsight"])
+def test_a_station_moves_its_charging_too(api, names, dispatch):
+    """Each day a battery comes in at 06:00 that lacks 20 kWh, which it can take at 09:00."""
+    station = {"timezone": "UTC", "batteries": [1, 1], "capacity_kwh": 40, "chargers": 2}
+    station |= {"max_charge_kw": 20, "efficiency": 1, "wear": "none", "soc_ready": 1}
+    swaps = [{"time": f"2026-03-{n}T06:00Z", "soc": 0.5} for n in range(10, 32)]
+    request = {"first_day": "2026-03-25", "last_day": "2026-03-25", "dispatch": dispatch}
+    request |= {"stations": [api.store("stations", station, "swaps", swaps=swaps)]}
+    totals = api.result("backtests", **names, **request, bid={"scenarios": 4})["totals"]
+    assert (totals["on_arrival"], totals["foresight"]) == pytest.approx((3.0, -0.6), abs=0.01)
+    assert totals["bill"] == pytest.approx(-0.6, abs=0.05)

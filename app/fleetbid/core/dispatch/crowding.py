@@ -1,31 +1,32 @@
-"""What each site's own limit asks of its cars, where there are too many sites to plan them all."""
+"""What each site's cars ask of its connection, found without a program."""
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats, sum_by
+from fleetbid.core.arrays import Floats
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR
 
 
-def site_needs_kwh(slots: Slots, sites: Connections, from_step: int = 0) -> Floats:
-    """By site: the energy due that its connection cannot bring from this step on."""
-    shape, hours = sites.high_kw.shape, np.diff(slots.grid.edges) / HOUR
-    cell = slots.site * shape[1] + slots.step
+def site_shortfall_kwh(slots: Slots, sites: Connections) -> Floats:
+    """By site: the energy due that its connection cannot bring in time."""
+    room_kw = np.minimum(sites.high_kw, sites.fleet_high_kw) + sites.solar_kw
+    carried_kw = np.minimum(room_kw, sites.by_site(slots.site, slots.step, slots.charge_kw))
+    carried_kwh = (carried_kw * np.diff(slots.grid.edges) / HOUR).cumsum(axis=1)
+    short: Floats = (_due_kwh(slots, sites) - carried_kwh).max(axis=1).clip(0)
+    return short
 
-    def by_site(values: Floats) -> Floats:
-        return sum_by(cell, values, sites.high_kw.size).reshape(shape)
 
-    due = slots.low_kwh / slots.efficiency
-    left = by_site(due * slots.closes)
-    due_by = by_site(due) + left.cumsum(axis=1) - left
-    carried = (
-        np.minimum(
-            np.minimum(sites.high_kw, sites.fleet_high_kw) + sites.solar_kw,
-            by_site(slots.charge_kw),
-        )
-        * hours
-    )
-    carried[:, :from_step] = 0
-    needed: Floats = (due_by - carried.cumsum(axis=1)).max(axis=1)
-    return needed
+def level_power_kw(slots: Slots, sites: Connections) -> Floats:
+    """By site: the least steady power that brings what is due in time."""
+    hours = (slots.grid.edges[1:] - slots.grid.start) / HOUR
+    level: Floats = (_due_kwh(slots, sites) / hours).max(axis=1).clip(0)
+    return level
+
+
+def _due_kwh(slots: Slots, sites: Connections) -> Floats:
+    """By site and step: what its cars must have had by the step's end."""
+    due = (slots.low_kwh / slots.efficiency).clip(0)
+    left = sites.by_site(slots.site, slots.step, due * slots.closes)
+    by_then: Floats = sites.by_site(slots.site, slots.step, due) + left.cumsum(axis=1) - left
+    return by_then

@@ -71,9 +71,9 @@ def read_horizon(trading: Trading, grid: UnevenGrid) -> Horizon:
             pay = award_pay(product, awarded, rules, prices, grid, _known_or_usual)
             # A reserve of unknown pay is kept as if it paid like energy.
             reserves[product] = mean_kw
-            forfeits[product] = (
-                forfeit(rules, np.where(np.isnan(pay), abs(price).mean(), pay)) + TIE_BREAK_PER_MWH
-            )
+            lost = forfeit(rules, np.where(np.isnan(pay), abs(price).mean(), pay))
+            least = max(rules.reserve(product).least_forfeit, TIE_BREAK_PER_MWH)
+            forfeits[product] = np.maximum(lost, least)
     # Real-time prices scatter, so a deviation costs a fee even where the day-ahead price is zero.
     size = np.maximum(np.abs(price), 0.25 * np.abs(price).mean())
     fee = rules.fee_per_mwh(size) + TIE_BREAK_PER_MWH

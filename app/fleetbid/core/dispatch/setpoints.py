@@ -5,6 +5,7 @@ laxity, so that a car's power moves little from one call to the next.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,8 +45,9 @@ def share_out(wanted: Floats, group: Ints, low: Floats, high: Floats, laxity_h: 
 
 def follow_plan(cars: Cars, ahead: Ahead, horizon: Horizon) -> Floats:
     """Each car's mean power. Pools promise a little more than their cars, so the sum is mended."""
+    cars = replace(cars, step=ahead.pools.step)
     low, high = (kw * cars.taken for kw in power_range_kw(cars.step, np.zeros(len(cars.step))))
-    power = share_out(ahead.pool_kw, ahead.pool, low, high, cars.laxity_h)
+    power = share_out(ahead.pool_kw, ahead.pools.of_car, low, high, cars.laxity_h)
     everyone, total = np.zeros(len(power), np.int64), ahead.power_kw[0]
 
     def moved(power: Floats, shift: float, free: Bools) -> Floats:

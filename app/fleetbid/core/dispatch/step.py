@@ -1,6 +1,6 @@
 """One live step: each plugged-in car's setpoint and share of the reserves.
 
-`cars` reads what is known of each car, `ahead` plans the coming hours for pools of them, and
+`cars` reads what is known of each car, `ahead` plans the coming hours for `pools` of them, and
 `setpoints` shares the first step out. Without a plan, the cars charge as they would on arrival.
 """
 
@@ -13,7 +13,7 @@ from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.ahead import Ahead, plan_ahead
 from fleetbid.core.dispatch.cars import Cars, read_cars
-from fleetbid.core.dispatch.crowding import site_needs_kwh
+from fleetbid.core.dispatch.crowding import site_shortfall_kwh
 from fleetbid.core.dispatch.horizon import Horizon, first_step, plan_grid, read_horizon
 from fleetbid.core.dispatch.past_days import scaled
 from fleetbid.core.dispatch.setpoints import car_room_kw, follow_plan, settable_kw, with_probes
@@ -145,13 +145,17 @@ def _missed_kwh(cars: Cars, sites: Connections, grid: TimeGrid, ahead: Ahead | N
         np.maximum(cars.possible.goal_kwh - cars.possible.present_kwh, 0),
         len(cars.share),
     )
+
+    def part_of(missed: Floats, group: Ints) -> Floats:
+        return owed * (missed / np.maximum(sum_by(group, owed, len(missed)), ROUNDOFF))[group]
+
+    by_pool = np.zeros(len(owed))
     if ahead is not None:
-        group, missed = ahead.pool, ahead.missed_kwh
-    else:
-        group, slots = cars.fleet.site, plug_in(cars.possible, grid, cars.possible.present_kwh)
-        missed = site_needs_kwh(slots, sites).clip(0)
-    in_group = np.maximum(sum_by(group, owed, len(missed)), ROUNDOFF)
-    return owed * (missed / in_group)[group]
+        by_pool = part_of(ahead.missed_kwh, ahead.pools.of_car)
+        if not ahead.pools.rows.shared.any():
+            return by_pool
+    slots = plug_in(cars.possible, grid, cars.possible.present_kwh)
+    return np.maximum(by_pool, part_of(site_shortfall_kwh(slots, sites), cars.fleet.site))
 
 
 def _crowded(sites: Sites, site: Ints, missed_kwh: Floats) -> list[str]:

@@ -1,0 +1,123 @@
+"""The cars present and still expected as a few pools, so that the plan ahead stays small.
+
+Of many sites, the small ones have their connection shared out among their cars beforehand, as in
+a bid (`lp.site_rows`). Their cars can then be pooled across sites.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
+from fleetbid.core.dispatch.cars import Cars
+from fleetbid.core.dispatch.crowding import level_power_kw
+from fleetbid.core.lp.pooling import group_alike, pool_slots
+from fleetbid.core.lp.site_rows import AtSites, SiteRows, share_out
+from fleetbid.core.model.connections import Connections
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.slots import Slots, plug_in
+from fleetbid.core.model.timegrid import HOUR, UnevenGrid
+from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
+
+# The figures below are our own choices.
+_POOLS_PRESENT, _POOLS_TO_COME = 30, 6
+_RIGID_H = 0.15
+_MOST_KEPT_FREE = 0.6
+"""Of a shared connection, for the cars to come."""
+_OVER_LEVEL = 1.2
+"""Under a demand charge a shared site may draw this multiple of the level power that serves it."""
+
+
+@dataclass(frozen=True)
+class Pools:
+    slots: Slots
+    """A battery for each pool, those of the cars present first. Its `site` is a row of `sites`."""
+    of_car: Ints
+    sites: Connections
+    rows: SiteRows
+    step: Slots
+    """By car: the coming step, held to its share of a shared site."""
+
+    @property
+    def present(self) -> int:
+        return int(self.of_car.max(initial=-1)) + 1
+
+
+def make_pools(cars: Cars, to_come: Sequence[Fleet], sites: Connections, grid: UnevenGrid) -> Pools:
+    later = Fleet.joined([cars.fleet.take(np.arange(0)), *to_come])
+    rows = SiteRows.of(sites, [cars.possible, later])
+    present = plug_in(cars.possible, grid, cars.possible.present_kwh)
+    coming, step = plug_in(later, grid, np.zeros(len(later))), cars.step
+    if rows.shared.any():
+        present = share_out(present, _for_those_present(sites, present, coming), rows.shared)[0]
+        step = _held_step(cars, present, rows.shared[cars.fleet.site])
+    pool = _pools_present(cars, rows.row, grid)
+    later_pool = _pools_to_come(later, rows.row, grid) + pool.max(initial=-1) + 1
+    both = present.followed_by(coming)
+    slots = pool_slots(replace(both, site=rows.row[both.site]), np.r_[pool[cars.owner], later_pool])
+    return Pools(slots, pool, rows.merged(AtSites.of(sites, both)), rows, step)
+
+
+def _for_those_present(sites: Connections, present: Slots, coming: Slots) -> Connections:
+    """Which small site a car will come to cannot be told, so each keeps the same part free."""
+    room_kw = sites.room_kw
+    limited_kw = np.where(np.isfinite(room_kw), room_kw, 0).sum(axis=0)
+    expected_kw = coming.by_step(
+        coming.baseline_kw * np.isfinite(room_kw[coming.site, coming.step])
+    )
+    room_kw = room_kw * (1 - np.minimum(expected_kw / (limited_kw + ROUNDOFF), _MOST_KEPT_FREE))
+    if sites.fees is not None:
+        level_kw = _OVER_LEVEL * level_power_kw(present, sites)[:, None]
+        free_kw = np.maximum(sites.fees.peak_room_kw + sites.solar_kw, level_kw)
+        charged = sites.fees.demand_charge_per_kw[:, None] > 0
+        room_kw = np.where(charged, np.minimum(room_kw, free_kw), room_kw)
+    return replace(sites, high_kw=room_kw - sites.solar_kw)
+
+
+def _held_step(cars: Cars, held: Slots, shared: Bools) -> Slots:
+    step, now = cars.step, held.step == 0
+    charge_kw, discharge_kw, low_kwh = (
+        sum_by(cars.owner[held.battery[now]], values[now], len(step))
+        for values in (held.charge_kw, held.discharge_kw, held.low_kwh)
+    )
+    # A car that is at risk by its own limits keeps its claim, whatever its share.
+    due_kw = np.minimum(step.low_kwh / step.efficiency / step.hours, step.charge_kw)
+    return replace(
+        step,
+        charge_kw=np.where(shared, np.maximum(charge_kw, due_kw), step.charge_kw),
+        discharge_kw=np.where(shared, discharge_kw, step.discharge_kw),
+        low_kwh=np.where(shared, np.clip(low_kwh, step.low_kwh, step.high_kwh), step.low_kwh),
+    )
+
+
+def _pools_present(cars: Cars, row: Ints, grid: UnevenGrid) -> Ints:
+    fleet, possible = cars.fleet, cars.possible
+    left_kwh = sum_by(cars.owner, (possible.goal_kwh - possible.present_kwh).clip(0), len(fleet))
+    charging_h = left_kwh / np.maximum(fleet.gain_kw, ROUNDOFF)
+    due_h = np.minimum(charging_h + cars.laxity_h.clip(0), (grid.end - grid.start) / HOUR)
+    idle = (left_kwh < NEGLIGIBLE) & (fleet.max_discharge_kw == 0)
+    idle &= fleet.ceiling_kwh <= fleet.present_kwh + NEGLIGIBLE
+    hours = np.column_stack([np.zeros(len(fleet)), due_h, charging_h])
+    return _grouped(fleet, row, hours, idle, _POOLS_PRESENT)
+
+
+def _pools_to_come(fleet: Fleet, row: Ints, grid: UnevenGrid) -> Ints:
+    begins_h = (fleet.arrival - grid.start) / HOUR
+    charging_h = fleet.goal_kwh.clip(0) / np.maximum(fleet.gain_kw, ROUNDOFF)
+    leaves_h = (np.minimum(fleet.departure, grid.end) - grid.start) / HOUR
+    due_h = np.minimum(leaves_h, begins_h + charging_h + fleet.max_delay_h)
+    hours = np.column_stack([begins_h, due_h, np.minimum(charging_h, due_h - begins_h)])
+    return _grouped(fleet, row, hours, np.zeros(len(fleet), bool), _POOLS_TO_COME)
+
+
+def _grouped(fleet: Fleet, row: Ints, hours: Floats, idle: Bools, pools: int) -> Ints:
+    """By the hours until each begins, until it is due, and that it must charge.
+
+    An hour matters more the nearer it is, so times are compared by their square roots.
+    """
+    rigid = idle | (fleet.control == "none") | (hours @ [-1, 1, -1] < _RIGID_H)
+    kind = np.where(rigid, 2, fleet.max_discharge_kw > 0) + 3 * row[fleet.site]
+    traits = np.sqrt(hours.clip(0) * [1, 1, 1.5]) * ~rigid[:, None]
+    more = 3 * (len(np.unique(row[fleet.site])) - 1)
+    return group_alike(traits, fleet.max_charge_kw + SOLVER_NOISE, kind, pools + more)

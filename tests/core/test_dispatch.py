@@ -1,0 +1,153 @@
+"""The live step, in the core's terms. Efficiency is 1 and wear 0 unless a test says otherwise."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fleetbid.core.arrays import sum_by
+from fleetbid.core.backtest.live import LiveOperator
+from fleetbid.core.bidding.inputs import BidInputs
+from fleetbid.core.budget import Budget
+from fleetbid.core.dispatch.past_days import PastDays
+from fleetbid.core.dispatch.situation import Plugged, Situation, Trading
+from fleetbid.core.dispatch.step import dispatch
+from fleetbid.core.forecast.departures import NO_RISK, Samples, allowed_delays
+from fleetbid.core.market.awards import Awarded
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.sites import Site, Sites
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
+from tests.builders import T0, fleet_of, prices_on, stay, stays
+
+DAY_ONE = date(2026, 1, 5)
+HOURS = TimeGrid(T0 - 30 * DAY, HOUR, 33 * 24)
+PRICE = np.where(np.arange(HOURS.steps) % 24 < 4, 20.0, 120.0)
+PRICES = prices_on(HOURS, da_price=PRICE, reg_capacity_price=30.0, reg_performance_price=0.0)
+RULES = MarketRules("UTC", regulation="symmetric")
+
+
+def sold(**quantities_kw):
+    none = np.full(HOURS.steps, np.nan)
+    return {
+        product: Awarded(StepSeries.from_grid(HOURS, np.full(HOURS.steps, kw)), none)
+        for product, kw in quantities_kw.items()
+    }
+
+
+def sites_of(count, limit_kw, **fields):
+    named = (Site(f"site {n}", limit_kw, limit_kw, **fields) for n in range(count))
+    return Sites("UTC", each=(Site(), *named))
+
+
+def situation(fleet, sites=None, **awards):
+    known, count = np.ones(len(fleet), bool), len(fleet)
+    cars = Plugged(
+        replace(fleet, present_kwh=np.zeros(count)), known, known, ~known, np.full(count, np.nan)
+    )
+    past = PastDays(fleet.take(np.arange(0)), DAY_ONE, "UTC", NO_RISK)
+    trading = Trading(RULES, PRICES, sold(**awards))
+    return Situation(T0, 900, cars, sites or Sites("UTC"), past, trading)
+
+
+def run_day(fleet, sites=None, unserved_cost=0.4, **awards):
+    """The day's slots and their power."""
+    sites, grid = sites or Sites("UTC"), TimeGrid(T0, 1800, 48)
+    inputs = BidInputs(DAY_ONE, RULES, PRICES, fleet, unserved_cost_per_kwh=unserved_cost)
+    near = np.flatnonzero((fleet.departure > T0) & (fleet.arrival < grid.end))
+    cars = fleet.take(near).measured(np.zeros(len(near)), T0)
+    day = LiveOperator(inputs).run_day(DAY_ONE, grid, near, cars, sites, sold(**awards), Budget())
+    assert day.safe_plans == 0
+    return day.slots, day.power_kw
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(stays(), st.integers(1, 9), st.sampled_from([0, 1.4])), max_size=12),
+    st.sampled_from([1, 9]),
+    st.sampled_from([2.0, 9.0, 25.0]),
+    st.sampled_from([-20, 5, 60]),
+)
+def test_every_limit_holds_with_the_reserve_called_either_way(cars, count, limit_kw, energy_kw):
+    rows = [
+        row
+        | {"arrival": min(row["arrival"], T0), "site_number": 1 + n % count, "min_charge_kw": kw}
+        for row, n, kw in cars
+    ]
+    fleet = fleet_of(stay(0, 4, energy_kwh=5, site_number=1), *rows)
+    found = dispatch(
+        situation(fleet, sites_of(count, limit_kw), energy=energy_kw, regulation=8), Budget()
+    )
+    assert not found.is_safe_plan
+    for called in (0, found.down_kw, -found.up_kw):
+        kw = found.setpoint_kw + called
+        assert np.abs(sum_by(fleet.site, kw, count + 1)).max() <= limit_kw + 1e-5
+        assert (kw <= fleet.max_charge_kw + 1e-5).all()
+        assert (kw >= -fleet.max_discharge_kw - 1e-5).all()
+    steered = (fleet.control != "none") & (found.setpoint_kw > 1e-5)
+    assert (found.setpoint_kw[steered] >= fleet.min_charge_kw[steered] - 1e-5).all()
+    assert found.held_kw["regulation"] <= min(found.up_kw.sum(), found.down_kw.sum()) + 1e-5
+
+
+def test_like_cars_keep_their_setpoints_from_call_to_call():
+    fleet = fleet_of(*(stay(0, 4, energy_kwh=20) for _ in range(4)))
+    slots, power_kw = run_day(fleet, energy=20, regulation=10)
+    assert slots.table(power_kw)[:, :6] == pytest.approx(5, abs=0.1)
+
+
+def test_a_late_solver_leaves_the_safe_plan_within_the_limit():
+    fleet = fleet_of(*(stay(0, hours, energy_kwh=10, site_number=1) for hours in (8, 1)))
+    found = dispatch(situation(fleet, sites_of(1, 12), energy=0), Budget(1e-9))
+    assert found.is_safe_plan
+    assert found.setpoint_kw == pytest.approx([2, 10], abs=1e-3)
+    assert "The solver was late." in " ".join(found.warnings)
+
+
+def crowded(count):
+    """At each site three cars need 90 kWh within ten hours."""
+    return fleet_of(
+        *(
+            stay(0, hours, energy_kwh=30, site_number=1 + site)
+            for site in range(count)
+            for hours in (8, 9, 10)
+        )
+    )
+
+
+@pytest.mark.parametrize("count", [2, 12])
+def test_crowded_sites_serve_their_cars_though_the_award_is_for_later(count):
+    slots, power_kw = run_day(crowded(count), sites_of(count, 10), energy=0)
+    assert slots.by_battery(power_kw / 2) == pytest.approx(30, abs=0.05)
+
+
+@pytest.mark.parametrize(("count", "most_kw"), [(2, 10.01), (12, 11.5)])
+def test_a_demand_charge_flattens_each_site(count, most_kw):
+    """On arrival the peak is 30 kW, and no plan has less than 9."""
+    slots, power_kw = run_day(crowded(count), sites_of(count, 30, demand_charge_per_kw=20))
+    assert slots.by_battery(power_kw / 2) == pytest.approx(30, abs=0.05)
+    assert sum_by(slots.site * 48 + slots.step, power_kw, 48 * 13).max() <= most_kw
+
+
+def test_the_delay_allowed_is_the_quantile_of_laxity_at_the_risk():
+    """Ten like sessions need an hour each, and last from two hours to eleven."""
+    like = Samples(np.arange(2.0, 12)[None], np.full((1, 10), 10.0), np.ones((1, 10)))
+    start, gain_kw = np.zeros(1), np.full(1, 10.0)
+    delays = [allowed_delays(like, gain_kw, start, start, r)[0][0] for r in (0, 0.05, 0.25)]
+    assert delays == [0, 1, 3]
+    after_five_hours = allowed_delays(like, gain_kw, start + 5, start, 0.05)[0][0]
+    assert after_five_hours == 5
+
+
+@pytest.mark.parametrize(("unserved_cost", "cheap_kwh"), [(0.4, 10), (1000, 0)])
+def test_a_driver_who_states_nothing_waits_for_the_night_if_the_risk_pays(unserved_cost, cheap_kwh):
+    """Each day the car comes at 21:00 and leaves at 07:00. Power is cheap from midnight."""
+    nights = [
+        stay(21 + 24 * n, 31 + 24 * n, energy_kwh=10, vehicle_id="a", stated=False)
+        for n in range(-25, 1)
+    ]
+    slots, power_kw = run_day(fleet_of(*nights), unserved_cost=unserved_cost)
+    assert slots.by_step(power_kw)[40:].sum() / 2 == pytest.approx(10 - cheap_kwh, abs=0.01)
+    assert slots.by_step(power_kw)[:14].sum() / 2 == pytest.approx(10, abs=0.01)
