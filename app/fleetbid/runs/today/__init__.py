@@ -1,0 +1,1 @@
+"""A fleet at a glance: where its trading day stands, and what needs doing."""
