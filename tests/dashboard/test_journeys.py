@@ -14,9 +14,9 @@ DAYS = [date(2026, 5, 1) + timedelta(days=n) for n in range(11)]
 # Headings that no reader could guess, dates that could be read either way, and one bad row.
 SESSIONS = "\n".join(
     [
-        "Zorp;Blip;Quux;Charger kW",
-        *(f"{day:%d/%m/%Y} 08:00;{day:%d/%m/%Y} 17:00;400;200" for day in DAYS),
-        "03/05/2026 18:00;03/05/2026 09:00;5;10",
+        "Zorp;Blip;Quux;Charger kW;Vehicle ID",
+        *(f"{day:%d/%m/%Y} 08:00;{day:%d/%m/%Y} 17:00;400;200;Bus 7" for day in DAYS),
+        "03/05/2026 18:00;03/05/2026 09:00;5;10;Bus 8",
     ]
 )
 PRICES = "time,location,da_price\n" + "".join(
@@ -50,9 +50,9 @@ def bring_sessions(visitor, api):
     visitor.expect_refusal(422)
     drop(card, "export.csv", SESSIONS)
     expect(card.get_by_role("alert")).to_contain_text("export.csv cannot be read yet")
-    for label, choice in (("Arrival", "Zorp"), ("Departure", "Blip"), ("Energy kWh", "Quux")):
+    for label, choice in (("Arrival", "Zorp"), ("Departure", "Blip"), ("Energy", "Quux")):
         correct(visitor, card, label, choice)
-    correct(visitor, card, "Day first", "yes")
+    correct(visitor, card, "Dates put the day first", "yes")
     expect(card).to_contain_text("1 May 2026 08:00")
     card.get_by_text("1 row skipped").click()
     expect(card.get_by_role("group", name="Skipped rows")).to_contain_text("13")
@@ -63,17 +63,18 @@ def bring_sessions(visitor, api):
 
 def bring_prices(visitor):
     card = visitor.card("2. Prices")
-    card.get_by_label("Preset").select_option("epex")
+    card.get_by_label("Exchange\u2019s rules").select_option("epex")
     drop(card, "prices.csv", PRICES)
-    correct(visitor, card, "Location", "Land's End")
+    visitor.press("Node or zone: Land's End")
     visitor.press("Store 264 rows")
     expect(card).to_contain_text("Stored 264 rows")
 
 
-def test_a_newcomer_gets_from_two_files_to_a_bid(service, visit):
+def test_a_newcomer_gets_from_two_files_to_a_statement(service, visit):
     api = service.serve(workers=0)
-    visitor = visit(api)
-    page = visitor.page
+    visitor = visit(api, permissions=["clipboard-read", "clipboard-write"])
+    page, loads = visitor.page, []
+    page.on("load", lambda _: loads.append(page.url))
     expect(page.get_by_text("Two files make a bid")).to_be_visible()
     page.locator("main").get_by_role("link", name="Add data").click()
     bring_sessions(visitor, api)
@@ -98,6 +99,44 @@ def test_a_newcomer_gets_from_two_files_to_a_bid(service, visit):
         "succeeded",
         "cancelled",
     ]
+    trade_a_past_day_by_keyboard(visitor)
+    assert loads == []
+
+
+def trade_a_past_day_by_keyboard(visitor):
+    """The bus takes its 400 kWh in the two hours at 10 a MWh, which is all that it can draw."""
+    page = visitor.page
+    page.get_by_role("link", name="Orders", exact=True).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Orders")
+    page.get_by_label("Day", exact=True).fill("2026-05-11")
+    expect(page.locator(".heading")).to_contain_text("11 May 2026")
+    visitor.tab_to("Make the bid")
+    visitor.tab_to("Copy the table")
+    expect(visitor.card("Orders").get_by_role("status")).to_contain_text("Copied")
+    copied = page.evaluate("navigator.clipboard.readText()").splitlines()
+    assert copied[0] == "From\tTo\tProduct\tSide\tQuantity (MW)\tPrice (EUR/MWh)"
+    assert copied[1].split("\t")[:5] == ["12:00", "12:15", "Energy", "Buy", "0.2"]
+    assert [line.split("\t") for line in copied[1:9]] == visitor.rows("Orders")
+    saved = list(csv.DictReader(io.StringIO(visitor.download("Download all orders"))))
+    assert (len(saved), saved[0]["start"]) == (len(copied) - 1, "2026-05-11T12:00:00+02:00")
+
+    visitor.tab_to("Enter the awards")
+    visitor.tab_to("Clear the bid")
+    expect(visitor.tile("Energy awarded")).to_contain_text("400 kWh")
+    assert ["12:00", "14:00", "0.2000"] in visitor.rows("Awards")
+
+    visitor.tab_to("See the setpoints")
+    visitor.tab_to("Work out the setpoints")
+    assert visitor.rows("Setpoints worked out")[0][:2] == ["Bus 7", "200 kW"]
+    visitor.tab_to("Play the day")
+    assert visitor.rows("Recorded setpoints")[0][:2] == ["Bus 7", "200 kW"]
+
+    visitor.tab_to("Settle")
+    visitor.tab_to("Settle these days")
+    expect(visitor.tile("Bill")).to_contain_text("€4.00")
+    visitor.tab_to("Bus 7")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Statement for Bus 7")
+    expect(visitor.tile("Share of the saving")).to_contain_text("€32.00")
 
 
 def test_a_key_opens_the_page_its_progress_and_its_downloads(service, visit):

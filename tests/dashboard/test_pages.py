@@ -65,6 +65,8 @@ def test_users_text_stays_text_in_the_page_and_its_charts(api, names, visit):
         (f"#/recommendations/{advice['id']}", MARKUP),
         ("#/runs", names["market"]),
         ("#/data", names["fleet"]),
+        (f"#/today?fleet={quote(names['fleet'])}", names["fleet"]),
+        (f"#/setpoints?fleet={quote(names['fleet'])}", names["fleet"]),
         (f"#/bids/new?fleet={quote(names['fleet'])}", names["fleet"]),
     ):
         visitor.open(address)

@@ -58,6 +58,20 @@ class Visitor:
     def press(self, name):
         self.page.get_by_role("button", name=name).click()
 
+    def tab_to(self, name):
+        """Reach a link or button with the Tab key alone, and press Enter on it."""
+        expect(self.page.locator("main").get_by_text(name, exact=True).first).to_be_visible()
+        for _ in range(150):
+            self.page.keyboard.press("Tab")
+            if self.page.evaluate("document.activeElement.textContent") == name:
+                return self.page.keyboard.press("Enter")
+        raise AssertionError(f"the keyboard does not reach {name}")
+
+    def rows(self, label):
+        table = self.page.get_by_role("group", name=label, exact=True)
+        expect(table).to_be_visible()
+        return [row.split("\t") for row in table.locator("tbody tr").all_inner_texts()]
+
     def download(self, button):
         with self.page.expect_download() as started:
             self.press(button)

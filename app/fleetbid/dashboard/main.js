@@ -1,5 +1,6 @@
 // Shows the page that the address names.
 
+import { DESK } from "./desk/all.js";
 import { go, here } from "./lib/address.js";
 import { fill, h } from "./lib/dom.js";
 import { empty, failure } from "./lib/widgets.js";
@@ -14,6 +15,7 @@ const [main, nav, menu, skip] = ["main", "nav", "menu", "skip"].map((id) =>
   document.getElementById(id),
 );
 const PAGES = new Map([
+  ...DESK.map(({ section, page }) => [section, page]),
   ["data", dataPage],
   ["runs", runsPage],
   ["key", keyPage],
@@ -21,13 +23,14 @@ const PAGES = new Map([
 let showing;
 
 async function pageAt({ section, id, values }, signal) {
-  const view = viewOf(section || "bids");
+  const view = viewOf(section);
   if (view) return id === "new" ? newRunPage(view, values) : runPage(view, id, values, signal);
-  if (PAGES.has(section)) return PAGES.get(section)(values, signal);
+  const page = PAGES.get(section || "today");
+  if (page) return page(values, signal);
   return empty(
     "There is no such page",
     "Check the address, or pick a view from the menu.",
-    h("a.button", { href: "#/" }, "Show the bid"),
+    h("a.button", { href: "#/" }, "Show today"),
   );
 }
 
@@ -47,7 +50,7 @@ async function show() {
   showing?.abort();
   const { signal } = (showing = new AbortController());
   const address = here();
-  drawMenu(address.section || "bids");
+  drawMenu(address.section || "today");
   main.ariaBusy = "true";
   const page = await pageAt(address, signal).catch(trouble);
   if (signal.aborted) return;
@@ -75,7 +78,8 @@ function drawMenu(section) {
     entry("key", "API key"),
     h("a", { href: "docs" }, "API reference"),
   ];
-  fill(nav, views, h("h2", "Service"), service);
+  const desk = DESK.map((each) => entry(each.section, each.title));
+  fill(nav, h("h2", "Desk"), desk, views, h("h2", "Service"), service);
   menu.ariaExpanded = "false";
 }
 

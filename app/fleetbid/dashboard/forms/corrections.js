@@ -1,29 +1,24 @@
 // The controls that put right how a file was understood.
 
 import { h } from "../lib/dom.js";
-import { words } from "../lib/format.js";
 import { labelled, select } from "../lib/widgets.js";
 import { fieldsOf } from "./fields.js";
+import { fieldLabel } from "./labels.js";
 
 const USUAL_FIELDS = ["vehicle_id", "energy_kwh", "max_charge_kw", "da_price", "rt_price"];
 
 /** What a check tells of a file: the columns `read`, its `headings` and `locations`, the fields `wanted`. */
-export function findings({ understood, warnings, error }) {
-  const said = error?.message ?? warnings.join(" ");
-  const wanted = [...said.matchAll(/(?:columns=|HEADING,)([a-z_]+):/g)].map(([, field]) => field);
+export function findings({ understood, advice: given, error }) {
+  const advice = (error ? [error.problem?.advice] : (given ?? [])).filter(Boolean);
+  const about = (parameter) => advice.filter((each) => each.parameter === parameter);
+  const wanted = about("columns").flatMap((each) => each.fields);
   if (understood) {
     const { columns, ignored } = understood;
     return { read: columns, headings: [...Object.values(columns), ...ignored], wanted };
   }
-  // A refusal has only its words. A list in them that was cut short is of no use here.
-  const headings = quoted(said.match(/The headings found are (.*['"])\. Say which/s));
-  const locations = quoted(said.match(/Send location as one of (.*['"])\.$/s));
-  return { headings, locations, wanted };
-}
-
-function quoted(match) {
-  const texts = match?.[1].match(/'(\\.|[^'\\])*'|"(\\.|[^"\\])*"/g);
-  return texts?.map((text) => text.slice(1, -1).replace(/\\(['"\\])/g, "$1"));
+  const listed = (values) => (values?.length ? values : undefined);
+  const headings = listed(about("columns")[0]?.headings);
+  return { headings, locations: listed(about("location")[0]?.choices), wanted };
 }
 
 /** `chosen` is what the user has said so far, as `{columns, options}`. `onChange` gets it anew. */
@@ -44,7 +39,7 @@ export function corrections(schemas, { read, headings, locations, wanted }, chos
         columns: control.value || read ? { ...columns, [field]: control.value } : columns,
       });
     });
-    return labelled(words(field), Object.assign(control, { name: `column-${field}` }));
+    return labelled(fieldLabel(field), Object.assign(control, { name: `column-${field}` }));
   }
   const { required = [], properties } = schemas.fields;
   const first = new Set([

@@ -4,6 +4,7 @@ import { fill, h } from "../lib/dom.js";
 import { words } from "../lib/format.js";
 import { wallClock } from "../lib/time.js";
 import { labelled, select } from "../lib/widgets.js";
+import { choiceLabel, fieldLabel, hintFor } from "./labels.js";
 
 const MOST_ROWS = 60;
 const INPUT_TYPES = { date: "date", "date-time": "datetime-local" };
@@ -44,8 +45,8 @@ export function fieldsOf(schema, values, context, first = Object.keys(schema.pro
 }
 
 function field(name, schema, value, context) {
-  const label = words(name.replace(/(?<!_per)_(s|kw|kwh|kmh|minutes)$/, "")); // The hint has the unit.
-  const hint = schema.description?.replaceAll("`", "");
+  const label = fieldLabel(name);
+  const hint = hintFor(name, schema.description);
   const group = (part) => ({
     ...part,
     element: h("fieldset", h("legend", label), h("small", hint), part.element),
@@ -57,7 +58,7 @@ function field(name, schema, value, context) {
   if (schema.properties) return group(nested(schema, value, context));
   if (schema.items?.properties) return group(rows(schema.items, value, context));
   const choices = schema.items && (schema.items.enum ?? context.names[name]);
-  if (choices) return group(ticks(choices, value));
+  if (choices) return group(ticks(choices, value, name));
   const { element, read } = schema.items
     ? list(schema.items, value)
     : single(name, schema, value, context);
@@ -71,7 +72,7 @@ function nested(schema, value, context) {
 
 function single(name, schema, value, context) {
   const choices = schema.type === "boolean" ? [true, false] : (schema.enum ?? context.names[name]);
-  if (choices) return oneOf(choices, schema, value);
+  if (choices) return oneOf(choices, schema, value, name);
   const element = h("input", {
     type: isNumeric(schema) ? "number" : (INPUT_TYPES[schema.format] ?? "text"),
     step: schema.type === "number" && "any",
@@ -94,9 +95,8 @@ function single(name, schema, value, context) {
 const localTime = (text, zone) =>
   /(Z|[+-]\d\d:\d\d)$/.test(text) ? wallClock(text, zone) : text.slice(0, 16);
 
-function oneOf(choices, schema, value) {
-  const shown = (choice) =>
-    typeof choice === "boolean" ? (choice ? "yes" : "no") : String(choice);
+function oneOf(choices, schema, value, name) {
+  const shown = (choice) => choiceLabel(name, choice);
   const blank = schema.default == null ? "Not set" : `Default (${shown(schema.default)})`;
   const element = select(
     [["", blank], ...choices.map((choice) => [choice, shown(choice)])],
@@ -105,14 +105,14 @@ function oneOf(choices, schema, value) {
   return { element, read: () => choices[element.selectedIndex - 1] };
 }
 
-function ticks(choices, values) {
+function ticks(choices, values, name) {
   const boxes = choices.map((choice) =>
     h("input", { type: "checkbox", checked: Boolean(values?.includes(choice)) }),
   );
   const element = h(
     "div.row",
     boxes.length
-      ? boxes.map((box, place) => h("label.tick", box, choices[place]))
+      ? boxes.map((box, place) => h("label.tick", box, choiceLabel(name, choices[place])))
       : "None is stored.",
   );
   return { element, read: () => unlessEmpty(choices.filter((_, place) => boxes[place].checked)) };
@@ -120,7 +120,7 @@ function ticks(choices, values) {
 
 function list(items, values) {
   const element = h("input", {
-    placeholder: "Values with commas between them",
+    placeholder: items.enum ? `${items.enum.slice(0, 2).join(", ")}…` : "With commas between",
     value: values?.map(String).join(", "),
   });
   // What is no number is sent as it is, so that the service names it.
@@ -132,8 +132,8 @@ function list(items, values) {
 
 function rows(schema, values, context) {
   const columns = Object.entries(schema.properties);
-  if (values?.length > MOST_ROWS || columns.some(([, column]) => column.items || column.properties))
-    return json(values);
+  const deep = columns.some(([, column]) => (column.items ?? column).properties);
+  if (values?.length > MOST_ROWS || deep) return json(values);
   const readers = new Map();
   const body = h("tbody");
   const head = h(
@@ -147,7 +147,7 @@ function rows(schema, values, context) {
   function add(item) {
     const cells = columns.map(([name, column]) => [
       name,
-      single(name, column, item[name], context),
+      column.items ? list(column.items, item[name]) : single(name, column, item[name], context),
     ]);
     for (const [name, { element }] of cells) element.ariaLabel = words(name);
     const remove = h("button.quiet", { type: "button", onclick: () => row.remove() }, "Remove");

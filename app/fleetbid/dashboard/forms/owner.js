@@ -9,12 +9,12 @@ import { fieldsOf } from "./fields.js";
 import { bodyOf } from "./schema.js";
 
 /** `first` names the settings that are on show. It fires "change" when it picks or saves. */
-export async function ownerOf(kind, first) {
+export async function ownerOf(kind, first, asked) {
   const [schema, items] = await Promise.all([
     bodyOf("put", `/v1/${kind}s/{name}`),
     listAll(`${kind}s`),
   ]);
-  return new Owner(kind, schema, first, new Map(items.map((item) => [item.name, item])));
+  return new Owner(kind, schema, first, new Map(items.map((item) => [item.name, item])), asked);
 }
 
 class Owner extends EventTarget {
@@ -23,11 +23,12 @@ class Owner extends EventTarget {
   #name;
   #settings;
 
-  constructor(kind, schema, first, items) {
+  constructor(kind, schema, first, items, asked) {
     super();
     Object.assign(this, { kind, schema, first, items });
     // Nobody's own file should land among the demo's data by default.
-    this.#draw([...items.keys()].find((name) => !name.startsWith("generated-")));
+    const own = [...items.keys()].filter((name) => !name.startsWith("generated-"));
+    this.#draw(own.includes(asked) ? asked : own[0]);
   }
 
   stored() {
@@ -100,7 +101,7 @@ class Owner extends EventTarget {
     preset?.control.addEventListener("change", () => {
       if (preset.read())
         for (const { control } of Object.values(rules))
-          Object.assign(control, { value: "", placeholder: "The preset’s" });
+          Object.assign(control ?? {}, { value: "", placeholder: "The preset’s" });
     });
   }
 }

@@ -4,6 +4,7 @@ import { h } from "../lib/dom.js";
 import { count, kwh, number, words } from "../lib/format.js";
 import { clock, datedDay, localDay, wallClock } from "../lib/time.js";
 import { facts, table, warnings } from "../lib/widgets.js";
+import { fieldLabel } from "./labels.js";
 
 export function account(file, receipt, owner) {
   const { accepted, start, end, skipped, energy_kwh, understood } = receipt;
@@ -11,7 +12,7 @@ export function account(file, receipt, owner) {
     time && `${datedDay(localDay(time, owner.timezone))} ${clock(time, owner.timezone)}`;
   const columns = [
     ["Column", ([, heading]) => heading],
-    ["Read as", ([field]) => words(field)],
+    ["Read as", ([field]) => fieldLabel(field)],
     ["Unit in the file", ([field]) => understood.units[field]],
   ];
   const summary = facts([
@@ -24,7 +25,12 @@ export function account(file, receipt, owner) {
     ["Usable rows", number(accepted)],
     ["First", moment(start)],
     ["Last", moment(end)],
-    ["Times read in", understood.timezone],
+    [
+      "Times read in",
+      understood.timezone_assumed
+        ? `${understood.timezone}, as the file names no zone`
+        : understood.timezone,
+    ],
     [
       "Dates",
       understood.day_first == null ? null : understood.day_first ? "Day first" : "Month first",

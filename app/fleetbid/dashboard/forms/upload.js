@@ -4,13 +4,18 @@ import { path, upload } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { action, failure } from "../lib/widgets.js";
+import { remedies } from "./advice.js";
 import { corrections, findings } from "./corrections.js";
 import { account } from "./reading.js";
 import { bodyOf, queryOf } from "./schema.js";
 
-/** For `POST /v1/{owner}/{name}/{route}`. `what` says what the file holds. */
-export async function uploader(owner, route, what, onStored) {
-  const schemas = await schemasOf(`/v1/${owner.kind}s/{name}/${route}`);
+/**
+ * For `POST /v1/{owner}/{name}/{route}`. `what` says what the file holds. `fixed` may hold the
+ * `site` in the route, and a `query` that the page has settled.
+ */
+export async function uploader(owner, route, what, onStored, fixed = {}) {
+  const schemas = await schemasOf(`/v1/${owner.kind}s/{name}/${route}`, fixed.query);
+  const parts = route.split("/").map((part) => (part === "{site}" ? fixed.site : part));
   const [report, fixes, actions] = [
     h("div.stack", { "aria-live": "polite" }),
     h("div"),
@@ -25,7 +30,8 @@ export async function uploader(owner, route, what, onStored) {
     const columns = Object.entries(chosen.columns ?? {})
       .map((pair) => pair.join(":"))
       .join(",");
-    return upload(path(`${owner.kind}s`, await owner.ensure(), route), file, {
+    return upload(path(`${owner.kind}s`, await owner.ensure(), ...parts), file, {
+      ...fixed.query,
       columns,
       ...chosen.options,
       ...more,
@@ -52,6 +58,8 @@ export async function uploader(owner, route, what, onStored) {
         ? failure(`${file.name} cannot be read yet`, error.message, again)
         : account(file, receipt, owner.stored()),
     );
+    const advice = error ? [error.problem?.advice] : (receipt.advice ?? []);
+    report.append(...remedies(advice, chosen, correct));
     if (!error || (owner.stored() && error.status === 422)) showFixes(findings(receipt), !accepted);
     if (accepted)
       fill(
@@ -115,10 +123,12 @@ export async function uploader(owner, route, what, onStored) {
   return h("div.stack", zone, report, fixes, actions);
 }
 
-async function schemasOf(route) {
+async function schemasOf(route, settled = {}) {
   const [body, query] = await Promise.all([bodyOf("post", route), queryOf("post", route)]);
   const { columns, dry_run, ...properties } = query.properties;
-  return { fields: Object.values(body.properties)[0].items, options: { properties } };
+  for (const name of Object.keys(settled)) delete properties[name];
+  const rows = Object.values(body.properties).find((part) => part.items);
+  return { fields: rows.items, options: { properties } };
 }
 
 /** The file input lies unseen over the whole zone, so dropping, clicking and keys all work. */

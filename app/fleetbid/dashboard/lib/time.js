@@ -61,8 +61,8 @@ export function duration(milliseconds) {
 export const ago = (moment) => `${duration(Date.now() - Date.parse(moment))} ago`;
 
 /** The hours in one step of a run. */
-export function stepHours({ request, result: { times } }) {
+export function stepHours({ request, result: { times, step_minutes } }) {
   const minutes =
     times.length > 1 ? (Date.parse(times[1]) - Date.parse(times[0])) / MINUTE_MS : null;
-  return (minutes ?? request.step_minutes ?? 15) / 60;
+  return (step_minutes ?? minutes ?? request.step_minutes ?? 15) / 60;
 }

@@ -9,10 +9,10 @@ import { card, form, heading, labelled } from "../lib/widgets.js";
 
 const STATION_FIELDS = ["timezone", "batteries", "capacity_kwh", "chargers", "max_charge_kw"];
 
-export async function dataPage() {
+export async function dataPage(values) {
   const [fleet, market, station] = await Promise.all([
-    ownerOf("fleet", ["timezone", "site_limit_kw"]),
-    ownerOf("market", ["preset", "timezone", "currency"]),
+    ownerOf("fleet", ["timezone", "site_limit_kw"], values.fleet),
+    ownerOf("market", ["preset", "timezone", "currency"], values.market),
     ownerOf("station", STATION_FIELDS),
   ]);
   const bid = bidStep(fleet, market);
@@ -31,7 +31,7 @@ export async function dataPage() {
     ),
     card(
       "1. Charging sessions",
-      "One row for each stay: when the car arrived and left, and the energy that it took. Four weeks or more make a good forecast.",
+      "One row for each session: when the car arrived and left, and the energy that it took. Four weeks or more make a good forecast.",
       fleet.element,
       sessions,
     ),

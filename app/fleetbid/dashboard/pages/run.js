@@ -28,6 +28,8 @@ export async function runPage(view, id, values, signal) {
   const { items } = await get(path(view.kind), { ...scope.filter, limit: 50 });
   const newest = items.find((run) => run.status !== "cancelled") ?? items[0];
   const run = asked || (newest && (await get(path(view.kind, newest.id))));
+  const apart = run?.result && view.page?.(run);
+  if (apart) return apart;
   const anew = link(`${view.kind}/new`, run ? { from: run.id } : scope.filter);
   const outlet = h("div");
   const actions = [

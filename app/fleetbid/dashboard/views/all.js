@@ -8,10 +8,11 @@ import incentives from "./incentives.js";
 import recommendations from "./recommendations.js";
 import responses from "./responses.js";
 import schedules from "./schedules.js";
+import settlements from "./settlements.js";
 import swapPlans from "./swap-plans.js";
 
 export const GROUPS = {
-  Trading: [bids, flexibility, schedules, backtests],
+  Trading: [bids, settlements, flexibility, schedules, backtests],
   Drivers: [recommendations, responses, incentives],
   "Battery swapping": [swapPlans, corridors],
 };

@@ -6,6 +6,8 @@ import { count, kwh, money, percent, running } from "../lib/format.js";
 import { addDays, shortDay } from "../lib/time.js";
 import { card, table, tile, tiles } from "../lib/widgets.js";
 import { costParts } from "./costs.js";
+import { siteFigures } from "./site-figures.js";
+import { shortfallFlag, shortfallTone } from "./reserve-flag.js";
 
 export default {
   kind: "backtests",
@@ -13,10 +15,13 @@ export default {
   noun: "backtest",
   about: "What the bids would have settled at, on days that they had not seen.",
   needs: "a fleet’s past sessions and a market’s prices for those days",
-  ask: ["fleet", "market", "first_day", "last_day"],
+  ask: ["fleet", "market", "first_day", "last_day", "dispatch"],
   suggest: (tomorrow) => ({ first_day: addDays(tomorrow, -9), last_day: addDays(tomorrow, -3) }),
   draw: ({ result }) => [
-    figures(result),
+    [
+      figures(result),
+      shortfallFlag(result, "To sell less, lower “Most reserve to leave undelivered” in the bid."),
+    ],
     card(
       "Running saving",
       "Against charging on arrival. Foresight knows the cars and the prices in advance.",
@@ -32,6 +37,7 @@ export default {
       ),
     ),
     card("Days", null, days(result)),
+    siteFigures(result),
     result.left_out.length > 0 &&
       card(
         "Days left out",
@@ -70,11 +76,12 @@ function figures({ totals, currency }) {
       "Reserve not delivered",
       percent(totals.shortfall, 1),
       `Cars left ${kwh(totals.unserved_kwh)} short`,
+      shortfallTone(totals.shortfall),
     ),
   );
 }
 
-const dayAxis = (days) =>
+export const dayAxis = (days) =>
   axis("Day", {
     type: "date",
     showgrid: false,

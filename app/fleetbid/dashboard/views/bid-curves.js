@@ -1,8 +1,9 @@
 // Any one of a bid's step curves.
 
+import { productName } from "../forms/labels.js";
 import { axis, chart, colour, steps } from "../lib/charts.js";
 import { h } from "../lib/dom.js";
-import { number, words } from "../lib/format.js";
+import { number } from "../lib/format.js";
 import { clock, momentNames } from "../lib/time.js";
 import { chooser, table } from "../lib/widgets.js";
 
@@ -13,6 +14,11 @@ const TONES = {
   regulation_down: "violet",
   ramp_up: "rose",
   ramp_down: "grey",
+  fcr: "violet",
+  fcr_n: "violet",
+  fcr_d_up: "rose",
+  afrr_up: "teal",
+  afrr_down: "blue",
 };
 export const productTone = (product) => TONES[product] ?? "grey";
 
@@ -44,7 +50,7 @@ export function curveChooser(result, onInterval) {
       {
         name: "product",
         label: "Product",
-        options: names.map(words),
+        options: names.map(productName),
         first: names.indexOf(opening.product),
       },
     ],
@@ -103,7 +109,7 @@ function curveChart(curve, expected, unit) {
     fillcolor: colour(tone, 0.14),
   });
   const [least, top] = [Math.min(0, ...y), Math.max(0, ...y)];
-  return chart(`${words(curve.product)}: the quantity at each price`, [trace], {
+  return chart(`${productName(curve.product)}: the quantity at each price`, [trace], {
     height: 290,
     margin: { l: 8, r: 8, t: 22, b: 8 },
     shapes: [mark],

@@ -38,19 +38,23 @@ function fieldsFor(filter, fleets, markets) {
     [...new Set([chosen ?? "", ...items.map((item) => item.name)])].sort();
   const choice = (name, items) =>
     Object.assign(select(names(items, filter[name]), filter[name], change(name)), { name });
-  const day = h("input", { type: "date", name: "day", value: filter.day });
+  return [
+    labelled("Fleet", choice("fleet", fleets)),
+    labelled("Market", choice("market", markets)),
+    labelled("Day", dayField(filter.day, change("day"))),
+  ];
+}
+
+export function dayField(shown, onChange) {
+  const day = h("input", { type: "date", name: "day", value: shown });
   // A date that is being typed changes with every digit, so that waits for Enter or for leaving.
   let typing = false;
-  const commit = () => day.value !== filter.day && change("day")(day.value);
+  const commit = () => day.value !== shown && day.value && onChange(day.value);
   day.addEventListener("keydown", ({ key }) => (key === "Enter" ? commit() : (typing = true)));
   day.addEventListener("keyup", () => (typing = false));
   day.addEventListener("change", () => typing || commit());
   day.addEventListener("blur", () => day.isConnected && commit());
-  return [
-    labelled("Fleet", choice("fleet", fleets)),
-    labelled("Market", choice("market", markets)),
-    labelled("Day", day),
-  ];
+  return day;
 }
 
 function welcome() {

@@ -1,5 +1,7 @@
 // The first view: a day's bid.
 
+import { ordersCard } from "../desk/orders-table.js";
+import { choiceLabel, productName } from "../forms/labels.js";
 import { link } from "../lib/address.js";
 import { download, path } from "../lib/api.js";
 import { axis, bars, line, reference, rightAxis, timeChart } from "../lib/charts.js";
@@ -9,10 +11,11 @@ import { dayAndClock, duration, stepHours } from "../lib/time.js";
 import { action, card, facts, tile, tiles } from "../lib/widgets.js";
 import { curveChooser, productTone } from "./bid-curves.js";
 import { bidScope } from "./bid-scope.js";
+import { trustFacts } from "./bid-trust.js";
+import { bySite } from "./by-site.js";
 import { costParts } from "./costs.js";
 
 const HOUR_MS = 3_600_000;
-const BASES = { planned: "The stays known for the day", history: "A forecast from past stays" };
 
 const isEnergy = ({ product }) => product === "energy";
 const curves = (run, format) => () =>
@@ -26,8 +29,13 @@ export default {
   needs: "a fleet’s sessions and a market’s recent prices",
   ask: ["fleet", "market", "day", "basis"],
   scope: bidScope,
-  actions: (run, outlet) =>
-    action("button.primary", "Download curves", outlet, "The download failed", curves(run, "csv")),
+  actions(run, outlet) {
+    const { fleet, market, day } = run.request;
+    return [
+      action("button", "Download curves", outlet, "The download failed", curves(run, "csv")),
+      fleet && h("a.button", { href: link("awards", { fleet, market, day }) }, "Enter the awards"),
+    ];
+  },
   downloads: (run) => [
     ["Curves as JSON", curves(run, "json")],
     ["Buy and sell blocks, in MW", curves(run, "blocks")],
@@ -41,7 +49,7 @@ export default {
       charts.forEach((chart) => chart?.highlight(interval)),
     );
     return [
-      figures(run, signal),
+      bidFigures(run, signal),
       h(
         "div.columns.wide-first",
         card("Quantities", "The expected awards. Pick a bar to see its curve.", charts),
@@ -52,6 +60,8 @@ export default {
           curve.panel,
         ),
       ),
+      ordersCard(run.id, 8),
+      bySite(result),
       h(
         "div.columns",
         card("Expected cost, by part", null, costParts(parts, total, result.currency)),
@@ -61,7 +71,7 @@ export default {
   },
 };
 
-function figures(run, signal) {
+export function bidFigures(run, signal) {
   const { expected_cost, cost_range, on_arrival_cost, products, currency } = run.result;
   const cash = (value) => money(value, currency);
   const saving = on_arrival_cost - expected_cost.total;
@@ -89,7 +99,7 @@ function figures(run, signal) {
   );
 }
 
-function gateTile({ gate, timezone }, signal) {
+export function gateTile({ gate, timezone }, signal) {
   const element = h("div");
   function tick() {
     const left = Date.parse(gate) - Date.now();
@@ -141,7 +151,7 @@ function reserves(result, choose) {
     choose(interval, result.products.indexOf(largest));
   }
   const traces = sold.map(({ product, award_kw }) =>
-    bars(words(product), award_kw, productTone(product)),
+    bars(productName(product), award_kw, productTone(product)),
   );
   // With several reserves, their prices too would be more than the eye can take.
   if (sold.length === 1) traces.push(line("Its price", sold[0].price, "amber", { yaxis: "y2" }));
@@ -168,21 +178,16 @@ function delivery({ id, request: { fleet }, result: { times, curves } }) {
   );
 }
 
-function grounds({
-  basis,
-  method,
-  scenarios,
-  expected_shortfall,
-  unserved_kwh,
-  curtailed_kwh,
-  products,
-}) {
+function grounds(result) {
+  const { basis, method, scenarios, expected_shortfall, unserved_kwh, curtailed_kwh, products } =
+    result;
   return facts([
-    ["Fleet", BASES[basis]],
+    ["Fleet", choiceLabel("basis", basis)],
     ["Method", words(method)],
     ["Scenarios", scenarios.length],
     products.length > 1 && ["Reserve not delivered", percent(expected_shortfall, 1)],
     ["Cars left short", kwh(unserved_kwh)],
     curtailed_kwh > 0 && ["Solar unused", kwh(curtailed_kwh)],
+    ...trustFacts(result),
   ]);
 }

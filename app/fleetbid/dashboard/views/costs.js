@@ -7,6 +7,9 @@ import { facts } from "../lib/widgets.js";
 const NAMES = {
   day_ahead: "Day-ahead energy",
   real_time: "Real-time energy",
+  deviation_fees: "Imbalance fees",
+  reserve_forfeits: "Reserve not delivered",
+  unserved: "Charge that drivers lacked",
   wear: "Battery wear",
   carried: "Energy carried over midnight",
 };

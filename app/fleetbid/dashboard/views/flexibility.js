@@ -5,6 +5,7 @@ import { h } from "../lib/dom.js";
 import { kw, kwh, most, running } from "../lib/format.js";
 import { dayAndClock, stepHours } from "../lib/time.js";
 import { card, tile, tiles } from "../lib/widgets.js";
+import { bySite } from "./by-site.js";
 
 export default {
   kind: "flexibility",
@@ -29,6 +30,7 @@ export default {
       ),
       card("Room to move", "From charging on arrival, for any one step.", room(run.result)),
     ),
+    bySite(run.result),
   ],
 };
 

@@ -4,6 +4,8 @@ import { axis, band, steps, timeChart } from "../lib/charts.js";
 import { h } from "../lib/dom.js";
 import { money, number, percent } from "../lib/format.js";
 import { card, facts, table, tile, tiles } from "../lib/widgets.js";
+import { bySite } from "./by-site.js";
+import { driverOffers, storeModesButton } from "./driver-offers.js";
 
 const MODES = {
   delay: ["Delay", "Full power or none"],
@@ -20,13 +22,14 @@ export default {
   needs: "a fleet’s sessions for the day and a market with ramping prices",
   ask: ["fleet", "market", "day", "max_incentive", "tariff_per_kwh"],
   suggest: () => ({ tariff_per_kwh: 0.2 }),
+  actions: storeModesButton,
   draw: ({ result }) => [
     figures(result),
     h(
       "div.columns",
       card(
         "What to offer",
-        "A lump sum for each stay. Each driver picks the mode that suits them best.",
+        "A lump sum for each session. Each driver picks the mode that suits them best.",
         offers(result),
       ),
       card("How it was found", null, search(result)),
@@ -37,6 +40,8 @@ export default {
         "The planned load, and how far it can ramp either way.",
         ramping(result),
       ),
+    driverOffers(result),
+    bySite(result),
   ],
 };
 
@@ -77,18 +82,23 @@ function offers({ incentives, counts, opted_out, currency }) {
       ["Mode", ([name]) => h("strong", name)],
       ["The car", ([, about]) => about],
       ["Incentive", ([, , incentive]) => incentive, "number"],
-      ["Stays", ([, , , stays]) => number(stays), "number"],
+      ["Sessions", ([, , , stays]) => number(stays), "number"],
     ],
     rows,
   );
 }
 
-function search({ method, proven, grid, surrogate, currency }) {
+function search({ method, proven, grid, surrogate, acceptance, currency }) {
   return facts([
     ["Method", METHODS[method]],
     grid && ["Searched", `${money(0, currency)} to ${money(grid.max_incentive, currency)}`],
     grid && ["In steps of", money(grid.step, currency, 3)],
     grid && ["Proven best of those", proven ? "Yes" : "No"],
+    acceptance && ["Drivers’ answers fitted", number(acceptance.answers)],
+    acceptance && [
+      "Profit, 9 times in 10",
+      `${money(acceptance.profit_low, currency)} to ${money(acceptance.profit_high, currency)}`,
+    ],
     surrogate && [
       "Error on unseen offers",
       `${money(surrogate.mean_error, currency)} (${percent(surrogate.relative_error, 1)})`,

@@ -5,6 +5,8 @@ import { h } from "../lib/dom.js";
 import { count, kw, kwh, money, most, percent, vehicleName } from "../lib/format.js";
 import { dayAndClock } from "../lib/time.js";
 import { badge, card, chooser, facts, tile, tiles } from "../lib/widgets.js";
+import { bySite } from "./by-site.js";
+import { storeModesButton } from "./driver-offers.js";
 
 const MODES = {
   base: ["Just charge", "At the cheapest times, with no regulation."],
@@ -20,9 +22,10 @@ export default {
   needs: "a fleet’s sessions for the day and a market with regulation prices",
   ask: ["fleet", "market", "day", "preference", "tariff_per_kwh"],
   suggest: () => ({ tariff_per_kwh: 0.2 }),
+  actions: storeModesButton,
   draw: ({ result }) =>
     result.vehicles.length
-      ? [figures(result), drivers(result), reserve(result)]
+      ? [figures(result), drivers(result), reserve(result), bySite(result)]
       : [figures(result)],
 };
 
@@ -37,7 +40,7 @@ function figures({ totals, vehicles, currency, reserve }) {
     tile(
       "Drivers’ gain",
       money(totals.recommended.gain, currency),
-      `Over just charging, in ${count(vehicles.length, "stay")}`,
+      `Over just charging, in ${count(vehicles.length, "session")}`,
       "good",
     ),
     advised("unidirectional"),

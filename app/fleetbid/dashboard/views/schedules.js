@@ -1,15 +1,26 @@
 // A schedule, for the fleet and for each car.
 
+import { productName } from "../forms/labels.js";
 import { download, path } from "../lib/api.js";
 import { area, axis, bars, reference, rightAxis, steps, timeChart } from "../lib/charts.js";
 import { h } from "../lib/dom.js";
 import { count, kw, kwh, money, most, sum, vehicleName, words } from "../lib/format.js";
 import { dayAndClock, stepHours } from "../lib/time.js";
 import { card, chooser, facts, tile, tiles } from "../lib/widgets.js";
+import { awardTiles } from "./awards-kept.js";
 import { byRow, leftOut } from "./by-row.js";
+import { bySite } from "./by-site.js";
 
-const profiles = (run, version) => () =>
-  download(path("schedules", run.id, "ocpp"), { version }, `ocpp-${version}-${run.id}`);
+function profiles(run, version) {
+  const feeds = run.result.vehicles.some((car) => car.power_kw.some((power) => power < 0));
+  // Only 2.1 can ask a car to discharge.
+  const skip_discharging = feeds && version !== "2.1";
+  const address = path("schedules", run.id, "ocpp");
+  return [
+    `OCPP ${version}${skip_discharging ? ", without the cars that discharge" : ""}`,
+    () => download(address, { version, skip_discharging }, `ocpp-${version}-${run.id}`),
+  ];
+}
 
 export default {
   kind: "schedules",
@@ -19,15 +30,23 @@ export default {
   needs: "a fleet’s sessions, and one of a market’s day-ahead prices, a target or a bid",
   ask: ["fleet", "market", "start", "end"],
   suggest: (day, stations, given) => given.bid && { market: undefined },
-  downloads: (run) =>
-    ["1.6", "2.0.1", "2.1"].map((version) => [`OCPP ${version}`, profiles(run, version)]),
+  downloads: (run) => ["1.6", "2.0.1", "2.1"].map((version) => profiles(run, version)),
   draw: (run) => [
     figures(run),
     card("The fleet", null, fleet(run.result)),
     reserves(run.result),
+    bySite(run.result),
     cars(run),
   ],
 };
+
+/** The first step of a replan may be short. */
+function energyKwh(power_kw, run) {
+  const [first, second = run.result.end] = run.result.times;
+  const hours = stepHours(run);
+  const firstHours = second ? (Date.parse(second) - Date.parse(first)) / 3_600_000 : hours;
+  return sum(power_kw) * hours + power_kw[0] * (firstHours - hours);
+}
 
 function figures(run) {
   const {
@@ -41,25 +60,34 @@ function figures(run) {
     deliverable,
     deviation_kwh,
   } = run.result;
-  const hours = stepHours(run);
+  const ofAwards = deliverable != null && !run.request.target_kw;
   const onArrival =
-    price && (sum(baseline_kw.map((power, step) => power * price[step])) * hours) / 1000;
+    price &&
+    energyKwh(
+      baseline_kw.map((power, step) => (power * price[step]) / 1000),
+      run,
+    );
+  const fees = (run.result.tariff_cost ?? 0) + (run.result.demand_charge ?? 0);
   const short = vehicles.filter((vehicle) => vehicle.shortfall_kwh > 0).length;
   return tiles(
     cost != null &&
       tile(
         "Cost",
         money(cost, currency),
-        price && `Charging on arrival costs ${money(onArrival, currency)}`,
+        fees
+          ? `With ${money(fees, currency)} of grid fees`
+          : price && `Charging on arrival costs ${money(onArrival, currency)}`,
       ),
+    ofAwards && awardTiles(run.result),
     deliverable != null &&
+      !ofAwards &&
       tile(
         "Deliverable",
         deliverable ? "Yes" : "No",
         `${kwh(deviation_kwh)} from the target`,
         deliverable ? "good" : "bad",
       ),
-    tile("Energy", kwh(sum(power_kw) * hours), `Net, in ${count(vehicles.length, "stay")}`),
+    tile("Energy", kwh(energyKwh(power_kw, run)), `Net, in ${count(vehicles.length, "session")}`),
     tile("Peak", kw(most(power_kw)), `On arrival it is ${kw(most(baseline_kw))}`),
     tile(
       "Cars left short",
@@ -104,9 +132,9 @@ function reserves(result) {
       bars("Short", short_kw, "rose"),
     ];
     return card(
-      words(product),
+      productName(product),
       "The reserve that was sold.",
-      timeChart(`${words(product)} kept free and short`, result, traces, {
+      timeChart(`${productName(product)} kept free and short`, result, traces, {
         height: 220,
         barmode: "stack",
         bargap: 0,
@@ -164,7 +192,7 @@ function car(vehicle, run) {
       ["Leaves", dayAndClock(vehicle.departure, timezone)],
       ["Control", words(vehicle.control)],
       ["Full power", kw(vehicle.max_charge_kw)],
-      ["Energy, net", kwh(sum(vehicle.power_kw) * stepHours(run))],
+      ["Energy, net", kwh(energyKwh(vehicle.power_kw, run))],
       ["Short of its target", kwh(vehicle.shortfall_kwh)],
     ]),
   ];

@@ -1,0 +1,19 @@
+// The pages of a trader's day, in the order of the menu.
+
+import { awardsPage } from "./awards.js";
+import { meterPage } from "./meter.js";
+import { ordersPage } from "./orders.js";
+import { overviewPage } from "./overview.js";
+import { setpointsPage } from "./setpoints.js";
+import { sitesPage } from "./sites.js";
+import { todayPage } from "./today.js";
+
+export const DESK = [
+  { section: "today", title: "Today", page: todayPage },
+  { section: "fleets", title: "All fleets", page: overviewPage },
+  { section: "orders", title: "Orders", page: ordersPage },
+  { section: "awards", title: "Awards and reserves", page: awardsPage },
+  { section: "setpoints", title: "Setpoints", page: setpointsPage },
+  { section: "sites", title: "Sites", page: sitesPage },
+  { section: "meter", title: "Meter", page: meterPage },
+];

@@ -1,0 +1,150 @@
+// One day's awards: entering them, and how the energy and each reserve were delivered.
+
+import { productName } from "../forms/labels.js";
+import { get, path } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { kwh, number, percent, sum } from "../lib/format.js";
+import { localDay, longDay } from "../lib/time.js";
+import { card, heading, table, tile, tiles } from "../lib/widgets.js";
+import { shortfallTone } from "../views/reserve-flag.js";
+import { fleetUploader } from "./files.js";
+import { localName } from "./orders-table.js";
+import { energyChart, later, readDay, reserveChart } from "./power.js";
+import { deskPage, linkTo, noMarket, scopeBar } from "./scope.js";
+import { clearButton } from "./tasks.js";
+
+/** @import { Column, Today } from "./documents.js" */
+/** @import { Day } from "./power.js" */
+
+const TITLE = "Awards and reserves";
+const STEP_HOURS = 0.25;
+
+export const awardsPage = deskPage("awards", async (scope) => {
+  const { today, values } = scope;
+  const { fleet, market } = today;
+  if (!market) return [heading(TITLE, fleet), scopeBar(scope), noMarket(today)];
+  const day = values.day ?? localDay(today.time, today.timezone);
+  const shown = h("div.stack");
+  const onStored = () => {
+    const drawn = readDay(today, day).then((read) => delivery(read, today));
+    later(drawn, "The day could not be read", shown);
+  };
+  const [series, bids, upload] = await Promise.all([
+    readDay(today, day),
+    get(path("bids"), { fleet, market, day, status: "succeeded", limit: 1 }),
+    fleetUploader(today, "awards", "awards", { query: { market }, onStored }),
+  ]);
+  const awarded = series.of("awarded_kw") || series.reserves.length > 0;
+  const entry = card(
+    awarded ? "Change the awards" : "Enter the awards",
+    "Later awards replace what they cover.",
+    clearing(today, bids.items[0]?.id, series),
+    upload,
+  );
+  shown.append(...delivery(series, today));
+  return [
+    heading(
+      TITLE,
+      longDay(day),
+      h("a.button", { href: linkTo("setpoints", today, { day }) }, "See the setpoints"),
+    ),
+    scopeBar(scope, day),
+    awarded ? [shown, entry] : [entry, shown],
+  ];
+});
+
+/**
+ * @param {Today} today
+ * @param {string | undefined} bid
+ * @param {Day} series
+ */
+function clearing(today, bid, series) {
+  if (!bid) return h("p", "This day has no bid to clear, so the awards must come from a file.");
+  if (!series.of("da_price")?.every((price) => price != null))
+    return h(
+      "p",
+      "Drop in the exchange’s results. Or ",
+      h("a", { href: linkTo("data", today) }, "add the day’s prices"),
+      ", and the bid can be cleared at them.",
+    );
+  const outlet = h("div");
+  const why = "If the orders went in unchanged, the stored prices tell what they won.";
+  return [h("div.row", clearButton(today, bid, outlet), why), outlet];
+}
+
+/**
+ * @param {Day} day
+ * @param {Today} today
+ */
+function delivery(day, { currency }) {
+  const bought = day.of("awarded_kw");
+  if (!bought && !day.reserves.length) return [card("Energy", null, energyChart(day, currency))];
+  const total = (/** @type {string} */ name) => kwh(sum(day.of(name) ?? []) * STEP_HOURS);
+  const known = (/** @type {string} */ name) =>
+    `Over ${(day.of(name) ?? []).filter((kw) => kw != null).length * STEP_HOURS} hours`;
+  const energy = (/** @type {string} */ label, /** @type {string} */ name) =>
+    day.of(name) ? tile(label, total(name), known(name)) : tile(label, "–", "None for this day");
+  return [
+    tiles(
+      energy("Energy awarded", "awarded_kw"),
+      energy("Dispatched", "dispatched_kw"),
+      energy("Metered", "metered_kw"),
+      day.reserves.map((product) => reserveTile(day, product)),
+    ),
+    card("Energy", null, energyChart(day, currency)),
+    ...day.reserves.map((product) =>
+      card(
+        productName(product),
+        "Held is the room that the setpoints kept.",
+        reserveChart(day, product),
+      ),
+    ),
+    card("Awards", null, awardTable(day)),
+  ];
+}
+
+/**
+ * @param {Day} day
+ * @param {string} product
+ */
+function reserveTile(day, product) {
+  const [awarded, held] = ["awarded", "held"].map((name) => day.of(`${product}_${name}_kw`) ?? []);
+  const label = `${productName(product)} held`;
+  const due = sum(awarded.filter((_, step) => held[step] != null));
+  if (!due) return tile(label, "–", "No setpoints while it was sold");
+  const share = sum(held.map((kw, step) => Math.min(kw ?? 0, awarded[step] ?? 0))) / due;
+  return tile(
+    label,
+    percent(share, 1),
+    "Of its awards, while dispatched",
+    shortfallTone(1 - share),
+  );
+}
+
+/**
+ * One row for each stretch in which no award changes.
+ * @param {Day} day
+ */
+function awardTable({ times, timezone, of, reserves }) {
+  const products = ["energy", ...reserves];
+  const awards = products.map((name) =>
+    of(name === "energy" ? "awarded_kw" : `${name}_awarded_kw`),
+  );
+  const starts = [...times.keys()].filter(
+    (step) => step === 0 || awards.some((kw) => kw && kw[step] !== kw[step - 1]),
+  );
+  const end = new Date(Date.parse(times[times.length - 1]) + STEP_HOURS * 3_600_000).toISOString();
+  /** @type {Column<number>[]} */
+  const columns = [
+    ["From", (step) => localName(times[step], timezone), "short"],
+    ["To", (_, place) => localName(times[starts[place + 1]] ?? end, timezone), "short"],
+  ];
+  for (const [which, product] of products.entries()) {
+    const inMw = (/** @type {number} */ step) => {
+      const kw = awards[which]?.[step];
+      return number(kw == null ? null : kw / 1000, 4);
+    };
+    columns.push([`${productName(product)} (MW)`, inMw, "number"]);
+  }
+  return table("Awards", columns, starts);
+}

@@ -1,0 +1,56 @@
+// One driver's part of a settlement, as a page to print. It names no other driver.
+
+import { link } from "../lib/address.js";
+import { h } from "../lib/dom.js";
+import { count, kwh, money, number } from "../lib/format.js";
+import { isGenerated } from "../lib/runs.js";
+import { datedDay } from "../lib/time.js";
+import { badge, card, empty, facts, heading, tile, tiles } from "../lib/widgets.js";
+
+/** @import { Settlement } from "./settlements.js" */
+
+/**
+ * @param {Settlement} run
+ * @param {string} vehicle
+ */
+export function statement({ id, request, result }, vehicle) {
+  const { vehicles, totals, currency } = result;
+  const back = h("a.button", { href: link(`settlements/${id}`) }, "Back to the settlement");
+  const own = vehicles.find(({ vehicle_id }) => vehicle_id === vehicle);
+  if (!own) return empty("No statement", `${vehicle} has no part in this settlement.`, back);
+  const { total_saving, energy_kwh, sessions } = own;
+  const span = [...new Set([request.first_day, request.last_day])].map(datedDay).join(" to ");
+  const print = h("button.primary", { type: "button", onclick: () => window.print() }, "Print");
+  return [
+    heading(`Statement for ${vehicle}`, `${request.fleet}, ${span}`, back, print),
+    isGenerated(request) && h("div", badge("Generated data", "warn")),
+    tiles(
+      tile(
+        "Share of the saving",
+        money(total_saving, currency),
+        "Against charging on arrival",
+        total_saving < 0 ? "bad" : "good",
+      ),
+      tile("Energy", kwh(energy_kwh), `In ${count(sessions, "session")}`),
+      tile("Saving per kWh", money(energy_kwh ? total_saving / energy_kwh : null, currency, 3), ""),
+    ),
+    card(
+      "How it was worked out",
+      null,
+      h(
+        "p",
+        "The fleet’s saving is what the same sessions would have cost if each car had charged at once, less what the fleet paid. ",
+        "It is shared by the energy that each session left free to move. A car earns more by staying plugged in for longer than it needs, and by letting its battery feed the grid. ",
+        "Battery wear is not counted.",
+      ),
+      facts([
+        ["Days settled", number(totals.days)],
+        ["The whole fleet’s saving", money(totals.total_saving, currency)],
+        [
+          "Rests on",
+          request.estimate ? "Meter readings, or setpoints where there are none" : "Meter readings",
+        ],
+      ]),
+    ),
+  ];
+}
