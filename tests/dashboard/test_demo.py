@@ -1,10 +1,12 @@
 """`fleetbid demo`, and every view as it fills it."""
 
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect
 
+from fleetbid.commands.demo_data import FLEET
 from fleetbid.runs.registry import KINDS
 from tests.dashboard.visitor import DESKTOP, PHONE
 from tests.service import Api, Service, free_port, until
@@ -31,10 +33,14 @@ def demo(service):
 
 
 @pytest.fixture(scope="module")
-def runs(demo):
+def runs(service, demo):
+    until(lambda: "The day is under way" in service.log.read_text(), 600)
     listed = demo.call("GET", "/v1/runs")["items"]
     wait = {"Prefer": "wait=590"}
-    return {r["kind"]: demo.call("GET", f"/v1/runs/{r['id']}", headers=wait) for r in listed}
+    return {
+        run["kind"]: demo.call("GET", f"/v1/runs/{run['id']}", headers=wait)
+        for run in reversed(listed)
+    }
 
 
 def test_it_prints_the_bid_and_makes_a_run_of_every_kind(service, demo, runs):
@@ -47,8 +53,20 @@ def test_it_prints_the_bid_and_makes_a_run_of_every_kind(service, demo, runs):
     assert str(demo.base_url) in printed
 
 
-def test_the_first_view_is_tomorrows_bid(demo, runs, visit):
-    bid, visitor = runs["bids"], visit(demo)
+def test_the_first_view_is_a_day_under_way(demo, runs, visit):
+    visitor, settled = visit(demo), runs["settlements"]["result"]["totals"]
+    expect(visitor.page.get_by_role("heading", level=1)).to_have_text("Today")
+    assert {"Awarded", "Dispatched"} <= set(visitor.plotted("Power"))
+    assert len(visitor.rows("Sites")) == 4
+    assert settled["total_saving"] > 0
+    assert settled["shortfall"] < 0.05
+    expect(visitor.page.locator(".tile").last).to_contain_text(f"${settled['total_saving']:.2f}")
+    today = demo.call("GET", f"/v1/fleets/{FLEET}/today")
+    assert (today["dispatch"]["current"], today["sites_over"]) == (True, 0)
+
+
+def test_the_bid_on_show_is_tomorrows(demo, runs, visit):
+    bid, visitor = runs["bids"], visit(demo, "#/bids")
     result = bid["result"]
     expect(visitor.page.get_by_role("heading", level=1)).to_have_text("Tomorrow\u2019s bid")
     saving = result["on_arrival_cost"] - result["expected_cost"]["total"]
@@ -84,6 +102,38 @@ def test_every_view_is_full_and_fits_with_a_unit_on_every_axis(demo, runs, visit
             assert any(unit in "".join(up.all_text_contents()) for unit in "(W%"), kind
 
 
+@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_every_page_of_the_desk_is_full_and_fits(demo, runs, visit, viewport):
+    visitor = visit(demo, "#/key", viewport=viewport)
+    vehicle = runs["settlements"]["result"]["vehicles"][0]["vehicle_id"]
+    for address, text in {
+        "today": "cars? plugged in",
+        "fleets": "generated-vans",
+        "orders": "Quantity",
+        "awards": "Regulation held",
+        "setpoints": "Setpoints in force",
+        "sites": "3 sites",
+        "sites?site=generated-office": "Building",
+        "meter": "The readings reach to",
+        f"settlements/{runs['settlements']['id']}?vehicle={vehicle}": "Share of the saving",
+    }.items():
+        visitor.open(f"#/{address}")
+        main = visitor.page.locator("main")
+        expect(main).to_contain_text(re.compile(text))
+        expect(main.get_by_text("Generated data")).to_be_visible()
+        expect(main).not_to_contain_text(visitor.NONSENSE)
+        assert (visitor.overflow_px() <= 0, main.get_by_role("alert").count()) == (True, 0), address
+
+
+def test_every_download_works(demo, runs, visit):
+    visitor = visit(demo, "#/key")
+    for kind in runs:
+        visitor.open(f"#/{kind}")
+        expect(visitor.card("Download").locator("option").first).to_be_attached()
+        for button in visitor.card("Download").get_by_role("button").all_text_contents():
+            assert visitor.download(button), (kind, button)
+
+
 def test_each_form_asks_again_for_what_its_run_asked(demo, runs, visit):
     visitor = visit(demo, "#/key")
     for kind, run in runs.items():
@@ -102,4 +152,5 @@ def test_a_second_demo_changes_nothing(service, demo, runs):
     paths = ("/v1/runs", "/v1/fleets/generated-depot/snapshots")
     before = [demo.call("GET", path) for path in paths]
     again = start_demo(service, "--workers", 0)
+    until(lambda: service.log.read_text().count("The day is under way") == 2)
     assert [again.call("GET", path) for path in paths] == before

@@ -6,39 +6,76 @@ from typing import Any
 import pandas as pd
 
 from fleetbid.core.errors import ConflictError
-from fleetbid.core.model.timegrid import iso
+from fleetbid.core.model.timegrid import HOUR, iso, local_day, local_moment
 from fleetbid.datasets import depot as samples
+from fleetbid.datasets.depot_sites import SITES, at_sites, generated_site_power
 from fleetbid.runs import uploads
 from fleetbid.runs.fleets import FleetSettings
 from fleetbid.runs.markets import MarketSettings
+from fleetbid.runs.sites import SiteSettings
 from fleetbid.runs.stations import StationSettings
 from fleetbid.schema import Model
-from fleetbid.store import resources
+from fleetbid.store import resources, series, site_series, sites
 from fleetbid.store.database import Database
 from fleetbid.store.resources import ResourceKind
+from fleetbid.store.uploads import store_upload
 
 FLEET, MARKET, STATION = "generated-depot", "generated-market", "generated-city-station"
 # The backtest's fleet: settling a week of V2G cars behind a site limit would take over a minute.
 _VANS = "generated-vans"
 _ROAD_KM = {"generated-west": 80, "generated-middle": 160, "generated-east": 240}
+_PRODUCTS = ["energy", "regulation"]
+_BUILDING_DAYS = 14
 _TARIFF = [
     {"from": "23:00", "to": "07:00", "price": 0.10},
     {"from": "07:00", "to": "23:00", "price": 0.18},
 ]
 
 
+def depot_sessions(day: date, days_before: int = samples.HISTORY_DAYS) -> pd.DataFrame:
+    return at_sites(samples.generated_sessions(day, days_before))
+
+
 def store_sample(database: Database, day: date) -> None:
-    """Store all that the runs for `day` read. Doing it again changes nothing."""
+    """Store all that the runs for `day` read. Doing it again changes no value.
+
+    Real-time prices from the day before on are left to `store_real_time_prices`, as time passes.
+    """
     _store_settings(database)
-    options = uploads.UploadOptions()
-    sessions = samples.generated_sessions(day)
-    vans = sessions[sessions["vehicle_id"].str.startswith("generated-van-")]
-    for fleet, stays in ((FLEET, sessions), (_VANS, vans)):
-        uploads.upload_snapshot(database, fleet, _body("sessions", stays), options)
+    options, sessions = uploads.UploadOptions(), depot_sessions(day)
+    vans = sessions[sessions["vehicle_id"].str.startswith("generated-van-")].drop(columns="site")
+    for fleet, own in ((FLEET, sessions), (_VANS, vans)):
+        uploads.upload_snapshot(database, fleet, _body("sessions", own), options)
     prices = samples.generated_prices(day).drop(columns="end").rename(columns={"start": "time"})
+    today = local_moment(day - timedelta(days=1), samples.TIMEZONE)
+    prices["rt_price"] = prices["rt_price"].where(prices["time"] < today)
     uploads.upload_series(database, uploads.PRICES, MARKET, _body("prices", prices), options)
     swaps = _body("swaps", samples.generated_swaps(day))
     uploads.upload_series(database, uploads.SWAPS, STATION, swaps, options)
+    _store_buildings(database, day)
+
+
+def _store_buildings(database: Database, day: date) -> None:
+    first, last = day - timedelta(days=_BUILDING_DAYS), day + timedelta(days=1)
+    power = pd.concat(
+        generated_site_power(site, first, last).assign(site=site.name) for site in SITES
+    )
+    power = power.assign(start=power["time"], end=power["time"] + HOUR)
+    sunny = power["site"].isin([site.name for site in SITES if site.panels_kw])
+    with database.write() as connection:
+        fleet = resources.get(connection, "fleet", FLEET)
+        store_upload(connection, fleet.id, "load", power, site_series.write_load)
+        store_upload(connection, fleet.id, "solar", power[sunny], series.write_solar)
+
+
+def store_real_time_prices(database: Database, first: date, now: int) -> None:
+    """Those of the hours from that day on which have ended."""
+    today = local_day(now, samples.TIMEZONE)
+    prices = samples.generated_prices(today, (today - first).days)
+    ended = prices.loc[prices["end"] <= now, ["start", "end", "rt_price"]]
+    with database.write() as connection:
+        market = resources.get(connection, "market", MARKET)
+        store_upload(connection, market.id, "prices", ended, series.write_prices)
 
 
 def _body(name: str, table: pd.DataFrame) -> bytes:
@@ -83,6 +120,15 @@ def _store_settings(database: Database) -> None:
                     "own data. Nothing was changed. Use fleetbid serve, or set "
                     "FLEETBID_DATABASE_URL to another database for the demo."
                 )
+        fleet = resources.get(connection, "fleet", FLEET)
+        for site in SITES:
+            if sites.read_site(connection, fleet.id, site.name) is None:
+                settings = SiteSettings(limit_kw=site.limit_kw).model_dump(mode="json")
+                sites.put_site(connection, fleet.id, site.name, settings)
+
+
+def bid_request(day: date) -> dict[str, Any]:
+    return {"fleet": FLEET, "market": MARKET, "day": day, "products": _PRODUCTS}
 
 
 def requests_for(day: date) -> dict[str, dict[str, Any]]:
@@ -95,10 +141,11 @@ def requests_for(day: date) -> dict[str, dict[str, Any]]:
     overnight = {"fleet": FLEET, "start": at(0, 12), "end": at(1, 10)}
     whole_day = {"market": MARKET, "start": at(0), "end": at(1), "step_minutes": 30}
     offer = {"charge_per_kwh": 0.18, "v2g_charge_per_kwh": 0.18, "discharge_per_kwh": 0.12}
-    products = ["energy", "regulation"]
-    past = {"first_day": day - timedelta(days=6), "last_day": day - timedelta(days=2)}
+    yesterday = day - timedelta(days=2)
+    past = {"first_day": day - timedelta(days=6), "last_day": yesterday}
     return {
-        "bids": both | {"day": day, "products": products},
+        "bids": bid_request(day),
+        "settlements": both | {"first_day": yesterday, "last_day": yesterday},
         "flexibility": overnight,
         "schedules": overnight | both,
         "responses": overnight
@@ -116,5 +163,5 @@ def requests_for(day: date) -> dict[str, dict[str, Any]]:
             "stations": [{"name": name, "km": km} for name, km in _ROAD_KM.items()],
             "trips": _in_iso(samples.generated_trips(day)).to_dict("records"),
         },
-        "backtests": both | past | {"fleet": _VANS, "bid": {"products": products, "scenarios": 6}},
+        "backtests": both | past | {"fleet": _VANS, "bid": {"products": _PRODUCTS, "scenarios": 6}},
     }
