@@ -9,7 +9,7 @@ which fades. Limits are kept against mean + margin, and money is reckoned on the
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -37,15 +37,8 @@ class LikeDays:
     @cached_property
     def _past(self) -> tuple[Ints, Floats]:
         """By age and piece: the middle of the same time on that day, and its weight."""
-        age = np.arange(1, HISTORY_DAYS + 1)
         middle = (self.edges[:-1] + self.edges[1:]) // 2
-        moments = days_later(
-            np.tile(middle, HISTORY_DAYS), -np.repeat(age, len(middle)), self.timezone
-        )
-        day = wall_clock(middle, self.timezone) // DAY
-        alike = _is_weekend(day) == _is_weekend(day - age[:, None])
-        weight = np.where(alike, 1, _OTHER_KIND_WEIGHT) * 0.5 ** (age[:, None] / _HALF_LIFE_DAYS)
-        return moments.reshape(HISTORY_DAYS, -1), weight
+        return _days_before(middle, self.timezone)
 
     def usual(self, series: StepSeries) -> tuple[Floats, Floats]:
         """By piece: the mean and the standard deviation. NaN where no day has a value."""
@@ -60,13 +53,28 @@ class LikeDays:
             mean[unseen], spread[unseen] = load.values.mean(), load.values.std()
         known = load.ended_by(int(self.edges[0]))
         if len(known):
-            last = (known.start[-1] + known.end[-1]) // 2
-            age = np.arange(1, HISTORY_DAYS + 1)[:, None]
-            weight = self._past[1][:, :1]
-            then = _weighted(known.at(last - age * DAY), weight)[0]
+            moments, weight = _days_before_one(
+                int(known.start[-1] + known.end[-1]) // 2, self.timezone
+            )
+            then = _weighted(known.at(moments), weight)[0]
             fade = np.exp(-(self.edges[:-1] - known.end[-1]) / _FADE_S)
             mean += np.nan_to_num(known.values[-1] - then) * fade
         return np.maximum(mean, min(load.values.min(), 0)), MARGIN_SPREADS * spread
+
+
+def _days_before(moments: Ints, timezone: str) -> tuple[Ints, Floats]:
+    age = np.arange(1, HISTORY_DAYS + 1)
+    earlier = days_later(np.tile(moments, HISTORY_DAYS), -np.repeat(age, len(moments)), timezone)
+    day = wall_clock(moments, timezone) // DAY
+    alike = _is_weekend(day) == _is_weekend(day - age[:, None])
+    weight = np.where(alike, 1, _OTHER_KIND_WEIGHT) * 0.5 ** (age[:, None] / _HALF_LIFE_DAYS)
+    return earlier.reshape(HISTORY_DAYS, -1), weight
+
+
+@lru_cache(maxsize=256)
+def _days_before_one(moment: int, timezone: str) -> tuple[Ints, Floats]:
+    """Kept, since most of a fleet's sites were last read at the same time."""
+    return _days_before(np.array([moment]), timezone)
 
 
 def _is_weekend(day: Ints) -> Ints:

@@ -69,6 +69,12 @@ def connections_on(
         warnings += _gap_warnings(sites, grid, forecast, "load_kw", "It is forecast there.")
         warnings += _gap_warnings(sites, grid, dark, "pv_kw", "No solar power is counted on there.")
     warnings += _overload_warnings(sites, grid, raw, most, forecast)
+    unmetered = [s for s in sites.each if s.demand_charge_per_kw and not len(s.meter)]
+    if unmetered and len(sites.each[0].meter):
+        warnings.append(
+            f"The meter data names no site, so the month's peak{_of(unmetered[0])} leaves out "
+            "its cars. Post meter rows with their site."
+        )
     connections = raw.with_solar(solar)
     return connections.only(np.arange(1)) if len(connections) == 1 else connections
 

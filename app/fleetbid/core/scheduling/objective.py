@@ -214,7 +214,11 @@ def awarded(
         forfeits: Awards = dict.fromkeys(held, np.full(grid.steps, _FORFEIT_PER_FEE * fee))
         terms = DeliveryTerms(price, fee * bound, reserves, forfeits)
     else:
-        forfeits = {p: forfeit(rules, np.nan_to_num(pay[p])) + TIE_BREAK_PER_MWH for p in held}
+        forfeits = {
+            p: np.maximum(forfeit(rules, np.nan_to_num(pay[p])), reserve.least_forfeit)
+            + TIE_BREAK_PER_MWH
+            for p, reserve in reserves.items()
+        }
         fee = max([fee, *(float(lost.max()) for lost in forfeits.values())])
         market_fee = (rules.fee_per_mwh(price) + TIE_BREAK_PER_MWH) * bound
         cap = rules.deviation_cap
