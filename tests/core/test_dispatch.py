@@ -46,7 +46,7 @@ def sites_of(count, limit_kw, **fields):
 def situation(fleet, sites=None, **awards):
     known, count = np.ones(len(fleet), bool), len(fleet)
     cars = Plugged(
-        replace(fleet, present_kwh=np.zeros(count)), known, known, ~known, np.full(count, np.nan)
+        replace(fleet, present_kwh=np.zeros(count)), known, known, *np.full((2, count), np.nan)
     )
     past = PastDays(fleet.take(np.arange(0)), DAY_ONE, "UTC", NO_RISK)
     trading = Trading(RULES, PRICES, sold(**awards))
@@ -54,14 +54,13 @@ def situation(fleet, sites=None, **awards):
 
 
 def run_day(fleet, sites=None, unserved_cost=0.4, **awards):
-    """The day's slots and their power."""
     sites, grid = sites or Sites("UTC"), TimeGrid(T0, 1800, 48)
     inputs = BidInputs(DAY_ONE, RULES, PRICES, fleet, unserved_cost_per_kwh=unserved_cost)
     near = np.flatnonzero((fleet.departure > T0) & (fleet.arrival < grid.end))
     cars = fleet.take(near).measured(np.zeros(len(near)), T0)
     day = LiveOperator(inputs).run_day(DAY_ONE, grid, near, cars, sites, sold(**awards), Budget())
     assert day.safe_plans == 0
-    return day.slots, day.power_kw
+    return day
 
 
 @settings(max_examples=40)
@@ -94,8 +93,8 @@ def test_every_limit_holds_with_the_reserve_called_either_way(cars, count, limit
 
 def test_like_cars_keep_their_setpoints_from_call_to_call():
     fleet = fleet_of(*(stay(0, 4, energy_kwh=20) for _ in range(4)))
-    slots, power_kw = run_day(fleet, energy=20, regulation=10)
-    assert slots.table(power_kw)[:, :6] == pytest.approx(5, abs=0.1)
+    day = run_day(fleet, energy=20, regulation=10)
+    assert day.slots.table(day.power_kw)[:, :6] == pytest.approx(5, abs=0.1)
 
 
 def test_a_late_solver_leaves_the_safe_plan_within_the_limit():
@@ -119,16 +118,16 @@ def crowded(count):
 
 @pytest.mark.parametrize("count", [2, 12])
 def test_crowded_sites_serve_their_cars_though_the_award_is_for_later(count):
-    slots, power_kw = run_day(crowded(count), sites_of(count, 10), energy=0)
-    assert slots.by_battery(power_kw / 2) == pytest.approx(30, abs=0.05)
+    day = run_day(crowded(count), sites_of(count, 10), energy=0)
+    assert day.slots.by_battery(day.power_kw / 2) == pytest.approx(30, abs=0.05)
 
 
 @pytest.mark.parametrize(("count", "most_kw"), [(2, 10.01), (12, 11.5)])
 def test_a_demand_charge_flattens_each_site(count, most_kw):
     """On arrival the peak is 30 kW, and no plan has less than 9."""
-    slots, power_kw = run_day(crowded(count), sites_of(count, 30, demand_charge_per_kw=20))
-    assert slots.by_battery(power_kw / 2) == pytest.approx(30, abs=0.05)
-    assert sum_by(slots.site * 48 + slots.step, power_kw, 48 * 13).max() <= most_kw
+    day = run_day(crowded(count), sites_of(count, 30, demand_charge_per_kw=20))
+    assert day.slots.by_battery(day.power_kw / 2) == pytest.approx(30, abs=0.05)
+    assert sum_by(day.slots.site * 48 + day.slots.step, day.power_kw, 48 * 13).max() <= most_kw
 
 
 def test_the_delay_allowed_is_the_quantile_of_laxity_at_the_risk():
@@ -148,6 +147,19 @@ def test_a_driver_who_states_nothing_waits_for_the_night_if_the_risk_pays(unserv
         stay(21 + 24 * n, 31 + 24 * n, energy_kwh=10, vehicle_id="a", stated=False)
         for n in range(-25, 1)
     ]
-    slots, power_kw = run_day(fleet_of(*nights), unserved_cost=unserved_cost)
-    assert slots.by_step(power_kw)[40:].sum() / 2 == pytest.approx(10 - cheap_kwh, abs=0.01)
-    assert slots.by_step(power_kw)[:14].sum() / 2 == pytest.approx(10, abs=0.01)
+    day = run_day(fleet_of(*nights), unserved_cost=unserved_cost)
+    assert day.slots.by_step(day.power_kw)[40:].sum() / 2 == pytest.approx(10 - cheap_kwh, abs=0.01)
+    assert day.slots.by_step(day.power_kw)[:14].sum() / 2 == pytest.approx(10, abs=0.01)
+
+
+def test_a_full_car_that_can_feed_is_held_just_under_full_and_topped_up_in_time():
+    """It comes at midnight and leaves at 10:00, and tells neither that nor its need."""
+    battery = {"capacity_kwh": 50, "soc_arrival": 0.5, "soc_min": 0.2, "max_discharge_kw": 10}
+    nights = [
+        stay(24 * n, 10 + 24 * n, energy_kwh=5, vehicle_id="a", stated=False, **battery)
+        for n in range(-25, 1)
+    ]
+    day = run_day(fleet_of(*nights), regulation=8)
+    assert day.power_kw.sum() / 2 == pytest.approx(5, abs=0.01)
+    both_ways = np.minimum(day.room_kw["up"], day.room_kw["down"])
+    assert both_ways[10:18].min() >= 8

@@ -11,7 +11,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
+from fleetbid.core.arrays import Floats, Ints, sum_by
 from fleetbid.core.backtest.settlement import with_meter
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
@@ -23,7 +23,7 @@ from fleetbid.core.dispatch.situation import (
     Plugged,
     Situation,
     Trading,
-    seems_full,
+    full_level_kwh,
     unknown_need_kwh,
 )
 from fleetbid.core.dispatch.step import TIME_LIMIT_S, dispatch
@@ -59,7 +59,7 @@ class LiveOperator:
     def __init__(self, inputs: BidInputs) -> None:
         self._inputs = inputs
         self._last_kw = np.full(len(inputs.fleet), np.nan)
-        self._full = np.zeros(len(inputs.fleet), bool)
+        self._full_kwh = np.full(len(inputs.fleet), np.nan)
 
     def _past(self, day: date, midnight: int) -> PastDays:
         inputs = self._inputs
@@ -70,7 +70,7 @@ class LiveOperator:
         """At the day's start: those of `cars` that are there, and the usual arrivals."""
         past, there = self._past(day, grid.start), cars.take(cars.arrival < grid.start)
         unknown = np.full(len(there), np.nan)
-        plugged = _as_told(there, there.present_kwh, np.zeros(len(there), bool), unknown)
+        plugged = _as_told(there, there.present_kwh, unknown, unknown)
         present = read_cars(plugged, past, first_step(grid.start, grid.step_s)).possible
         return Fleet.joined([present, *past.still_to_come(grid.start, grid.end, len(there))])
 
@@ -96,7 +96,7 @@ class LiveOperator:
             here = np.flatnonzero(slots.step == step)
             car, own = slots.battery[here], slots.only(here)
             plugged = _as_told(
-                cars.take(car), level[car], self._full[near[car]], self._last_kw[near[car]]
+                cars.take(car), level[car], self._full_kwh[near[car]], self._last_kw[near[car]]
             )
             trading = _published(inputs, awards, day, now)
             known = sites
@@ -121,8 +121,11 @@ class LiveOperator:
             )
             up_kw[here], down_kw[here] = orders.up_kw * share, orders.down_kw * share
             level[car] += gain_kwh(own, power_kw[here])
-            self._full[near[car]] = seems_full(
-                offered * grid.step_hours, power_kw[here] * grid.step_hours, plugged.full
+            self._full_kwh[near[car]] = full_level_kwh(
+                offered * grid.step_hours,
+                power_kw[here] * grid.step_hours,
+                level[car],
+                plugged.full_kwh,
             )
             self._last_kw[near[car]] = orders.setpoint_kw
             solar_kw[:, step] = orders.solar_kw
@@ -137,7 +140,7 @@ class LiveOperator:
         return LiveDay(slots, power_kw, room, solar_kw, safe_plans)
 
 
-def _as_told(cars: Fleet, level_kwh: Floats, full: Bools, last_kw: Floats) -> Plugged:
+def _as_told(cars: Fleet, level_kwh: Floats, full_kwh: Floats, last_kw: Floats) -> Plugged:
     """Of a session that is not `stated`, the departure and the need are taken away."""
     hidden = ~cars.stated
     fleet = replace(
@@ -147,7 +150,7 @@ def _as_told(cars: Fleet, level_kwh: Floats, full: Bools, last_kw: Floats) -> Pl
         ceiling_kwh=np.where(hidden, unknown_need_kwh(cars), cars.ceiling_kwh),
         present_kwh=level_kwh,
     )
-    return Plugged(fleet, cars.stated, cars.stated, full & hidden, last_kw)
+    return Plugged(fleet, cars.stated, cars.stated, np.where(hidden, full_kwh, np.nan), last_kw)
 
 
 def _published(

@@ -23,6 +23,7 @@ from fleetbid.core.bidding.trimming import trim_reserves
 from fleetbid.core.bidding.warnings import bid_warnings
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import InvalidInputError, MissingDataError
+from fleetbid.core.forecast.departures import spare_room
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.model.timegrid import HOUR
 
@@ -108,6 +109,7 @@ def _problem(
     start = known.rules.intervals(known.day).start
     evening = sold.any_during(start - LEAD_IN_HOURS * HOUR, start)
     problem = frame_problem(known, inputs, options, products, made, warnings, evening)
+    problem = replace(problem, spare_room=spare_room(known.fleet))
     if not options.price_scenarios:
         problem = replace(problem, scenarios=pair_evenly(problem, problem.scenarios))
     if options.reduction or options.scenarios:

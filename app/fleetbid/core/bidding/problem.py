@@ -91,6 +91,8 @@ class BidProblem:
     """The most that the real cars ever could feed and draw. A scaled scenario may show more."""
     sees_real_time: bool = False
     """Whether deviations are planned knowing the real-time price."""
+    spare_room: float = 0.0
+    """The share by which the room planned for must exceed what the reserves take."""
     held: Mapping[Product, Held] = field(default_factory=dict)
     counted_as_won: frozenset[Product] = frozenset()
     """Reserves whose room is kept for their top step, whatever the price."""

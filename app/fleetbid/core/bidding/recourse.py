@@ -72,7 +72,7 @@ def add_recourse(
     terms = DeliveryTerms(
         price=prices.real_time if problem.sees_real_time else day_ahead,
         fee=rules.fee_per_mwh(prices.real_time) + TIE_BREAK_PER_MWH,
-        reserves={product: rules.reserve(product) for product in problem.reserves},
+        reserves={p: rules.reserve(p).widened(1 + problem.spare_room) for p in problem.reserves},
         forfeit={p: forfeit(rules, prices.pay[p]) + TIE_BREAK_PER_MWH for p in problem.reserves},
         cap=None if cap is None or award_sign is None else cap * award_sign,
         # A day can always come that no award fits, so the excess only costs its price again.

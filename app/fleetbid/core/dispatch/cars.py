@@ -8,10 +8,10 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.dispatch.past_days import PastDays, scaled
 from fleetbid.core.dispatch.situation import Plugged
-from fleetbid.core.forecast.departures import Samples, allowed_delays
+from fleetbid.core.forecast.departures import Samples, allowed_delays, top_up_hours
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
-from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
 
 # The figures below are our own choices.
@@ -49,7 +49,7 @@ def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
     begins, level = np.maximum(fleet.arrival, now), fleet.present_kwh
     # A car that stays past its time may leave at any moment, so it gets what it lacks at once.
     overdue = plugged.knows_departure & (fleet.departure <= begins)
-    target = np.where(plugged.full & ~plugged.knows_need, level, fleet.target_kwh)
+    target = np.where(plugged.full & ~plugged.knows_need, plugged.full_kwh, fleet.target_kwh)
     fleet = replace(
         fleet,
         departure=np.where(overdue, np.maximum(step.end, begins + 1), fleet.departure),
@@ -74,13 +74,15 @@ def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
             guess.departure,
             guess.shortfall_kwh,
         )
-        delay_h = fleet.max_delay_h.copy()
-        delay_h[guessed] = guess.delay_h
+        fleet = fleet.changed(
+            guessed,
+            max_delay_h=guess.delay_h,
+            held_back_kwh=guess.held_back_kwh,
+            top_up_h=guess.top_up_h,
+        )
         # The delay allowed binds a car of unknown need, not the stand-in for that need.
         ahead_kwh = np.where(plugged.knows_need, np.inf, level + _UNKNOWN_H * fleet.gain_kw)
-        fleet = replace(
-            fleet, max_delay_h=delay_h, target_kwh=np.minimum(fleet.target_kwh, ahead_kwh)
-        )
+        fleet = replace(fleet, target_kwh=np.minimum(fleet.target_kwh, ahead_kwh))
         possible = Fleet.joined([possible, guess.possible])
         owner = np.r_[owner, np.flatnonzero(guessed).repeat(_SAMPLES)]
     needed_h = np.maximum(fleet.goal_kwh - level, 0) / np.maximum(fleet.gain_kw, ROUNDOFF)
@@ -88,6 +90,13 @@ def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
     laxity_h = np.where(
         guessed, fleet.max_delay_h - behind_h, (fleet.departure - begins) / HOUR - needed_h
     )
+    # Cars that are only held back come last, the emptiest first, so that all keep room both ways.
+    held = (needed_h * fleet.gain_kw <= fleet.held_back_kwh + NEGLIGIBLE) & (
+        fleet.held_back_kwh > 0
+    )
+    held &= fleet.arrival + fleet.top_up_h * HOUR > step.end
+    lacking = needed_h * fleet.gain_kw / np.maximum(fleet.held_back_kwh, ROUNDOFF)
+    laxity_h = np.where(held, DAY / HOUR - lacking, laxity_h)
     slots = plug_in(fleet, step, level)
     share = (np.minimum(fleet.departure, step.end) - begins) / (step.end - now)
     return Cars(fleet, slots, share, taken, laxity_h, departure, shortfall, possible, owner)
@@ -95,6 +104,8 @@ def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
 
 class _Guess(NamedTuple):
     delay_h: Floats
+    held_back_kwh: Floats
+    top_up_h: Floats
     taken: Floats
     departure: Ints
     shortfall_kwh: Floats
@@ -132,22 +143,33 @@ def _guess(
     taken = np.where(knows_need, 1.0, (weight * charges.clip(0, 1)).sum(axis=1).clip(NEGLIGIBLE, 1))
     short = (weight * np.maximum(left_kwh - gain_kw[:, None] * left_h, 0)).sum(axis=1)
 
+    held_kwh, top_up_h = past.risk.held_back_kwh(cars), top_up_hours(samples)
     own = np.arange(len(cars))[:, None]
     picks = _evenly(weight, need + NEGLIGIBLE * hours, _SAMPLES)
-    parts = cars.take(own.repeat(_SAMPLES))
+    parts = replace(cars, held_back_kwh=held_kwh, top_up_h=top_up_h).take(own.repeat(_SAMPLES))
     goal = np.maximum(need[own, picks].ravel(), parts.present_kwh)
     parts = replace(
         parts,
         departure=parts.arrival + np.ceil(hours[own, picks].ravel() * HOUR).astype(np.int64),
         target_kwh=goal,
         ceiling_kwh=goal,
-        reserve_kwh=np.maximum(parts.reserve_kwh, np.minimum(at_once_kwh.repeat(_SAMPLES), goal)),
+        reserve_kwh=np.maximum(
+            parts.reserve_kwh, np.minimum(at_once_kwh.repeat(_SAMPLES), goal - parts.held_back_kwh)
+        ),
         max_delay_h=later_h.repeat(_SAMPLES),
     )
     departure = cars.arrival + np.rint(hours[own, _evenly(weight, hours, 1)][:, 0] * HOUR).astype(
         np.int64
     )
-    return _Guess(delay_h, taken, departure, short / cars.efficiency, scaled(parts, 1 / _SAMPLES))
+    return _Guess(
+        delay_h,
+        held_kwh,
+        top_up_h,
+        taken,
+        departure,
+        short / cars.efficiency,
+        scaled(parts, 1 / _SAMPLES),
+    )
 
 
 def _evenly(weight: Floats, key: Floats, count: int) -> Ints:

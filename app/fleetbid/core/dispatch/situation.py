@@ -29,10 +29,19 @@ class Plugged:
     """With each level as it is now. A departure or a need that is not known is not read."""
     knows_departure: Bools
     knows_need: Bools
-    full: Bools
-    """It did not take what it was offered, so its need is what it has had."""
+    full_kwh: Floats
+    """The level at which it stopped taking what it was offered, which is its need. Else NaN."""
     last_kw: Floats
     """Its setpoint in the step before; NaN if it had none."""
+
+    @property
+    def full(self) -> Bools:
+        return np.isfinite(self.full_kwh)
+
+    @property
+    def is_brimming(self) -> Bools:
+        """Full, and nothing has been taken out since."""
+        return self.fleet.present_kwh > self.full_kwh - _TELLING_KWH
 
 
 @dataclass(frozen=True)
@@ -56,13 +65,13 @@ class Situation:
     """Sessions that are announced and have not begun."""
 
 
-def seems_full(offered_kwh: Floats, taken_kwh: Floats, was_full: Bools) -> Bools:
-    """A car that took far less than its setpoint gave it. It stays so until it draws again."""
-    telling = offered_kwh > _TELLING_KWH
-    stopped = np.where(
-        telling, taken_kwh < _TAKEN_SHARE * offered_kwh, was_full & (taken_kwh < _TELLING_KWH)
-    )
-    return np.where(np.isnan(offered_kwh + taken_kwh), was_full, stopped)
+def full_level_kwh(
+    offered_kwh: Floats, taken_kwh: Floats, level_kwh: Floats, before_kwh: Floats
+) -> Floats:
+    """A car is full if it took far less than its setpoint gave it, until it passes that level."""
+    stopped = (offered_kwh > _TELLING_KWH) & (taken_kwh < _TAKEN_SHARE * offered_kwh)
+    still_kwh = np.where(level_kwh > before_kwh + _TELLING_KWH, np.nan, before_kwh)
+    return np.where(stopped, np.fmax(level_kwh, still_kwh), still_kwh)
 
 
 def unknown_need_kwh(cars: Fleet) -> Floats:

@@ -104,7 +104,9 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     warnings += _crowded(situation.sites, cars.fleet.site, missed_kwh)
     return Dispatch(
         valid_until=step.end,
-        setpoint_kw=with_probes(cars, plugged.full, setpoint, shares["down"], sites, solar_kw),
+        setpoint_kw=with_probes(
+            cars, plugged.is_brimming, setpoint, shares["down"], sites, solar_kw
+        ),
         up_kw=shares["up"],
         down_kw=shares["down"],
         expected_kw=power_kw * cars.taken,

@@ -36,11 +36,16 @@ _LONG_SESSION_H = 6.0
 """A longer session ends at a time of day, whenever it began. A shorter one has its length."""
 _RUSH_H = np.array([0.0, 0.5, 1.0, 2.0, 3.0])
 _LEAST_DELAY_H, _MOST_DELAY_H = 0.15, 12.0
-_MOST_RISK = 0.3
-_VALUE_SHARE = 1.0
+_MOST_RISK = 0.09
+"""Whatever delay earns. It holds what drivers miss to about a hundredth of their energy."""
+_SETTLED_H, _TOP_UP_RISK, _LONGEST_SUSTAIN_H = 3.0, 0.12, 0.25
+"""A car that is held back is topped up when this share of the longer like sessions had ended."""
+_HELD_RISK = 0.5
 _BID_RISK, _BID_DELAY, _BID_MARGIN_H = 0.5, 0.6, 1.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on a share of the
 risk, and on a share of the delay that this allows, though never on more than the margin less."""
+_SPARE_ROOM = 0.25
+"""For the same reason it keeps this much more room than its reserves take."""
 _CHARGING_H = 3
 _PRICE_DAYS = 14
 
@@ -68,10 +73,17 @@ class AcceptedRisk:
 
     by_hour: tuple[float, ...]
     """Of arrival, in UTC."""
+    sustain_h: float = 0.0
+    """How long the reserves that pay must last; zero if none does."""
 
     def of(self, cars: Fleet) -> Floats:
         chance: Floats = np.array(self.by_hour)[cars.arrival // HOUR % 24]
-        return chance
+        return np.where(self.held_back_kwh(cars) > 0, _HELD_RISK * chance, chance)
+
+    def held_back_kwh(self, cars: Fleet) -> Floats:
+        """Enough for a full call either way."""
+        both_kw = cars.gain_kw + cars.max_discharge_kw / cars.efficiency
+        return np.where(cars.max_discharge_kw > 0, self.sustain_h * both_kw, 0.0)
 
 
 NO_RISK = AcceptedRisk((0.0,) * 24)
@@ -150,13 +162,15 @@ def accepted_risk(
     ahead = days.mean(axis=0)[(np.arange(24)[:, None] + np.arange(int(_MOST_DELAY_H))) % 24]
     swing = float(np.median(days.mean(axis=1) - days.min(axis=1)))
     per_mwh = np.maximum(ahead[:, :_CHARGING_H].mean(axis=1) - ahead.min(axis=1), swing / 2)
+    sustain_h = 0.0
     for product in RESERVES:
         pay = reserve_pay(product, rules, prices, grid, Prices.sample)
-        if np.isfinite(pay).any():
+        if np.nansum(pay) > 0:
             reserve = rules.reserve(product)
             per_mwh += max(float(np.nanmedian(pay)), 0) / max(reserve.up + reserve.down, 2)
-    chance = _VALUE_SHARE * per_mwh / KW_PER_MW / max(unserved_per_kwh, ROUNDOFF)
-    return AcceptedRisk(tuple(np.minimum(chance, _MOST_RISK).tolist()))
+            sustain_h = max(sustain_h, min(reserve.sustain_minutes / 60, _LONGEST_SUSTAIN_H))
+    chance = per_mwh / KW_PER_MW / max(unserved_per_kwh, ROUNDOFF)
+    return AcceptedRisk(tuple(np.minimum(chance, _MOST_RISK).tolist()), sustain_h)
 
 
 def allowed_delays(
@@ -188,6 +202,16 @@ def allowed_delays(
     return delays[0], np.array(levels)[best, cars], np.array(delays)[best, cars]
 
 
+def top_up_hours(samples: Samples) -> Floats:
+    """By car, from its arrival. It does not move on with the stay, or it would never come."""
+    order = np.argsort(samples.hours, axis=1)
+    hours, weight = (np.take_along_axis(a, order, 1) for a in (samples.hours, samples.weight))
+    ended = (weight * (hours > _SETTLED_H)).cumsum(axis=1) + _DOUBT
+    accepted = _TOP_UP_RISK * ended[:, -1:]
+    first = (ended > accepted).argmax(axis=1)
+    return np.where(accepted[:, 0] > _DOUBT, hours[np.arange(len(hours)), first], 0.0)
+
+
 def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     """The sessions, with the delay that live dispatch would allow each that is not `stated`."""
     if sessions.stated.all():
@@ -195,12 +219,21 @@ def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     cars, start = sessions.take(~sessions.stated), np.zeros(int((~sessions.stated).sum()))
     samples = habits.like(cars)
     _, at_once_kwh, delay_h = allowed_delays(samples, cars.gain_kw, start, start, risk.of(cars))
-    reserve_kwh, max_delay_h = sessions.reserve_kwh.copy(), sessions.max_delay_h.copy()
-    reserve_kwh[~sessions.stated] = np.maximum(
-        cars.reserve_kwh, np.minimum(at_once_kwh, cars.goal_kwh)
-    )
-    max_delay_h[~sessions.stated] = delay_h
-    return replace(sessions, reserve_kwh=reserve_kwh, max_delay_h=max_delay_h)
+    held_kwh = risk.held_back_kwh(cars)
+    allowed = {
+        "reserve_kwh": np.maximum(
+            cars.reserve_kwh, np.minimum(at_once_kwh, cars.goal_kwh - held_kwh)
+        ),
+        "max_delay_h": delay_h,
+        "held_back_kwh": held_kwh,
+        "top_up_h": top_up_hours(samples),
+    }
+    return sessions.changed(~sessions.stated, **allowed)
+
+
+def spare_room(sessions: Fleet) -> float:
+    """For a bid, by the share of its sessions that are not `stated`."""
+    return _SPARE_ROOM * np.count_nonzero(~sessions.stated) / max(len(sessions), 1)
 
 
 def as_dispatched(
@@ -215,7 +248,7 @@ def as_dispatched(
     if sessions.stated.all():
         return sessions
     risk = accepted_risk(rules, prices.published(gate, gate), gate, unserved_per_kwh)
-    risk = AcceptedRisk(tuple(_BID_RISK * chance for chance in risk.by_hour))
+    risk = replace(risk, by_hour=tuple(_BID_RISK * chance for chance in risk.by_hour))
     planned = delayed(sessions, Habits(history, rules.timezone), risk)
     delay_h = planned.max_delay_h
     shorter_h = np.maximum(_BID_DELAY * delay_h, delay_h - _BID_MARGIN_H)

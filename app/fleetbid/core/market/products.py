@@ -1,7 +1,7 @@
 """What can be traded. A further reserve is a further row of `RESERVES`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import time
 from typing import Literal
 
@@ -78,6 +78,9 @@ class ReserveProduct:
     def least_forfeit(self) -> float:
         """Per MW per hour. A dispatch must not give up availability to save a deviation fee."""
         return FIRM_PER_MWH if self.min_availability else 0.0
+
+    def widened(self, factor: float) -> "ReserveProduct":
+        return replace(self, up=self.up * factor, down=self.down * factor)
 
     def takes(self, side: Side) -> float:
         return self.up if side == "up" else self.down

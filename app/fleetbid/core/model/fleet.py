@@ -66,6 +66,9 @@ class Fleet:
     """Whether the driver gave the departure and the need at plug-in."""
     max_delay_h: Floats
     """How far the car may fall behind charging on arrival; infinite where only its target binds."""
+    held_back_kwh: Floats
+    """What it may lack of its goal, however long the delay, until `top_up_h` after its arrival."""
+    top_up_h: Floats
     charge_curve: Objects
     """None, or rising pairs of a level and the most power from that level up."""
     charge_point_id: Objects
@@ -86,6 +89,13 @@ class Fleet:
 
     def take(self, which: Bools | Ints) -> "Fleet":
         return Fleet(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def changed(self, which: Bools, **values: Floats) -> "Fleet":
+        """With these values, given for the sessions in `which` alone."""
+        whole: dict[str, Any] = {name: getattr(self, name).copy() for name in values}
+        for name, column in whole.items():
+            column[which] = values[name]
+        return replace(self, **whole)
 
     def during(self, start: int, end: int) -> "Fleet":
         """The sessions that are plugged in at some time in [start, end)."""
@@ -244,6 +254,8 @@ class _SessionTable:
             site=self.numbers("site_number", 0).astype(np.int64),
             stated=self.numbers("stated", 1) > 0,
             max_delay_h=np.full(self.count, np.inf),
+            held_back_kwh=np.zeros(self.count),
+            top_up_h=np.zeros(self.count),
             charge_curve=self.charge_curves(),
             charge_point_id=self.objects("charge_point_id"),
             evse_id=self.objects("evse_id"),

@@ -4,7 +4,7 @@ A car is a dictionary, as it is recorded: the session's fields as sent, with tim
 
     level_kwh   what the battery is taken to have gained since arrival
     read_at     when the last reading that was believed was taken; absent if there was none
-    full        whether it has stopped taking what it is offered
+    full_kwh    the level at which it stopped taking what it was offered; absent if it has not
     power_kw    its setpoint, and `expected_kw` the mean that it was expected to draw
 """
 
@@ -19,7 +19,12 @@ import pandas as pd
 
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.dispatch.past_days import PastDays
-from fleetbid.core.dispatch.situation import UNKNOWN_NEED_KWH, UNKNOWN_STAY_S, Plugged, seems_full
+from fleetbid.core.dispatch.situation import (
+    UNKNOWN_NEED_KWH,
+    UNKNOWN_STAY_S,
+    Plugged,
+    full_level_kwh,
+)
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import stored
@@ -37,7 +42,7 @@ _METER_ERROR, _METER_SLACK_KWH, _CHARGE_SLACK = 1.05, 0.25, 0.02
 """How far a reading may pass what the charger could have given: a share, and a last digit."""
 _MOST_NAMED = 3
 _TIMES = ("arrival", "departure", "measured_at")
-_STATE = ("level_kwh", "read_at", "full", "power_kw", "expected_kw")
+_STATE = ("level_kwh", "read_at", "full_kwh", "power_kw", "expected_kw")
 
 
 def as_cars(sessions: Sequence[PluggedSession], timezone: str, step: TimeGrid) -> list[Car]:
@@ -212,9 +217,8 @@ def plugged_in(
     offered = np.where(both_read, last_kw * ran_h, np.nan)
     # A battery reports whole percents, so less than that tells nothing.
     offered[offered < _coarseness(column("soc_now")) * np.nan_to_num(fleet.capacity_kwh)] = np.nan
-    full = (
-        seems_full(offered, (level - last_level) / eta, column("full", before, 0) > 0) & ~knows_need
-    )
+    full = full_level_kwh(offered, (level - last_level) / eta, level, column("full_kwh", before))
+    full[knows_need] = np.nan
     return Plugged(
         replace(fleet, present_kwh=level), knows_departure, knows_need, full, last_kw
     ), read_at

@@ -9,8 +9,6 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
-import pandas as pd
-import sqlalchemy as sa
 
 from fleetbid.core.arrays import Floats, sum_by
 from fleetbid.core.budget import Budget
@@ -48,10 +46,10 @@ from fleetbid.runs.trading.documents import (
 )
 from fleetbid.runs.trading.history import has_arrivals, past_days
 from fleetbid.runs.trading.uploads import only_market
-from fleetbid.store import dispatches, resources
+from fleetbid.store import dispatches
 from fleetbid.store.database import Database
 from fleetbid.store.dispatches import Record
-from fleetbid.store.sessions import read_sessions, write_sessions
+from fleetbid.store.sessions import keep_ended
 
 _AT_RISK_KWH, _MOST_AT_RISK = 0.5, 20
 _PRICE_DAYS = 15
@@ -110,7 +108,7 @@ def answer_dispatch(
         with database.write() as connection:
             if last and left:
                 efficiency = settings.defaults.efficiency or DEFAULT_EFFICIENCY
-                _keep_history(connection, fleet_id, as_history(left, last, now, efficiency), now)
+                keep_ended(connection, fleet_id, as_history(left, last, now, efficiency), now)
             dispatches.put(connection, fleet_id, record)
     return answer
 
@@ -151,23 +149,6 @@ def _bookings(data: Data, name: str, step: TimeGrid) -> Fleet | None:
             return None
     known = data.sessions(name, step.end, step.start + DAY)
     return known.take((known.arrival >= step.end) & known.stated)
-
-
-def _keep_history(connection: sa.Connection, fleet_id: int, ended: pd.DataFrame, now: int) -> None:
-    """A session that was uploaded after it ended is the better record, so it is left as it is."""
-    if not len(ended):
-        return
-    revision = resources.next_revision(connection, fleet_id)
-    stored = read_sessions(
-        connection, fleet_id, revision, int(ended["departure"].min()) - HOUR, now
-    )
-    stored = stored[stored["departure"] <= now]
-    known = {(row.vehicle_id, row.arrival) for row in stored.itertuples()}
-    fresh = [
-        (row.get("vehicle_id"), row["arrival"]) not in known for row in ended.to_dict("records")
-    ]
-    if any(fresh):
-        write_sessions(connection, fleet_id, revision, ended[fresh])
 
 
 def _answer(
@@ -281,7 +262,7 @@ def _record(
     state = zip(
         plugged.fleet.max_charge_kw.tolist(),
         plugged.fleet.present_kwh.tolist(),
-        plugged.full.tolist(),
+        plugged.full_kwh.tolist(),
         orders.setpoint_kw.tolist(),
         orders.expected_kw.tolist(),
         read_at.tolist(),
@@ -292,11 +273,10 @@ def _record(
         | {
             "inferred_charge_kw": most,
             "level_kwh": level,
-            "full": full,
             "power_kw": kw,
             "expected_kw": expected,
         }
-        | ({} if math.isnan(at) else {"read_at": at})
+        | {name: v for name, v in (("read_at", at), ("full_kwh", full)) if not math.isnan(v)}
         for car, (most, level, full, kw, expected, at) in zip(cars, state, strict=True)
     ]
     up_kw, down_kw = (

@@ -17,7 +17,7 @@ MAX_DAYS = 366
 class BacktestBid(BidSettings):
     """How each day's bid is made. `price_scenarios` cannot be tested."""
 
-    basis: Literal["auto", "history", "planned"] = described(
+    basis: Literal["auto", "history", "planned", "blended"] = described(
         "`history` forecasts the fleet. `planned` lets each bid know its day's stays.",
         "history",
         default="history",
