@@ -19,7 +19,7 @@ from fleetbid.core.bidding.scenarios.price_paths import price_errors
 from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
 from fleetbid.core.bidding.solve import ChosenCurves, choose_curves, value_curves
 from fleetbid.core.bidding.steps import forecast_breaks, given_breaks
-from fleetbid.core.bidding.trimming import trim_reserves
+from fleetbid.core.bidding.trimming import keep_available, trim_reserves
 from fleetbid.core.bidding.warnings import bid_warnings
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import InvalidInputError, MissingDataError
@@ -80,7 +80,7 @@ def _default_bid(
         tried = _outcomes(unseen, chosen, budget.part(0.6, 0.8))
         limit = options.risk.max_shortfall
         sized, calibration = size_reserves(unseen, chosen.curves, tried, limit, warnings)
-        chosen = replace(chosen, curves=sized)
+        chosen = replace(chosen, curves=keep_available(unseen, sized, tried))
     outcomes = _outcomes(problem, chosen, budget.part(0.8, 0.9))
     trimmed = trim_reserves(problem, chosen.curves, outcomes, options.risk.max_shortfall)
     if trimmed != chosen.curves:

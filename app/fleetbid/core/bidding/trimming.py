@@ -19,7 +19,7 @@ from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.problem import BidProblem, ScenarioOutcome
 from fleetbid.core.market.curves import Curve, make_curve
 from fleetbid.core.market.settlement import forfeit
-from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE
+from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
 
 _FACTORS = np.linspace(1, 0, 201)
 _MULTIPLIERS = np.geomspace(1e-2, 1e8, 250)
@@ -54,10 +54,15 @@ def trim_reserves(
     excess, steps = missing - (max_shortfall + SOLVER_NOISE) * sold, np.arange(len(kw))
     if excess[:, 0].sum() <= 0:
         return tuple(curves)
+    chosen = np.zeros(len(kw), np.int64)
     for multiplier in _MULTIPLIERS:
-        chosen = (earned - multiplier * excess).argmax(axis=1)
+        before, chosen = chosen, (earned - multiplier * excess).argmax(axis=1)
         if excess[steps, chosen].sum() <= 0:
             break
+    # Many steps may turn at the same multiplier. Only as many are cut as the limit needs.
+    gain = excess[steps, before] - excess[steps, chosen]
+    needed = np.cumsum(gain) - gain < excess[steps, before].sum()
+    chosen = np.where(needed, chosen, before)
     by_curve = np.split(kw[steps, chosen], np.cumsum([len(c.prices) for c in reserves])[:-1])
     trimmed = {
         # A step that is cut takes the steps under it along.
@@ -72,6 +77,31 @@ def trim_reserves(
         for c, own in zip(reserves, by_curve, strict=True)
     }
     return tuple(trimmed.get(curve, curve) for curve in curves)
+
+
+def keep_available(
+    problem: BidProblem, curves: Sequence[Curve], outcomes: Sequence[ScenarioOutcome]
+) -> tuple[Curve, ...]:
+    """The curves, each held to what was wholly there as often as its `min_availability` asks.
+
+    The outcomes are of equally likely days that the curves were not fitted to. The order statistic
+    is that of `promises`.
+    """
+
+    def capped(curve: Curve) -> Curve:
+        chance = curve.product != "energy" and problem.rules.reserve(curve.product).min_availability
+        if not chance:
+            return curve
+        intervals = problem.intervals.overlaps(np.array([curve.start]), np.array([curve.end]))[1]
+        awarded = np.array([outcome.awards_kw[curve.product][intervals] for outcome in outcomes])
+        short = np.array([outcome.short_kw[curve.product][intervals] for outcome in outcomes])
+        there_kw = np.where(short > NEGLIGIBLE, awarded - short, np.inf).min(axis=1)
+        won = awarded.any(axis=1)
+        let_off = max(int((won.sum() + 1) * (1 - chance) + ROUNDOFF) - 1, 0)
+        kw = np.minimum(curve.quantities_kw, np.sort(there_kw)[let_off]).tolist()
+        return make_curve(curve.product, curve.start, curve.end, curve.prices, kw, problem.rules)
+
+    return tuple(map(capped, curves))
 
 
 def _choices(problem: BidProblem, curve: Curve, outcomes: Sequence[ScenarioOutcome]) -> _Choices:
