@@ -145,3 +145,9 @@ def test_no_heading_with_a_word_for_end_can_be_the_start():
         for text in (f"{end} {other}", f"{other} {end}"):
             ranks = [SERIES_FIELDS[n].rank(n, parse_heading(text)) for n in ("time", "date", "end")]
             assert [rank is not None for rank in ranks] == [False, False, True], text
+
+
+def test_ends_without_a_date_beside_a_column_of_zones():
+    rows = ["01:00,CEST,02:00", "02:00,CEST,02:00", "02:00,CET,03:00", "03:00,CET,04:00"]
+    file = table("Datum,von,Zeitzone von,bis,da_price", [f"25.10.2026,{row}" for row in rows])
+    assert intervals(prices(file)) == unbroken("2026-10-24 23:00", 4)

@@ -137,6 +137,8 @@ def test_a_price_in_the_hour_that_spring_skips_shows_a_wrong_zone():
         ("Date,Hour", [f"{DAY},0", f"{DAY},1"], "00:00"),
         ("Date,Time", [f"{DAY},03:00", f"{DAY},04:00"], "03:00"),
         ("Date,Period", [f"{DAY},03:00-04:00", f"{DAY},04:00-05:00"], "03:00"),
+        ("Date,Time", [f"{DAY},03:00 - 04:00", f"{DAY},04:00 - 05:00"], "03:00"),
+        ("Start (Eastern Time)", [f"{DAY} 03:00", f"{DAY} 04:00"], "08:00"),
         ("Date,From,To", [f"{DAY},22:00,23:00", f"{DAY},23:00,00:00"], "22:00"),
         ("Date,Time", [f"{DAY},23:00", f"{DAY},24:00"], "22:00"),
         ("Date,End time", [f"{DAY},23:00", f"{DAY},00:00"], "22:00"),

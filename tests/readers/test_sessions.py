@@ -30,6 +30,8 @@ def body(*rows):
         f"Date de début,Date de fin,L'énergie (Wh)\n{TIMES},12500",
         f"Ladebeginn,Ladeende,Geladene Energie (kWh)\n{TIMES},12.5",
         f"Date déconnexion,Date de connexion,kWh\n{STAY[1]},{STAY[0]},12.5",
+        f"Start,End,Meter start (Wh),Meter stop (Wh)\n{TIMES},800100,812600",
+        f"carConnected,carDisconnected,kiloWattHours\n{TIMES},12.5",
         f"Starttijd,Eindtijd,Verbruik (kWh)\n{TIMES},12.5",
         f"Fecha de inicio,Fecha de finalización,Energía consumida (kWh)\n{TIMES},12.5",
         f"DEBUT DE SESSION,FIN DE SESSION,ENERGIE DELIVREE (KWH)\n{TIMES},12.5",
@@ -86,6 +88,7 @@ def test_a_column_can_be_left_unread_and_a_misspelt_one_is_pointed_out():
     ("file", "cause", "option"),
     [
         (f"Start,End,Energy\n{TIMES},12500", "energy_unit", {"energy_unit": "Wh"}),
+        (f"Start,End,meterStart,meterStop\n{TIMES},20,12520", "energy_unit", {"energy_unit": "Wh"}),
         (f"Start,End,kWh,Max power\n{TIMES},12.5,7400", "power_unit", {"power_unit": "W"}),
         (f"Start,Duration,kWh\n{STAY[0]},13,12.5", "duration_unit", {"duration_unit": "hours"}),
         (

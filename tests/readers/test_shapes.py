@@ -22,6 +22,7 @@ ROWS = [{"startsAt": time, "price": price} for time, price in PAIRS]
         {"unix_seconds": [1767571200, 1767574800], "price": [4.05, 4.15], "unit": "ct/kWh"},
         {"meta": {"unit": "EUR/kWh"}, "series": [[1767571200000, 0.0405], [1767574800000, 0.0415]]},
         {"result": {"records": [{"fields": row} for row in ROWS]}},
+        {"days": [{"start": HOURS[0], "values": [row | {"value": 900} for row in ROWS]}]},
         {"zone": {"prices": dict(PAIRS)}},
     ],
 )

@@ -46,7 +46,8 @@ def read_capped(
     A small text is read on the spot, since it cannot unfold. XML can: it leaves out repeats.
     """
     packed = is_packed(content)
-    if len(content) <= _SMALL_TEXT and not packed and b"<" not in content[:16].lstrip():
+    may_be_xml = b"<" in content[:4096] and not content[:100].lstrip().startswith((b"{", b"["))
+    if len(content) <= _SMALL_TEXT and not packed and not may_be_xml:
         return reader(content, *args, **kwargs)
     text_bytes = len(content) * (_PACKING_RATIO if packed else 1)
     with _AT_ONCE:

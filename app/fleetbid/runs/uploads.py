@@ -87,11 +87,11 @@ def upload_series(
     _warn_of_zone(reading, options, upload.owner)
     _warn_of_currency(reading, settings.get("currency"))
     if options.dry_run:
-        return Receipt(id=None, preview=_preview(reading), **_account(reading))
+        return Receipt(id=None, preview=preview_of(reading), **account_of(reading))
     with database.write() as connection:
         owner = resources.get(connection, upload.owner, name)
         stored = store_upload(connection, owner.id, upload.name, reading.table, upload.write)
-    return Receipt(id=stored.id, **_account(reading))
+    return Receipt(id=stored.id, **account_of(reading))
 
 
 def upload_snapshot(
@@ -109,7 +109,7 @@ def upload_snapshot(
     if known:
         _warn_of_zone(reading, options, "fleet")
     _warn_of_sites(reading, sites)
-    account = _account(reading)
+    account = account_of(reading)
     account["energy_kwh"] = needed_kwh(complete_sessions(reading.table, defaults))
     if not known and not options.timezone:
         account["warnings"].append(
@@ -117,7 +117,7 @@ def upload_snapshot(
             "so. Set another with PUT on the fleet, or with the timezone parameter."
         )
     if options.dry_run:
-        return SnapshotReceipt(id=None, preview=_preview(reading), **account)
+        return SnapshotReceipt(id=None, preview=preview_of(reading), **account)
     with database.write() as connection:
         stored = store_snapshot(connection, name, fleet.model_dump(mode="json"), reading.table)
     return SnapshotReceipt(id=stored.id, **account)
@@ -164,7 +164,7 @@ def _warn_of_sites(reading: Reading, sites: Collection[str]) -> None:
         )
 
 
-def _preview(reading: Reading) -> list[dict[str, Any]]:
+def preview_of(reading: Reading) -> list[dict[str, Any]]:
     return [
         {
             str(name): iso(value) if name in (*_TIMES, "measured_at") else value
@@ -175,7 +175,7 @@ def _preview(reading: Reading) -> list[dict[str, Any]]:
     ]
 
 
-def _account(reading: Reading) -> dict[str, Any]:
+def account_of(reading: Reading) -> dict[str, Any]:
     table = reading.table
     times = table[table.columns.intersection(_TIMES)]
     return {

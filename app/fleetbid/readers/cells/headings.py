@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from fleetbid.readers.cells.units import Quantity, Unit, split_unit
 from fleetbid.readers.cells.words import PRICE
+from fleetbid.readers.cells.zones import standard_zone
 
 LONGEST_HEADING = 200
 # In a heading, the name of a winter time stands for its region's clock all year.
@@ -28,18 +29,19 @@ _FIXED_ZONE = re.compile(r"(?:utc|gmt) ?([+-]\d\d?)(?::?(\d\d))?", re.I)
 _NAMED_ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/]+")
 _JOINED_UTC = re.compile(r"^(utc|gmt)|(utc|gmt)$", re.I)
 _WINTER_WORDS = {"cet", "mez", "eet", "wet", "est", "cst", "mst", "pst"}
-_STANDARD_TIME = re.compile(r"(eastern|central|mountain|pacific) standard time", re.I)
-_STANDARD_ZONES = {"e": "Etc/GMT+5", "c": "Etc/GMT+6", "m": "Etc/GMT+7", "p": "Etc/GMT+8"}
+_AMERICAN_TIME = re.compile(
+    r"(?<!australian )(eastern|central|mountain|pacific)(?: (standard|prevailing))? time", re.I
+)
 _ZONE_IN_TITLE = re.compile(
     r"(?:time ?zone|zeitzone|tijdzone|tidsz?s?one?|fuseau horaire|zona horaria"
     r"|(?:time|timestamp|hour|zeite|tijde|tide)[snr](?:-ending)?(?: (?:are|is|sind|given|in))+)"
-    r"\W{1,3}([\w/+:-]+(?: standard time)?)",
+    r"\W{1,3}([\w/+:-]+(?:(?: standard| prevailing)? time)?)",
     re.I,
 )
 # A bidding zone, as `SCA|AT`, `SE3` or `(DE-LU)`.
 _COUNTRIES = "AT|BE|BG|CH|CZ|DE|EE|ES|FI|FR|GB|GR|HR|HU|IE|IT|LT|LU|LV|NL|PL|PT|RO|SI|SK"
 _PLACE = re.compile(
-    r"[A-Z]{3}\|([\w-]+)|(?<![A-Za-z])((?i:no[1-5]|se[1-4]|dk[12]))(?!\d)"
+    r"[A-Z]{3}\|([\w-]+)|(?<![A-Za-z])((?i:no[1-5]|se[1-4]|dk[12])|(?:NO|SE|DK)_\d)(?!\d)"
     rf"|(?<![A-Za-z])((?:{_COUNTRIES})(?:[-_/](?:{_COUNTRIES}))*)(?![A-Za-z])"
 )
 # Run together, `date de connexion` and `date déconnexion` would be one key.
@@ -105,13 +107,15 @@ _compiled = lru_cache(maxsize=None)(re.compile)
 
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
-    zone, rest = None, text
+    zone: str | None = None
+    rest = text
     if fixed := _FIXED_ZONE.search(text):
         zone, rest = f"{fixed[1]}:{fixed[2] or '00'}", _FIXED_ZONE.sub(" ", text)
     elif named := _NAMED_ZONE.search(text):
         zone, rest = named[0], _NAMED_ZONE.sub(" ", text)
-    elif standard := _STANDARD_TIME.search(text):
-        zone, rest = _STANDARD_ZONES[standard[1][0].lower()], _STANDARD_TIME.sub(" ", text)
+    elif spelt := _AMERICAN_TIME.search(text):
+        zone, rest = _ZONE_OF_WORD[f"{spelt[1][0].lower()}pt"], _AMERICAN_TIME.sub(" ", text)
+        zone = standard_zone(zone) if (spelt[2] or "").lower() == "standard" else zone
     unit, words = split_unit(_JOINED_UTC.sub(" utc ", rest.replace("WET/WEST", "WET")))
     names = [word for word in words if word in _ZONE_OF_WORD]
     key = "".join(_IN_KEY.get(word, word) for word in words if word not in _ZONE_OF_WORD)

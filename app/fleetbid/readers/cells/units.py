@@ -31,6 +31,7 @@ _MEASURE = re.compile(
 _SPLIT_MEASURE = re.compile(r"(?<![a-z])([km])[ _]wh(?![a-z])", re.I)
 # Energy-Charts heads a price with the units of all that could share its axis.
 _PER_TONNE = re.compile(r",\s*\w+/t ?CO2", re.I)
+_SPELT_KWH = re.compile(r"kilo[ _]?watt[ _-]?(hours?|stunden?)", re.I)
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W_]+|[%€$£¢]")
 
@@ -69,7 +70,7 @@ def is_currency(written: str, code: str) -> bool:
 
 def words_of(text: str) -> list[str]:
     """Lower-case words without accents: `Énergie_totalKWh` is energie, total, kwh."""
-    text = _SPLIT_MEASURE.sub(r"\1wh", _PER_TONNE.sub("", text))
+    text = _SPLIT_MEASURE.sub(r"\1wh", _PER_TONNE.sub("", _SPELT_KWH.sub(" kwh ", text)))
     text = _MEASURE.sub(lambda found: f" {(found[1] or found[2]).lower()} ", text)
     text = unicodedata.normalize("NFKD", _WORD_BREAK.sub(" ", _JOINED_CURRENCY.sub(r" \1", text)))
     text = text.casefold().translate(_PLAIN_LETTERS)

@@ -136,10 +136,10 @@ def sheet_from_records(records: list[Any]) -> Sheet:
         records[index] = dict(flat(record))
         names |= dict.fromkeys(records[index])
         check_limit(len(names), limits.MAX_COLUMNS, "columns")
-    sheet = Sheet([_whole(name[:LONGEST_HEADING]) for name in names])
+    sheet = Sheet([whole(name[:LONGEST_HEADING]) for name in names])
     for first in range(0, len(records), _BLOCK):
         block = records[first : first + _BLOCK]
-        rows = [[_whole(cell_text(record.get(name))) for name in names] for record in block]
+        rows = [[whole(cell_text(record.get(name))) for name in names] for record in block]
         sheet.add(rows, range(first + 1, first + 1 + len(rows)))
     return sheet
 
@@ -159,6 +159,6 @@ def flat(record: dict[str, Any], prefix: str = "", depth: int = 1) -> Iterator[t
             yield prefix + name, value
 
 
-def _whole(text: str) -> str:
+def whole(text: str) -> str:
     """JSON can spell half a character, which nothing can store."""
     return text if text.isascii() else text.encode(errors="replace").decode()

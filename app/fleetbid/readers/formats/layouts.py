@@ -20,9 +20,11 @@ from fleetbid.readers.formats.sheet import (
     sheet_from_rows,
     title_of,
 )
+from fleetbid.readers.limits import MAX_COLUMNS
 
 _FEWEST_PERIODS = 23
 _MOST_HOURS = 25
+_MOST_PERIODS = 300
 _BLOCK = 2000
 _DATE_IN_TEXT = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
 _UNIT_IN_LABEL = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
@@ -72,12 +74,12 @@ def _tagged_tables(
 def period_columns(row: Row) -> dict[int, Period]:
     """The columns of a row of headings such as `Date, 1, 2, ..., 24`; none for any other row."""
     periods: dict[int, Period] = {}
-    for column, cell in enumerate(row if len(row) >= _FEWEST_PERIODS else []):
+    for column, cell in enumerate(row[:MAX_COLUMNS] if len(row) >= _FEWEST_PERIODS else []):
         if (period := parse_period(cell)) is not None:
             periods[column] = period
         elif periods:
             break
-    if len(periods) < _FEWEST_PERIODS or has_time(row[: min(periods)]):
+    if not _FEWEST_PERIODS <= len(periods) <= _MOST_PERIODS or has_time(row[: min(periods)]):
         return {}
     numbers, clocks = np.array(list(periods.values()))[:, :2].T
     counted = numbers[0] <= 1 and np.isin(np.diff(numbers), (0, 1)).all() and numbers[-1] >= 22

@@ -6,7 +6,8 @@ from typing import Any
 
 from fleetbid.readers import limits
 from fleetbid.readers.cells.headings import LONGEST_HEADING
-from fleetbid.readers.formats.documents import flat, named_rows, too_deep
+from fleetbid.readers.cells.shapes import LONGEST_CELL
+from fleetbid.readers.formats.documents import flat, named_rows, too_deep, whole
 from fleetbid.readers.formats.sheet import Knows, cell_text, has_time
 
 Path = tuple[str, ...]
@@ -14,6 +15,7 @@ Record = dict[str, Any]
 
 _OF_ALL_ROWS = ("unit", "units", "currency", "timezone")
 _SAMPLE = 20
+_MOST_SHARED = 20
 _LONGEST_BARE_DATE = 10
 
 
@@ -39,7 +41,8 @@ class _List:
         dated = any(_is_time(value) and len(str(value)) >= _LONGEST_BARE_DATE for value in values)
         records: list[Any] = []
         for rows, owners in self.pieces:
-            shared = {k: v for owner in owners for k, v in _said_of_rows(owner, not dated)}
+            said = [pair for owner in owners for pair in _said_of_rows(owner, not dated)]
+            shared = dict(said[-_MOST_SHARED:])
             records += [shared | r if shared and isinstance(r, dict) else r for r in rows]
         return records
 
@@ -66,7 +69,7 @@ def nested_tables(document: Any, knows: Knows, is_series: bool) -> dict[str, lis
         within = path[: len(best)] == best or best[: len(path)] == path
         return not within and merits[path][:2] == merits[best][:2]
 
-    return {".".join(p): lists[p].records() for p in lists if p == best or is_beside(p)}
+    return {whole(".".join(p)): lists[p].records() for p in lists if p == best or is_beside(p)}
 
 
 def _collect(node: Any, path: Path, owners: list[Record], lists: dict[Path, _List]) -> None:
@@ -119,7 +122,7 @@ def _said_of_rows(owner: Record, needs_date: bool) -> Iterator[tuple[str, Any]]:
             yield from ((k, value[k]) for k in _OF_ALL_ROWS if isinstance(value.get(k), str))
         elif name.lower().endswith("id") and isinstance(value, int | str):
             yield name, str(value)[: LONGEST_HEADING + 1]
-        elif isinstance(value, str) and len(value) <= LONGEST_HEADING:
+        elif isinstance(value, str) and len(value) <= LONGEST_CELL:
             if _is_time(value):
                 if needs_date and (len(value) == _LONGEST_BARE_DATE or "T00:00" in value):
                     yield name, value[:_LONGEST_BARE_DATE]

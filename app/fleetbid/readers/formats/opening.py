@@ -7,7 +7,8 @@ from typing import Any
 
 from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.readers import limits
-from fleetbid.readers.cells.headings import compact
+from fleetbid.readers.cells.headings import compact, zone_in_title
+from fleetbid.readers.cells.units import split_unit
 from fleetbid.readers.formats.archives import File, Unpacker
 from fleetbid.readers.formats.delimited import delimited_rows
 from fleetbid.readers.formats.documents import (
@@ -27,7 +28,7 @@ from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.reading import Understood
 from fleetbid.readers.report import choose_from
 
-_JSON = re.compile(r"\s*(```json|(//.*\s*)*\{|\[\s*([\[\]{\"\d]|$))")
+_JSON = re.compile(r"\s*(```json|//.*\s*[\[{/]|\{|\[\s*([\[\]{\"\d]|$))")
 _MARKUP = re.compile(r"\s*(<[?!]|<html|<table|<meta|<\w+[^>]*xmlns|<[\w:]+_MarketDoc|%PDF)", re.I)
 
 
@@ -157,7 +158,7 @@ def _named(parts: list[Opened], name: str) -> list[Opened]:
 
 def _joined(parts: list[Opened], knows: Knows) -> Opened:
     """Files or worksheets with the same headings are one table, as in a zip of daily prices."""
-    groups: dict[tuple[str, ...], list[tuple[Opened, Sheet]]] = {}
+    groups: dict[tuple[object, ...], list[tuple[Opened, Sheet]]] = {}
     for part in parts:
         if part.sheet is None:
             raise InvalidInputError(
@@ -166,11 +167,20 @@ def _joined(parts: list[Opened], knows: Knows) -> Opened:
         # Columns that mean nothing to us, and the order of all, may differ from sheet to sheet.
         headings = list(filter(None, part.sheet.headings))
         known = list(filter(knows, headings))
-        key = tuple(sorted(map(compact, known if len(known) > 1 else headings)))
+        title = part.sheet.title  # The first one's would hold for all.
+        priced = (unit := split_unit(title)[0]).currency or unit.cents
+        key = (
+            *sorted(map(compact, known if len(known) > 1 else headings)),
+            unit if priced else None,
+            zone_in_title(title),
+        )
         groups.setdefault(key, []).append((part, part.sheet))
     tables = []
     for (first, model), *rest in groups.values():
-        joined = Sheet(model.headings, model.title)
+        more = {compact(text): text for _, sheet in rest for text in sheet.headings}
+        seen = {"", *map(compact, model.headings)}
+        extra = [text for name, text in more.items() if name not in seen]
+        joined = Sheet([*model.headings, *extra], model.title)
         for part, sheet in ((first, model), *rest):
             joined.extend(sheet, part.name)
         merit = (joined.has_times(), len(joined) > 0, sum(map(knows, filter(None, model.headings))))
@@ -183,7 +193,7 @@ def _joined(parts: list[Opened], knows: Knows) -> Opened:
 def left_out(best: Opened, others: list[Opened]) -> tuple[str, Remedy]:
     names = [name for other in others for name in other.names]
     warning = (
-        f"Not read, because their headings differ from those of {best.name!r}: "
+        f"Not read, because their headings or units differ from those of {best.name!r}: "
         f"{', '.join(map(repr, names[:20]))}. If one holds data, send its name as sheet."
     )
     return warning, Remedy("sheet", names[: limits.MAX_CHOICES])

@@ -134,7 +134,9 @@ def _keep_ends_as_ends(table: Table) -> None:
 
 def _dated_otherwise(table: Table, start: TimeColumn | None) -> TimeColumn | None:
     """No usual heading has dates under it. What was taken for the time may hold its hours."""
-    found = _time_without_heading(table) or _by_word(table, "time", START)
+    dates = (time_column(table, "time", column) for _, column in table.ranked("date"))
+    found = next((date for date in dates if date.has_dates), None)
+    found = found or _time_without_heading(table) or _by_word(table, "time", START)
     if found is None:
         if start is not None and "time" not in table.mapped and table.ranked("end"):
             table.release("time")
@@ -142,6 +144,8 @@ def _dated_otherwise(table: Table, start: TimeColumn | None) -> TimeColumn | Non
         if start is not None and start.is_clock_only:
             table.refuse("The times have no date", "date:HEADING")
         return start
+    if start is not None and not start.is_clock_only and "time" in table.mapped:
+        table.mapped["hour"] = table.mapped.pop("time")
     table.release("time")
     table.use("time", found.column)
     table.used.update(c for part in _DATE_PARTS for c in table.matching(part))
@@ -218,7 +222,7 @@ def _stamped(
         return Timing(end_moments(table, time, _closing(wall), valued), unknown, is_end=True)
     moments = read_moments(table, time, wall, table.column("timezone"), valued)
     if end is not None:
-        return Timing(moments, _until(table, start, end, day_first))
+        return Timing(moments, _until(table, start, end, moments, day_first))
     return Timing(moments, unknown, doubt=_doubt(table, time, wall, moments))
 
 
@@ -348,7 +352,9 @@ def _doubt(
     )
 
 
-def _until(table: Table, start: TimeColumn, end: TimeColumn, day_first: bool) -> Floats:
+def _until(
+    table: Table, start: TimeColumn, end: TimeColumn, starts: Moments, day_first: bool
+) -> Floats:
     """Each row's length by its stated end."""
     wall = start.stamps.wall(day_first)
     length = end.stamps.wall(day_first) - wall
@@ -373,6 +379,9 @@ def _until(table: Table, start: TimeColumn, end: TimeColumn, day_first: bool) ->
         is_block = (length > _NEAR_CHANGE) & (length <= DAY / 2)
         block = localise(wall + length, zone).early - localise(wall, zone).early
         length = np.where(before == after, length, np.where(is_block, block, np.nan))
+    elif "timezone" in table.understood.columns:
+        changes = np.abs(np.diff(wall - starts.early)) > 0
+        length[np.append(changes, False) | np.append(False, changes)] = np.nan
     length = np.where(np.isnan(exact), length, exact)
     # An end may be written as the interval's last second or minute.
     short = -length % _TICK

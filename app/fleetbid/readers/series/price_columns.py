@@ -29,7 +29,13 @@ def keep_priced_rows(table: Table) -> None:
     """Leave out superseded rows, rows of volumes, and rows in another currency."""
     for heading, pattern in table.source.keep.items():
         for column in table.matching(heading):
-            table.keep(_fits(table.cells(column), pattern))
+            kept = _fits(table.cells(column), pattern)
+            if len(table) and not kept.any():
+                raise InvalidInputError(
+                    f"This {table.source.name} file has no row with a price that we read: the "
+                    f"first has {table.quote(column, table.cells(column), 0)}."
+                )
+            table.keep(kept)
             table.used.add(column)
     for column in table.matching(f"{UNIT_HEADINGS}|currency|wahrung|valuta|devise|moneda"):
         codes, texts = pd.factorize(table.cells(column))
@@ -82,6 +88,9 @@ def price_columns(table: Table) -> dict[str, int]:
 def _column(table: Table, name: str, is_extra: bool = False) -> int | None:
     """Among the columns for one price, that of the wanted location and currency."""
     ranked = table.ranked(name)
+    if name == "value" and name not in table.mapped and not table.declared(name):
+        # Beside a price, a bare `value` is the volume.
+        ranked = [each for each in ranked if table.headings[each[1]].says_price] or ranked
     if name not in table.mapped and name != "mileage_ratio":
         places = {c: (table.headings[c].place or ("",))[0] for _, c in ranked}
         named = dict.fromkeys(filter(None, places.values()))
@@ -168,7 +177,7 @@ def price_rows(table: Table) -> tuple[int, Objects] | None:
             f"This {table.source.name} file has no rows for {', '.join(table.source.kinds)}. "
             f"It holds {', '.join(map(shown, found[:20]))}."
         )
-    if not table.source.kinds:
+    if not mapped and (not table.source.kinds or table.source.location_in_heading):
         table.report.warn(names == "", "the row's product is not one of ours, and was not read")
     table.used.update(kinds)
     table.keep(names != "")
@@ -188,7 +197,7 @@ def price_rows(table: Table) -> tuple[int, Objects] | None:
 def _kind_columns(table: Table) -> list[int]:
     if table.source.kinds:
         return [table.matching(key)[0] for key in table.source.kind_columns]
-    if table.source.name or not table.ranked("value") or any(map(table.ranked, PRICE_COLUMNS)):
+    if not table.ranked("value") or any(map(table.ranked, PRICE_COLUMNS)):
         return []
     direction = table.matching("direction|richtung")[:1]
     trials = ([column, *more] for column in table.matching(_KINDS) for more in (direction, []))

@@ -52,13 +52,15 @@ PRICES = Vocabulary(
     {
         **SERIES_FIELDS,
         "da_price": _price(
-            f"da|dam|{_DAY_AHEAD}", _ENERGY, "(da|dam|dayahead|spot)(auction|market)?"
+            f"da|dam|{_DAY_AHEAD}",
+            f"{_ENERGY}|{_DAY_AHEAD}",
+            "(da|dam|dayahead|spot)(auction|market)?",
         ),
         "rt_price": _price(
             f"rt|rtm|{_REAL_TIME}",
             f"{_ENERGY}|{_SIDE}",
             f"rt|rtm|realtime|rebap({_SIDE})?",
-            f"({PRICE})(shortage|surplus)|system(buy|sell)price",
+            f"({PRICE})(shortage|surplus)|system(buy|sell)price|(actual)?poolprice",
         ),
         "reg_capacity_price": _reserve(f"{_REGULATION}(capacity|capability)"),
         "reg_performance_price": _reserve(f"{_REGULATION}(performance|movement)"),

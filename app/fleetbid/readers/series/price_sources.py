@@ -136,11 +136,11 @@ PRICE_SOURCES = (
     ),
     Source(
         "AEMO",
-        marks=("settlementdate", "rrp"),
+        marks=("settlementdate", "rrp|regionid|totaldemand"),
         fields={"end": "settlementdate", "rt_price": "rrp"},
         timezone="Etc/GMT-10",  # Market time is Brisbane's, in every region and all year.
         day_first=True,
-        keep={"intervention": "0", "periodtype": "trade|actual"},
+        keep={"intervention": "0", "periodtype": "(?!forecast|pre).*"},
     ),
     Source(
         "ISO-NE",
@@ -197,7 +197,7 @@ PRICE_SOURCES = (
         period_minutes=30,
     ),
     Source("OMIE", marks=("value|es",), title=r"\bOMI?E", timezone="Europe/Madrid", day_first=True),
-    Source("Energinet", marks=("(time|hour)dk", "pricearea")),
+    Source("Energinet", marks=("(time|hour)dk", "pricearea"), keep={"auctiontype": "total"}),
     Source(
         "Svenska kraftnät",
         marks=("datum", "fcrnpris", "fcrd(upp|ned)?pris"),

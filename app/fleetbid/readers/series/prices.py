@@ -102,8 +102,10 @@ def _from_file(table: Table) -> Rows:
 
 
 def _one_price_a_row(table: Table, column: int, names: Objects) -> Rows:
-    values = read_numbers(table, "value", column)
-    heading, unit = table.understood.columns.pop("value"), table.understood.units.pop("value", None)
+    # Only energy prices have a usual size, which can show a unit to be wrong.
+    kind = names[0] if len(names) and set(names) <= {"da_price", "rt_price"} else "value"
+    values = read_numbers(table, kind, column)
+    heading, unit = table.understood.columns.pop("value"), table.understood.units.pop(kind, None)
     prices: dict[str, Floats] = {}
     for name in filter(lambda name: (names == name).any(), PRICE_COLUMNS):
         prices[name] = np.where(names == name, values, np.nan)

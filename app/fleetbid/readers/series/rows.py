@@ -11,6 +11,7 @@ from fleetbid.core.arrays import Bools, Floats, Ints, Objects
 from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import HOUR, MINUTE, iso
+from fleetbid.readers.cells.zones import standard_zone
 from fleetbid.readers.limits import check_horizon
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.own_json import Items
@@ -64,6 +65,8 @@ class Rows:
 
     def times(self) -> Floats:
         """Each row's moment, or NaN. Refuses the upload if a row with a value is at fault."""
+        if self.timing.doubt is not None:
+            raise self.timing.doubt
         return self._times
 
     @cached_property
@@ -76,6 +79,12 @@ class Rows:
             report.fault(lone & valued, f"{lone_reason}; give it with its offset")
         report.refuse_faults()
         report.warn(lone & valued, f"{lone_reason}, so the row was skipped")
+        standard = standard_zone(report.understood.timezone or "UTC")
+        if (lone & valued).any() and standard and report.understood.timezone_assumed:
+            report.advise(
+                f"If the file keeps winter time all year, send timezone={standard}.",
+                Remedy("timezone", [standard]),
+            )
         report.fault(lone & valued, lone_reason)
         times[lone] = np.nan
         check_horizon(times[~np.isnan(times)])
@@ -113,8 +122,6 @@ def read_rows(data: bytes, options: ReadOptions, vocabulary: Vocabulary, item: t
 
 def intervals_of(rows: Rows) -> pd.DataFrame:
     """One row for each interval: `start`, `end`, and the columns that have a value for it."""
-    if rows.timing.doubt is not None:
-        raise rows.timing.doubt
     stated = rows.timing.length
     rows.report.fault(
         rows.valued & ((stated <= 0) | (stated > LONGEST)),

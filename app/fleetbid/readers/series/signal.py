@@ -1,5 +1,7 @@
 """Uploads of a recorded regulation signal."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -26,6 +28,7 @@ _SHORTEST_DAY = 23 * HOUR
 def read_signal(data: bytes, options: ReadOptions) -> Reading:
     """A table of `time` and `value`, in time order. Whole days may be missing, but no less."""
     rows = read_rows(data, options, SIGNAL, SignalRow)
+    rows = replace(rows, timing=replace(rows.timing, doubt=None))  # A sample has no start or end.
     report, times = rows.report, rows.times()
     values = rows.values.get("value", np.empty(0))
     report.fault(

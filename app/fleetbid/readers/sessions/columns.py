@@ -6,7 +6,7 @@ from fleetbid.readers.table.columns import Vocabulary
 from fleetbid.readers.table.sources import Source
 
 _SESSION = (
-    "session|transaction|charge|charging|event|lade|ladung|ladevorgangs?|sitzungs?|transaktions?"
+    "car|session|transaction|charge|charging|event|lade|ladung|ladevorgangs?|sitzungs?|transaktions?"
     "|recharge|laad|sessie|transactie|sesion|carga|recarga|ladd|laddning(ens)?|okt|ladning|opladning"
     "|lataus|latauksen|connexion|conexion"
 )
@@ -35,6 +35,11 @@ def _moment(plug: str, session: str) -> Synonyms:
     return Synonyms((around(plug, _BESIDE, 3), around(session, _BESIDE)))
 
 
+def _meter(when: str) -> str:
+    meter = "meter(value|reading)?|value|zahlerstand|meterstand|malerstand|matarstallning"
+    return f"({meter})({when})|({when})({meter})"
+
+
 def _power(*patterns: str, with_unit: str | None = None) -> Synonyms:
     return Synonyms(patterns, "power", with_unit)
 
@@ -51,7 +56,7 @@ _FIELDS = {
             )
             + "|vin|(licen[cs]e|number)plate|kennzeichen|immatriculation|kenteken|matricula|regnr",
             _id(
-                "user|driver|customer|benutzer|nutzer|fahrer|utilisateur|conducteur|gebruiker"
+                "user|driver|customer|participant|benutzer|nutzer|fahrer|utilisateur|conducteur|gebruiker"
                 "|bestuurder|usuario|conductor|bruker|bruger|anvandare|kayttaja"
             ),
             _id("idtag|rfid|rfidtag|tag|token|auth|card|startcard|badge|ladekarte|laadpas|tarjeta")
@@ -101,6 +106,8 @@ _FIELDS = {
         "energy",
         with_unit=f"|el|usage|volume|amount|quantity|{_AMOUNT}",
     ),
+    "meter_start": Synonyms((_meter(f"{START}|anfangs"),), "energy"),
+    "meter_stop": Synonyms((_meter(END),), "energy"),
     "capacity_kwh": Synonyms(("(battery|energy)(capacity|size)",), "energy", with_unit="battery"),
     "soc_arrival": _share(
         f"{_SOC}(at|on)?(arrival|start|in)|(arrival|start|starting|initial){_SOC}"

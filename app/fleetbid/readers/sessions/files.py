@@ -19,7 +19,7 @@ from fleetbid.readers.report import broken_bounds, shown
 from fleetbid.readers.series.locations import keep_location
 from fleetbid.readers.sessions.times import read_stay_times
 from fleetbid.readers.table.columns import Table
-from fleetbid.readers.table.quantities import read_numbers
+from fleetbid.readers.table.quantities import read_numbers, read_rise
 
 TEXT_FIELDS = ("vehicle_id", "transaction_id", "control", "site", "charge_point_id", "charge_curve")
 TIME_FIELDS = ("arrival", "departure", "measured_at")
@@ -27,6 +27,7 @@ NUMBER_FIELDS = tuple(
     name for name in Session.model_fields if name not in TEXT_FIELDS + TIME_FIELDS
 )
 _BY_CHARGE = ("capacity_kwh", "soc_arrival", "soc_target")
+_METER = ("meter_start", "meter_stop")
 _LONGEST_TEXT = 200
 _WHOLE_NUMBER = re.compile(r"\d+\.0")
 _NOBODY = frozenset(["n/a", "na", "null", "none", "nan", "unknown", "anonymous", "-", "0"])
@@ -46,8 +47,9 @@ def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Ob
         keep_location(table)
         table.release("location")  # The same column may name the site.
     _find_energy(table, defaults)
-    told = {*filter(table.ranked, ("energy_kwh", *_BY_CHARGE)), *defaults}
-    has_need = "energy_kwh" in told or told.issuperset(_BY_CHARGE)
+    own = set(filter(table.ranked, ("energy_kwh", *_BY_CHARGE)))
+    metered = all(map(table.ranked, _METER)) and not _tells_need({*own, *table.mapped})
+    has_need = metered or _tells_need({*own, *defaults})
     columns: dict[str, Objects] = {
         **read_stay_times(table, "" if has_need else ",energy_kwh:HEADING")
     }
@@ -56,14 +58,21 @@ def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Ob
         if (column := _column(table, name)) is not None:
             read = readers.get(name, _text if name in TEXT_FIELDS else _numbers)
             columns[name] = read(table, name, column)
-    given = {*columns, *defaults}
-    if "energy_kwh" not in given and not given.issuperset(_BY_CHARGE):
+    if metered:
+        first, last = (table.use(name, table.ranked(name)[0][1]) for name in _METER)
+        columns["energy_kwh"] = read_rise(table, "energy_kwh", first, last)
+        table.report.check_bounds(Session, "energy_kwh", columns["energy_kwh"])
+    if not _tells_need({*columns, *defaults}):
         table.refuse(
             "No energy was found: a session needs energy_kwh, or capacity_kwh, soc_arrival and "
             "soc_target",
             "energy_kwh:HEADING",
         )
     return columns
+
+
+def _tells_need(fields: set[str]) -> bool:
+    return "energy_kwh" in fields or fields.issuperset(_BY_CHARGE)
 
 
 def _column(table: Table, name: str) -> int | None:

@@ -71,7 +71,7 @@ def _arrival(table: Table) -> TimeColumn | None:
     arrival = find_time(table, "arrival", "arrival_date")
     if "arrival" in table.mapped or (arrival and (arrival.has_dates or arrival.is_clock_only)):
         return arrival
-    for column in table.matching("created(at|on|date)?"):
+    for column in table.matching("created(at|on|date)?|erstellt"):
         created = time_column(table, "arrival", column)
         if created.has_dates and created.has_clock and not _has_unknown_times(table, column):
             table.release("arrival")

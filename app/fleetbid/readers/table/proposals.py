@@ -55,7 +55,7 @@ def kind_of(cells: Objects) -> tuple[Kind, Floats]:
     counted = stamps.mostly(~np.isnan(values)) and np.nanmax(values) < 1e5
     if stamps.mostly(stamps.dated) and stamps.dated.sum() >= 0.9 * (~stamps.empty).sum():
         if (stamps.clock > 0).any():
-            return "moment", wall - np.nan_to_num(stamps.offset)
+            return "moment", wall
         if not counted:
             return "date", wall
     if stamps.mostly(stamps.timed & ~stamps.dated):
@@ -132,15 +132,22 @@ def names_end(heading: Heading) -> bool:
     return any(re.fullmatch(END, word) for word in words_of(heading.text))
 
 
+def _roles(moment: Profile) -> list[str]:
+    """Times that begin one step after midnight may be ends, even if they stop before the next."""
+    if names_end(moment.heading) or runs_to_midnight(moment.values):
+        return ["end"]
+    times = np.unique(moment.values[~np.isnan(moment.values)])
+    return ["end", "time"] if len(times) > 2 and times[0] % DAY == times[1] - times[0] else ["time"]
+
+
 def _interval_time(found: list[Profile]) -> Proposal:
     moments = [each for each in found if each.kind == "moment" and np.nanstd(each.values) > 0]
     moments = moments or [each for each in found if each.kind == "moment"]
     if moments:
         first = moments[0].values
         moments.sort(key=lambda m: (not m.heading.zone, np.nansum(np.sign(m.values - first))))
-        ends = [names_end(each.heading) or runs_to_midnight(each.values) for each in moments]
-        choices = [{"end" if e else "time": m.name} for m, e in zip(moments, ends, strict=True)]
-        return Proposal(choices, len(moments) <= 2)
+        choices = [{name: each.name} for each in moments for name in _roles(each)]
+        return Proposal(choices, len(moments) <= 2 and len(_roles(moments[0])) == 1)
     dates = [each for each in found if each.kind == "date"]
     parts = [each for each in found if each.kind in ("clock", "hours")]
     choices = [

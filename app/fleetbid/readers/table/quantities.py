@@ -32,6 +32,18 @@ _USUAL = {
 
 def read_numbers(table: Table, name: str, column: int, lenient: bool = False) -> Floats:
     """A cell that is no number is a fault of its row, or, if `lenient`, no value."""
+    return _converted(table, name, column, *_as_written(table, name, column, lenient))
+
+
+def read_rise(table: Table, name: str, first: int, last: int) -> Floats:
+    """The difference of two meter readings. Only its size can tell their unit."""
+    (before, _), (after, numbers) = (_as_written(table, name, c, False) for c in (first, last))
+    if table.headings[first].unit != table.headings[last].unit:
+        raise InvalidInputError("The two meter readings are in different units. Give both in one.")
+    return _converted(table, name, last, np.round(after - before, 6), numbers)
+
+
+def _as_written(table: Table, name: str, column: int, lenient: bool) -> tuple[Floats, Numbers]:
     quantity, cells = table.fields[name].quantity, table.cells(column)
     numbers = parse_numbers(cells, quantity)
     values = numbers.read(_decimal_mark(table, name, column, numbers))
@@ -42,6 +54,10 @@ def read_numbers(table: Table, name: str, column: int, lenient: bool = False) ->
         table.report.fault(
             unreadable, lambda row: f"{name} is not a number: {table.quote(column, cells, row)}"
         )
+    return values, numbers
+
+
+def _converted(table: Table, name: str, column: int, values: Floats, numbers: Numbers) -> Floats:
     bare = np.isnan(numbers.factor)
     factor = _factor(table, name, column, values[bare & ~np.isnan(values)])
     factors = np.where(bare, factor, numbers.factor)

@@ -20,7 +20,7 @@ from fleetbid.readers.series.trading import AwardRow, awards_from_records, read_
 from fleetbid.runs.data import Data
 from fleetbid.runs.fields import BidCurve, MarketName
 from fleetbid.runs.problems import explain
-from fleetbid.runs.uploads import Receipt, UploadOptions, _account, _preview, with_zone
+from fleetbid.runs.uploads import Receipt, UploadOptions, account_of, preview_of, with_zone
 from fleetbid.schema import Model, Name, described
 from fleetbid.store import resources, trading
 from fleetbid.store.database import Database
@@ -176,12 +176,12 @@ def _store(
     options: UploadOptions,
 ) -> Receipt:
     if options.dry_run:
-        return Receipt(id=None, preview=_preview(reading), **_account(reading))
+        return Receipt(id=None, preview=preview_of(reading), **account_of(reading))
     with database.write() as connection:
         stored = store_upload(
             connection, resources.get(connection, "fleet", fleet).id, kind, table, write
         )
-    return Receipt(id=stored.id, **_account(reading))
+    return Receipt(id=stored.id, **account_of(reading))
 
 
 def only_market(data: Data, fleet: str, start: int, end: int) -> str | None:
