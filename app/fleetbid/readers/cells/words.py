@@ -22,6 +22,11 @@ CLOCK = (
 JOINING = (
     "at|on|of|and|de|d|du|del|la|los|l|et|y|und|der|des|am|um|en|op|og|och|av|for|s|loc|locale?"
 )
+SPAN = "interval|intervall|intervalle|intervalo|period|periode|periodo|zeitraum|mtu|isp|ptu"
+OF_SPAN = (
+    "delivery|valid|gultig|liefer|livraison|levering|leverans|entrega|trading|operating|market"
+)
+OF_TIME = f"{SPAN}|{OF_SPAN}|{DATE}|{CLOCK}|hour|{JOINING}"
 PRICE = "prices?|preise?|prix|pris(?:er)?|prijs|prijzen|precios?|preco|prezzo|hinta|lmps?|mcp"
 
 

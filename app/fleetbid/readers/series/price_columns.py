@@ -44,8 +44,8 @@ def keep_priced_rows(table: Table) -> None:
         if currencies or any(unit.cents for unit in units):
             chosen = _currency(table, currencies) if currencies else None
             table.understood.currency = chosen
-            kept = [not u or (u.currency == chosen if u.currency else u.cents) for u in units]
-            table.keep(np.array(kept, bool)[codes])
+            priced = [not u or (u.currency == chosen if u.currency else u.cents) for u in units]
+            table.keep(np.array(priced, bool)[codes])
 
 
 def _currency(table: Table, currencies: list[str]) -> str:
