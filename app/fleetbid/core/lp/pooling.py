@@ -19,9 +19,10 @@ _RIGID_HOURS = 0.15
 
 
 def due(fleet: Fleet) -> Ints:
-    """When each car has all it needs at the latest: as it leaves, or after its longest delay."""
+    """When each car has all it needs at the latest: as it leaves, or after its longest wait."""
     charging_h = np.maximum(fleet.goal_kwh, 0) / np.maximum(fleet.gain_kw, ROUNDOFF)
-    full = np.ceil(fleet.arrival + np.maximum((charging_h + fleet.max_delay_h) * HOUR, 1))
+    hours = np.maximum(charging_h + fleet.max_delay_h, fleet.top_up_h * (fleet.held_back_kwh > 0))
+    full = np.ceil(fleet.arrival + np.maximum(hours * HOUR, 1))
     return np.minimum(fleet.departure, full).astype(np.int64)
 
 
