@@ -27,7 +27,6 @@ _STIFFNESS = 0.1
 _TREND_HALF_LIFE_DAYS = 12.0
 _TREND_DAMPING = 100.0
 _MOST_SCALE = 3.0
-_CHANCE_LEFT_IF_SEEN = 0.05
 _RECORD_DAYS = 28
 
 
@@ -90,8 +89,7 @@ def forecast_fleet(
     picks = representatives(chances, distance, count)
     scale = size[-1] / size[picks]
     if unseen:
-        chances[picks] *= _CHANCE_LEFT_IF_SEEN
-        others = representatives(chances / chances.sum(), distance, unseen)
+        others = representatives(chances, distance, unseen, avoided=picks)
         surprise = np.quantile(surprises, (np.arange(unseen) + 0.5) / unseen)
         # The largest surprises must not all go to the most typical days.
         surprise = np.random.default_rng(0).permutation(surprise)

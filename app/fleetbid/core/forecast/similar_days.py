@@ -11,6 +11,9 @@ from scipy.special import softmax
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
 
+_AVOIDANCE = 2.0
+"""Our choice: an avoided day counts as picked about so many times already."""
+
 
 def fit_chances(
     traits: Floats, allowed: Bools, distance: Floats, usual: Floats, stiffness: float
@@ -53,13 +56,20 @@ def energy_score(
     return float((chances * (miss - spread / 2)).sum()), slope
 
 
-def representatives(chances: Floats, distance: Floats, count: int) -> Ints:
+def representatives(
+    chances: Floats, distance: Floats, count: int, avoided: Ints | None = None
+) -> Ints:
     """`count` equally likely days, repeats allowed, that together are nearest to the chances.
 
     Each pick lowers the energy distance the most. Unlike clustering, this keeps the spread.
+    An `avoided` day is taken only where no other can stand in for it.
     """
     remoteness = np.where(chances > NEGLIGIBLE * chances.max(), distance @ chances, np.inf)
+    handicap = np.zeros(len(chances))
+    if avoided is not None:
+        handicap[avoided] = _AVOIDANCE * float(chances @ distance @ chances)
     picks: list[int] = []
     for size in range(1, count + 1):
-        picks.append(int(np.argmin(size * remoteness - distance[:, picks].sum(axis=1))))
+        cost = size * remoteness - distance[:, picks].sum(axis=1)
+        picks.append(int(np.argmin(cost + handicap)))
     return np.array(picks)

@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 from fleetbid.core.bidding.problem import Bid
 from fleetbid.core.market.products import Product
-from fleetbid.runs.fields import rounded
 from fleetbid.schema import Model, described
 
 _PRICE = "currency per MWh, or per MW per hour"
@@ -43,7 +42,7 @@ def price_forecast_errors(bid: Bid) -> list[PriceForecastError]:
     return [
         PriceForecastError(
             **asdict(one)
-            | {"error": rounded(one.error, 3), "naive_error": rounded(one.naive_error, 3)}
+            | {"error": round(one.error, 3), "naive_error": round(one.naive_error, 3)}
         )
         for one in bid.price_errors
     ]
