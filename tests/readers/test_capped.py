@@ -4,7 +4,6 @@ import gzip
 import os
 import subprocess
 import sys
-import time
 
 import pytest
 
@@ -14,23 +13,9 @@ from fleetbid.readers.capped import read_capped
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.series.prices import read_prices
 from tests.readers.files import prices, refused, zipped
+from tests.readers.unruly import hoard, linger, process_id
 
 PACKED = gzip.compress(b"time,Cena\n2026-01-05T00:00Z,40.5")
-
-
-def process_id(content):
-    return os.getpid()
-
-
-def hoard(content):
-    kept = []
-    while len(kept) < 100:
-        kept.append(b"x" * 10 * limits.MEGABYTE)
-        time.sleep(0.01)
-
-
-def linger(content):
-    time.sleep(60)
 
 
 def test_small_texts_are_read_on_the_spot_and_others_share_one_process():

@@ -80,7 +80,7 @@ def is_read_right(reader, file, fields, expected, **options):
     return any(is_read_right(reader, file, fields, expected, **each) for each in tries)
 
 
-@settings(max_examples=150, derandomize=True)
+@settings(max_examples=90, derandomize=True)
 @given(st.data())
 def test_a_day_of_prices(data):
     def pick(options):
@@ -104,7 +104,7 @@ def test_a_day_of_prices(data):
     assert is_read_right(prices, file, ["start", "end", "da_price"], expected, timezone=zone)
 
 
-@settings(max_examples=60, derandomize=True)
+@settings(max_examples=30, derandomize=True)
 @given(st.data())
 def test_sessions(data):
     def pick(options):

@@ -34,14 +34,13 @@ from fleetbid.readers.table.times import (
 )
 
 _HOUR = "hours?|hr|stunde|heure|uur|hora|ora|time|timme|timmar|tunti"
+# Not all joining words: `en` and `d` would spell `end`.
+_AND = "of|and|et|y|und|en|og|och|loc|locale?"
 SERIES_FIELDS: Mapping[str, Synonyms] = {
     "time": Synonyms(
         (
             around(START, OF_TIME),
-            around(
-                f"{CLOCK}|datetime|dt", f"{DATE}|{OF_SPAN}|of|and|et|y|und|en|og|och|loc|locale?", 2
-            )
-            + "|unix(seconds|time)?",
+            around(f"{CLOCK}|datetime|dt", f"{DATE}|{OF_SPAN}|{_AND}", 2) + "|unix(seconds|time)?",
             around(SPAN, f"{OF_SPAN}|time|imbalance|settlement", 2) + "|balancingtimeunit",
             "(swap|swapped|arrival)(time|at)?",
         )
