@@ -59,7 +59,7 @@ def corridor_row(name, make, target):
 def main():
     sample.warm_up()
     print_table(
-        "A day of one station: 40 batteries, 150 swaps (target: under 5 s and 1%; overloaded, 10 s)",
+        "A day of one station: 40 batteries, 150 swaps (target: 5 s and 1%; overloaded, 10 s)",
         ["Station", "Time", "Proven gap", "Cost, unserved", "On arrival"],
         [station_row(name, changes) for name, changes in STATIONS.items()],
     )

@@ -57,8 +57,9 @@ class Choices:
         paid: Floats = np.r_[0.0, incentives][option] * self.is_paid
         return paid
 
-    def profit(self, incentives: Floats) -> float:
-        option = self.chosen(incentives)
+    def profit(self, incentives: Floats, option: Ints | None = None) -> float:
+        """If drivers take these options; by default, those that they choose."""
+        option = self.chosen(incentives) if option is None else option
         earned = self.income[np.arange(len(option)), option] - self.payments(incentives, option)
         return float(earned.sum()) + self.other_income
 

@@ -147,6 +147,12 @@ class Model:
         model, inputs = replace(self, steering=steering), self.inputs
         prices = inputs.tariff_per_kwh, model.price_per_kwh
         options = driver_options(inputs.cars, inputs.planned, *prices, self.terms, budget)
+        if self.options:
+            # The slots do not depend on the price, and are most of the memory.
+            options = [
+                replace(new, slots=old.slots)
+                for new, old in zip(options, self.options, strict=True)
+            ]
         return replace(model, options=options)
 
     @property

@@ -5,9 +5,10 @@ crowded site it is not. That offer is then only the start of a local search, in 
 is valued on its own plan.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from fleetbid.core.errors import TimeLimitError
 from fleetbid.core.tolerances import ROUNDOFF
 
 # The figures below are our own choices.
-_SLOTS_TO_PLAN, _MOST_PLANS = 150_000, 60
+_SLOTS_TO_PLAN, _MOST_PLANS = 40_000, 60
 """A local search plans about this many slots in all, so a large fleet gets few tries."""
 _THRESHOLDS = (1.0, 0.5, 0.0, 0.75, 0.25)
 """Quantiles of the pay at which drivers change to a mode."""
@@ -34,8 +35,13 @@ NOTHING = np.zeros(len(MODES))
 @dataclass(frozen=True)
 class Valued:
     incentives: Floats
-    plan: DayPlan
     profit: float
+    planned: Callable[[], DayPlan]
+    """Where no site is crowded the profit needs no plan, so that is made only when asked for."""
+
+    @property
+    def plan(self) -> DayPlan:
+        return self.planned()
 
 
 @dataclass(frozen=True)
@@ -67,9 +73,10 @@ class Offers:
         # Time is kept back to plan the offer that is found.
         searching = Budget(0.7 * budget.remaining_s, budget.progress)
         free = [best_incentives(model.choices, grid, searching) for model in self.models]
-        best = _best(
-            [self.value(start, budget) for start in (NOTHING, *(f.incentives for f in free))]
-        )
+        starts = [
+            self._value(m, f.incentives, budget) for m, f in zip(self.models, free, strict=True)
+        ]
+        best = _best([self.value(NOTHING, budget), *starts])
         crowded = [model for model in self.models if model.is_crowded]
         for model in crowded:
             best = _best([best, self._climb(model, best.incentives, grid, searching)])
@@ -81,10 +88,13 @@ class Offers:
             chosen = model.choices.chosen(incentives)
         else:
             chosen = self.acceptance.expected_options(model.choices, incentives, budget)
+        if not model.is_crowded:
+            planned = cache(partial(DayPlan.of, model, chosen, budget))
+            return Valued(incentives, model.choices.profit(incentives, chosen), planned)
         key = model.steering, chosen.tobytes()
         if key not in self._plans:
             self._plans[key] = DayPlan.of(model, chosen, budget)
-        return Valued(incentives, self._plans[key], self._plans[key].profit(incentives))
+        return Valued(incentives, self._plans[key].profit(incentives), lambda: self._plans[key])
 
     def _climb(self, model: Model, start: Floats, grid: IncentiveGrid, budget: Budget) -> Valued:
         """Change one incentive at a time, for as long as that earns more."""

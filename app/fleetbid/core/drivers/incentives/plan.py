@@ -11,11 +11,13 @@ from fleetbid.core.drivers.incentives.ramping import Profile, sustained_profile
 from fleetbid.core.drivers.sessions import held_to
 from fleetbid.core.drivers.site_limits import with_shared_room
 from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.model.chargers import connect
 from fleetbid.core.model.fleet import CONTROLS, Fleet
 from fleetbid.core.model.physics import levels_kwh, missed_kwh
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
+from fleetbid.core.scheduling.delivered import on_own_sites
 from fleetbid.core.scheduling.objective import cheapest
-from fleetbid.core.scheduling.schedule import make_schedule
+from fleetbid.core.scheduling.repair import best_plan
 
 
 @dataclass(frozen=True)
@@ -76,4 +78,6 @@ def _together(model: Model, fleet: Fleet, budget: Budget) -> Floats:
     wear = fleet.wear_cost_per_mwh + 2 * model.terms.wear_per_mwh[-1]
     objective = cheapest(KW_PER_MW * model.price_per_kwh, model.connections)
     cars = replace(fleet, wear_cost_per_mwh=wear)
-    return make_schedule(cars, model.inputs.planned, objective, budget).power_kw
+    chargers = connect(cars, model.inputs.planned, objective.sites)
+    # A search plans many times, so the integer program's last cents are not waited for.
+    return best_plan(*on_own_sites(chargers, objective), budget, thorough=False).power_kw
