@@ -45,8 +45,13 @@ def _solve_compact(chargers: Chargers, objective: Objective, budget: Budget) -> 
     if sites.has_fleet_limit:
         limits = sites.fleet_low_kw, sites.fleet_room_kw
         program.add(program.rows("the fleet's limit", slots.grid.steps, *limits), load)
-    if sites.fees is not None:
-        tariffs, peaks = add_fees(program, sites.fees, load)
+    if (fees := sites.fees) is not None:
+        # At a site that can never export, a tariff is a plain price and needs no rows.
+        fed_kw = objective.by_site(slots, slots.discharge_kw)
+        imports = (fees.building_kw >= fed_kw).all(axis=1, keepdims=True)
+        program.add_cost(load, fees.tariff_per_mwh * imports)
+        fees = replace(fees, tariff_per_mwh=fees.tariff_per_mwh * ~imports)
+        tariffs, peaks = add_fees(program, fees, load)
         for costs, scale in (tariffs, 1.0), (peaks, KW_PER_MW / hours):
             for variables, cost in costs:
                 program.add_cost(variables, cost * scale)
