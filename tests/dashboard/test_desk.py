@@ -56,6 +56,14 @@ def test_awards_and_readings_from_files_settle_and_a_missing_reserve_is_flagged(
     visitor.press("Store 2 rows")
     assert visitor.rows("Awards")[0] == ["00:00", "04:00", "0.0100", "0.0500"]
 
+    for hour in range(4):
+        call = {
+            "time": f"{DAY}T{hour:02}:00",
+            "step_minutes": 60,
+            "sessions": [session(energy_kwh=40)],
+        }
+        api.call("POST", f"/v1/fleets/{names['fleet']}/dispatch", json=call)
+
     visitor.open(address("meter", names))
     readings = [f"{DAY}T{hour:02}:00,{10 * (hour < 4)}" for hour in range(24)]
     drop(visitor.card("Readings"), "\n".join(["time,power_kw", *readings]))

@@ -40,7 +40,7 @@ def drop(card, name, text):
 
 def correct(visitor, card, label, choice):
     with visitor.page.expect_response(re.compile("dry_run")):
-        card.get_by_label(label, exact=True).select_option(choice)
+        card.get_by_role("combobox", name=label, exact=True).select_option(choice)
     expect(card.get_by_text("Reading ")).to_have_count(0)
 
 
@@ -52,7 +52,8 @@ def bring_sessions(visitor, api):
     expect(card.get_by_role("alert")).to_contain_text("export.csv cannot be read yet")
     for label, choice in (("Arrival", "Zorp"), ("Departure", "Blip"), ("Energy", "Quux")):
         correct(visitor, card, label, choice)
-    correct(visitor, card, "Dates put the day first", "yes")
+    expect(card.get_by_role("alert")).not_to_contain_text("day_first")
+    visitor.press("The day comes first")
     expect(card).to_contain_text("1 May 2026 08:00")
     card.get_by_text("1 row skipped").click()
     expect(card.get_by_role("group", name="Skipped rows")).to_contain_text("13")

@@ -21,7 +21,7 @@ from fleetbid.store.resources import ResourceKind
 from fleetbid.store.uploads import store_upload
 
 FLEET, MARKET, STATION = "generated-depot", "generated-market", "generated-city-station"
-# The backtest's fleet: settling a week of V2G cars behind a site limit would take over a minute.
+# For the backtest and the incentives, which take several times as long behind limits that bind.
 _VANS = "generated-vans"
 _ROAD_KM = {"generated-west": 80, "generated-middle": 160, "generated-east": 240}
 _PRODUCTS = ["energy", "regulation"]
@@ -138,11 +138,12 @@ def requests_for(day: date) -> dict[str, dict[str, Any]]:
         return f"{day + timedelta(days=days)}T{hour:02}:00"
 
     both = {"fleet": FLEET, "market": MARKET}
+    vans = both | {"fleet": _VANS}
     overnight = {"fleet": FLEET, "start": at(0, 12), "end": at(1, 10)}
     whole_day = {"market": MARKET, "start": at(0), "end": at(1), "step_minutes": 30}
     offer = {"charge_per_kwh": 0.18, "v2g_charge_per_kwh": 0.18, "discharge_per_kwh": 0.12}
     yesterday = day - timedelta(days=2)
-    past = {"first_day": day - timedelta(days=6), "last_day": yesterday}
+    past = {"first_day": day - timedelta(days=4), "last_day": yesterday}
     return {
         "bids": bid_request(day),
         "settlements": both | {"first_day": yesterday, "last_day": yesterday},
@@ -156,12 +157,12 @@ def requests_for(day: date) -> dict[str, dict[str, Any]]:
         },
         "recommendations": both | {"day": day, "tariff_per_kwh": _TARIFF},
         "swap-plans": whole_day | {"station": STATION, "exchange": True},
-        "incentives": both | {"day": day, "tariff_per_kwh": 0.18, "whole_stays": True},
+        "incentives": vans | {"day": day, "tariff_per_kwh": 0.18, "whole_stays": True},
         "corridors": whole_day
         | {
             "step_minutes": 60,
             "stations": [{"name": name, "km": km} for name, km in _ROAD_KM.items()],
             "trips": _in_iso(samples.generated_trips(day)).to_dict("records"),
         },
-        "backtests": both | past | {"fleet": _VANS, "bid": {"products": _PRODUCTS, "scenarios": 6}},
+        "backtests": vans | past | {"bid": {"products": _PRODUCTS, "scenarios": 6}},
     }

@@ -13,7 +13,8 @@ import { daySpan } from "./power.js";
 
 const STEP_MINUTES = 15;
 const STEP_MS = STEP_MINUTES * 60_000;
-const LEAD_IN_MS = 12 * 3_600_000;
+const HOUR_MS = 3_600_000;
+const LEAD_IN_MS = 12 * HOUR_MS;
 const iso = (/** @type {number} */ moment) => new Date(moment).toISOString();
 
 /**
@@ -52,16 +53,20 @@ export async function rehearsal({ fleet, market, timezone, time }, day) {
     const earliest = sessions.reduce((at, car) => Math.min(at, Date.parse(car.arrival)), start);
     const first = eve ? start : Math.max(earliest - (earliest % STEP_MS), start - LEAD_IN_MS);
     Object.assign(bar, { hidden: false, max: end - first, value: 0 });
-    for (let moment = first; moment < end; moment += STEP_MS) {
-      await post(path("fleets", fleet, "dispatch"), {
+    /** @type {(from: number, span: number) => Session[]} */
+    const during = (from, span) =>
+      sessions.filter(
+        (car) => Date.parse(car.arrival) < from + span && Date.parse(car.departure) > from,
+      );
+    for (let moment = first; moment < end; bar.value = moment - first) {
+      const idle = moment + HOUR_MS <= end && !during(moment, HOUR_MS).length;
+      const { valid_until } = await post(path("fleets", fleet, "dispatch"), {
         market,
         time: iso(moment),
-        step_minutes: STEP_MINUTES,
-        sessions: sessions.filter(
-          (car) => Date.parse(car.arrival) < moment + STEP_MS && Date.parse(car.departure) > moment,
-        ),
+        step_minutes: idle ? 60 : STEP_MINUTES,
+        sessions: during(moment, STEP_MS),
       });
-      bar.value += STEP_MS;
+      moment = Date.parse(valid_until);
     }
     if (bar.isConnected) go(location.hash);
   }

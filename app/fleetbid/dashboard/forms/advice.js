@@ -16,6 +16,16 @@ const SAYINGS = {
 };
 
 /**
+ * A refusal without its last sentence, if that only says what a program should send.
+ * @param {{message: string, problem?: {advice?: Advice | null}}} error
+ */
+export function withoutQuery({ message, problem }) {
+  const [, fault, remedy] = message.match(/^(.*\.) ((?:Send|Say which) .*)$/s) ?? [];
+  const parameter = problem?.advice?.parameter;
+  return parameter && remedy?.includes(parameter) ? `${fault} Say below how to read it.` : message;
+}
+
+/**
  * A row of buttons for each piece of advice. Longer lists of choices are left to the corrections.
  * @param {(Advice | null | undefined)[]} advice
  * @param {Chosen} chosen What the user has said so far.

@@ -4,7 +4,7 @@ import { path, upload } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { action, failure } from "../lib/widgets.js";
-import { remedies } from "./advice.js";
+import { remedies, withoutQuery } from "./advice.js";
 import { corrections, findings } from "./corrections.js";
 import { account } from "./reading.js";
 import { bodyOf, queryOf } from "./schema.js";
@@ -55,7 +55,7 @@ export async function uploader(owner, route, what, onStored, fixed = {}) {
     fill(
       report,
       error
-        ? failure(`${file.name} cannot be read yet`, error.message, again)
+        ? failure(`${file.name} cannot be read yet`, withoutQuery(error), again)
         : account(file, receipt, owner.stored()),
     );
     const advice = error ? [error.problem?.advice] : (receipt.advice ?? []);

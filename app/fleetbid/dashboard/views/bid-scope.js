@@ -49,7 +49,7 @@ export function dayField(shown, onChange) {
   const day = h("input", { type: "date", name: "day", value: shown });
   // A date that is being typed changes with every digit, so that waits for Enter or for leaving.
   let typing = false;
-  const commit = () => day.value !== shown && day.value && onChange(day.value);
+  const commit = () => day.value !== shown && day.value && onChange((shown = day.value));
   day.addEventListener("keydown", ({ key }) => (key === "Enter" ? commit() : (typing = true)));
   day.addEventListener("keyup", () => (typing = false));
   day.addEventListener("change", () => typing || commit());
