@@ -24,7 +24,7 @@ from fleetbid.core.errors import TimeLimitError
 from fleetbid.core.tolerances import ROUNDOFF
 
 # The figures below are our own choices.
-_SLOTS_TO_PLAN, _MOST_PLANS = 40_000, 60
+_SLOTS_TO_PLAN, _MOST_PLANS = 25_000, 60
 """A local search plans about this many slots in all, so a large fleet gets few tries."""
 _THRESHOLDS = (1.0, 0.5, 0.0, 0.75, 0.25)
 """Quantiles of the pay at which drivers change to a mode."""
