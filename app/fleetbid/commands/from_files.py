@@ -87,7 +87,7 @@ def _load(files: Files) -> Workspace:
         raise InvalidInputError("Give --timezone, such as Europe/Berlin, or --preset.")
     workspace = Workspace(rules, _object(files.fleet, "--fleet"))
     flags = {name: v for name, v in asdict(files).items() if name in UploadOptions.model_fields}
-    of_sessions = flags | {"location": None, "price_unit": None}
+    of_sessions = flags | {"location": None, "sheet": None, "price_unit": None}
     options: dict[Literal["sessions", "prices", "solar"], dict[str, Any]] = {
         "sessions": of_sessions,
         "prices": flags | {"columns": files.price_columns, "energy_unit": None},

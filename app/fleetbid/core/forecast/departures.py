@@ -40,10 +40,11 @@ _MOST_RISK = 0.09
 """Whatever delay earns. It holds what drivers miss to about a hundredth of their energy."""
 _SETTLED_H, _TOP_UP_RISK, _LONGEST_SUSTAIN_H = 3.0, 0.12, 0.25
 """A car that is held back is topped up when this share of the longer like sessions had ended."""
-_HELD_RISK = 0.5
-_BID_RISK, _BID_DELAY, _BID_MARGIN_H = 0.5, 0.6, 1.5
-"""A bid's program sees each car's need, and a dispatch does not. So a bid counts on a share of the
-risk, and on a share of the delay that this allows, though never on more than the margin less."""
+_HELD_RISK = 0.6
+"""Such a car earns without a delay, so it takes only this share of the risk."""
+_BID_DELAY, _BID_MARGIN_H = 0.6, 1.5
+"""A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
+the delay allowed, or on all of it less the margin, if that is more."""
 _SPARE_ROOM = 0.25
 """For the same reason it keeps this much more room than its reserves take."""
 _CHARGING_H = 3
@@ -248,7 +249,6 @@ def as_dispatched(
     if sessions.stated.all():
         return sessions
     risk = accepted_risk(rules, prices.published(gate, gate), gate, unserved_per_kwh)
-    risk = replace(risk, by_hour=tuple(_BID_RISK * chance for chance in risk.by_hour))
     planned = delayed(sessions, Habits(history, rules.timezone), risk)
     delay_h = planned.max_delay_h
     shorter_h = np.maximum(_BID_DELAY * delay_h, delay_h - _BID_MARGIN_H)
