@@ -22,10 +22,10 @@ from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 
 # The figures below are our own choices.
 SCENARIOS = {"history": 16, "blended": 16, "planned": 8}
-_UNSEEN_DAYS = (12, 32)
-"""The least and the most on which reserves are sized; between them, two for each scenario."""
-_EVEN_FLEET_SESSIONS = 30_000
-"""In its history. So large a fleet's days are alike, and the least number of them will do."""
+_UNSEEN_DAYS = 32
+"""On which reserves are sized. With far fewer, the cut would fit their chance gaps in turn."""
+_EVEN_FLEET_SESSIONS = 4_000
+"""In its history. So large a fleet's days are alike, and half as many of them will do."""
 _POOL_INTERVALS = 3100
 """Scenarios x pools x intervals of the day, which sets the size of the program."""
 _LEAST_POOLS = 4
@@ -55,8 +55,9 @@ def frame_problem(
     given = len(options.price_scenarios)
     if given:
         count = _fleets_per_given_price(known, given, count)
-    wanted = 2 * count * max(given, 1) if len(known.fleet) < _EVEN_FLEET_SESSIONS else 0
-    unseen = int(np.clip(wanted, *_UNSEEN_DAYS)) if len(products) > 1 else 0
+    unseen = _UNSEEN_DAYS if len(products) > 1 else 0
+    if len(known.fleet) >= _EVEN_FLEET_SESSIONS:
+        unseen //= 2
     days = _fleet_days(known, inputs, options, count, unseen, warnings)
     sessions = {day: day.sessions(known) for day in dict.fromkeys(days)}
     grid = _span(known, [sessions[day] for day in days[:count]])
