@@ -119,6 +119,14 @@ def test_a_file_of_awards_is_read_by_its_units_and_sides(local):
     ]
 
 
+def test_an_award_with_no_quantity_refuses_the_file(local):
+    desk = Desk(local)
+    file = f"product,start,end,quantity_kw\nenergy,{at(0)},{at(1)},5\nenergy,{at(1)},{at(2)},\n"
+    answer = local.post(f"{desk.path}/awards", params={"market": desk.market}, content=file)
+    assert answer.status_code == 422
+    assert "quantity_kw is missing" in answer.json()["detail"]
+
+
 @pytest.mark.parametrize(
     ("bad", "named"),
     [

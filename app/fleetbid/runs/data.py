@@ -1,7 +1,7 @@
 """The stored data as it stood at one revision, in the core's types."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -33,6 +33,7 @@ class Data:
 
     database: Database
     revision: int
+    _found: dict[tuple[str, str], Resource] = field(default_factory=dict, compare=False, init=False)
 
     @classmethod
     def as_of_now(cls, database: Database) -> "Data":
@@ -40,8 +41,10 @@ class Data:
             return cls(database, resources.current_revision(connection))
 
     def resource(self, kind: ResourceKind, name: str) -> Resource:
-        with self.database.read() as connection:
-            return resources.get(connection, kind, name, self.revision)
+        if (kind, name) not in self._found:
+            with self.database.read() as connection:
+                self._found[kind, name] = resources.get(connection, kind, name, self.revision)
+        return self._found[kind, name]
 
     def fleet(self, name: str) -> FleetSettings:
         return FleetSettings.model_validate(self.resource("fleet", name).settings)

@@ -133,6 +133,7 @@ def read_awards(data: bytes, options: ReadOptions) -> Reading:
     table.report.check_bounds(AwardRow, "price", price)
     known = get_args(Product)
     valued = ~np.isnan(quantity)
+    table.report.fault(~valued & np.isin(product, known), "quantity_kw is missing; give 0 for none")
     table.report.fault(
         valued & ~np.isin(product, known), f"product is not one of {', '.join(known)}"
     )

@@ -17,7 +17,7 @@ from fleetbid.core.dispatch.situation import Situation, Trading
 from fleetbid.core.dispatch.stations import StationsPart
 from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch, fallback_setpoints_kw
 from fleetbid.core.errors import FleetbidError, InvalidInputError, NotFoundError
-from fleetbid.core.forecast.departures import NO_RISK, accepted_risk
+from fleetbid.core.forecast.departures import NO_RISK, AcceptedRisk
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
 from fleetbid.core.model.room import SIDES
 from fleetbid.core.model.timegrid import (
@@ -44,7 +44,7 @@ from fleetbid.runs.trading.documents import (
     Setpoint,
     SiteSetpoint,
 )
-from fleetbid.runs.trading.history import has_arrivals, past_days
+from fleetbid.runs.trading.history import has_arrivals, past_days, recent_prices
 from fleetbid.runs.trading.uploads import only_market
 from fleetbid.store import dispatches
 from fleetbid.store.database import Database
@@ -52,7 +52,6 @@ from fleetbid.store.dispatches import Record
 from fleetbid.store.sessions import keep_ended
 
 _AT_RISK_KWH, _MOST_AT_RISK = 0.5, 20
-_PRICE_DAYS = 15
 
 
 def answer_dispatch(
@@ -73,9 +72,7 @@ def answer_dispatch(
 
     known, stations, risk = None, None, NO_RISK
     if market is not None:
-        known = _trading(data, name, market, now)
-        midnight = local_moment(local_day(now, settings.timezone), settings.timezone)
-        risk = accepted_risk(known.rules, known.prices, midnight, settings.unserved_cost_per_kwh)
+        known, risk = _trading(data, name, market, now)
         if request.schedule is not None:
             stations = _stations_part(data, name, request.schedule, now)
             known = replace(known, awards=stations.left_of(known.awards, known.rules))
@@ -113,15 +110,18 @@ def answer_dispatch(
     return answer
 
 
-def _trading(data: Data, fleet: str, market: str, now: int) -> Trading:
+def _trading(data: Data, fleet: str, market: str, now: int) -> tuple[Trading, AcceptedRisk]:
     """Tomorrow's prices cannot have been published before its gate, whatever is stored."""
     rules = data.market(market)
     morrow = local_day(now, rules.timezone) + timedelta(days=1)
     published = (
         rules.intervals(morrow).end if now >= rules.gate(morrow) else rules.intervals(morrow).start
     )
-    prices = data.prices(market, now - _PRICE_DAYS * DAY, published).published(now, published)
-    return Trading(rules, prices, data.awards(fleet, market, now, now + DAY + 2 * HOUR))
+    settings = data.fleet(fleet)
+    midnight = local_moment(local_day(now, settings.timezone), settings.timezone)
+    prices, risk = recent_prices(data, market, midnight, published, settings.unserved_cost_per_kwh)
+    awards = data.awards(fleet, market, now, now + DAY + 2 * HOUR)
+    return Trading(rules, prices.published(now, published), awards), risk
 
 
 def _stations_part(data: Data, fleet: str, schedule: str, now: int) -> StationsPart:
