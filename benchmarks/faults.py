@@ -1,4 +1,4 @@
-"""200 runs on each database while servers and workers are killed, and PostgreSQL restarts."""
+"""200 hours of runs and trading on each database, while processes are killed and restarted."""
 
 import time
 from tempfile import TemporaryDirectory

@@ -1,4 +1,4 @@
-"""Upload and run while servers and workers are killed at random, and check that nothing is lost."""
+"""Upload, trade and run while servers and workers are killed, and check that nothing is lost."""
 
 import random
 import threading
@@ -7,8 +7,16 @@ from collections import Counter
 
 import httpx
 
+from fleetbid.core.model.timegrid import HOUR, iso
 from tests.bodies import WINDOW, session
+from tests.builders import T0
 from tests.service import Api, free_port, paused, until
+
+LIVE = "/v1/fleets/live"
+
+
+def hour(number):
+    return iso(T0 + number * HOUR)
 
 
 class Chaos:
@@ -23,6 +31,9 @@ class Chaos:
         ] * 2
         self.processes = [service.start(*role) for role in self.roles]
         self.kills, self.unavailable = Counter(), 0
+        self.answers, self.round_s = {}, 0.1
+        for path in (LIVE, "/v1/markets/live"):
+            self.insist("PUT", path, json={"timezone": "UTC"})
 
     def kill(self, place):
         self.processes[place].kill()
@@ -45,12 +56,27 @@ class Chaos:
             time.sleep(0.05)
         raise AssertionError(f"{method} {path} was never answered")
 
+    def trade(self, number):
+        """Hour `number` has its award, its dispatch of one new car, and its meter reading."""
+        start, end = hour(number), hour(number + 1)
+        award = {"product": "energy", "start": start, "end": end, "quantity_kw": number + 1}
+        self.insist("POST", f"{LIVE}/awards", json={"market": "live", "awards": [award]})
+        car = session(f"car {number}", energy_kwh=5) | {"arrival": start, "departure": end}
+        call = {"market": "live", "time": start, "step_minutes": 60, "sessions": [car]}
+        self.answers[number] = self.insist("POST", f"{LIVE}/dispatch", json=call)
+        reading = {"time": start, "interval_minutes": 60, "power_kw": number + 1}
+        self.insist("POST", f"{LIVE}/meter", json={"meter": [reading]})
+
     def upload_and_run(self, number):
         """Run `number` sees cars 0 to `number`, which need 1 kWh each."""
+        began = time.monotonic()
+        self.trade(number)
         body = {"sessions": [session(f"car {number}", energy_kwh=1)]}
         self.insist("POST", "/v1/fleets/chaos/snapshots", json=body)
         request, key = {"fleet": "chaos", **WINDOW}, {"Idempotency-Key": str(number)}
-        return self.insist("POST", "/v1/flexibility", json=request, headers=key)["id"]
+        run = self.insist("POST", "/v1/flexibility", json=request, headers=key)
+        self.round_s = min(time.monotonic() - began, 0.5)  # So that a kill can meet any request.
+        return run["id"]
 
     def ended(self, run_id):
         return self.insist("GET", f"/v1/runs/{run_id}", headers={"Prefer": "wait=120"})
@@ -63,8 +89,8 @@ class Chaos:
         return run_id
 
     def run_while_a_server_dies(self, number):
-        place = self.random.randrange(2)
-        return self.run_while(number, lambda: self.kill(place), self.random.uniform(0, 0.1))
+        place, delay_s = self.random.randrange(2), self.random.uniform(0, self.round_s)
+        return self.run_while(number, lambda: self.kill(place), delay_s)
 
     def run_while_its_worker_dies(self, number):
         """The solvers are paused, or the run would be over before any kill could land."""
@@ -100,8 +126,23 @@ def survive(service, runs, kills, postgres=None, seed=0):
             chaos.ended(ids[-1])  # So that the service is up, and the fault meets a new run.
         ids.append(plan.get(number, chaos.upload_and_run)(number))
     _check(chaos, ids)
+    _check_trading(chaos, runs)
     recovered = sum(event["event"] == "run recovered" for event in service.events())
     return {**chaos.kills, "503": chaos.unavailable, "recovered": recovered}
+
+
+def _check_trading(chaos, hours):
+    awards = chaos.insist("GET", f"{LIVE}/awards")["awards"]
+    meter = chaos.insist("GET", f"{LIVE}/meter")["meter"]
+    expected = [(hour(number), number + 1) for number in range(hours)]
+    assert [(award["start"], award["quantity_kw"]) for award in awards] == expected
+    assert [(reading["time"], reading["power_kw"]) for reading in meter] == expected
+    for number, answer in chaos.answers.items():
+        recorded = chaos.insist("GET", f"{LIVE}/dispatch", params={"time": hour(number)})
+        assert recorded | {"vehicles": answer["vehicles"]} == answer
+    # Each car but the last has left, and is history exactly once.
+    history = chaos.insist("GET", f"{LIVE}/sessions")["sessions"]
+    assert [car["vehicle_id"] for car in history] == [f"car {n}" for n in range(hours - 1)]
 
 
 def _check(chaos, ids):
