@@ -49,7 +49,7 @@ def size_reserves(
     shortfall = float(short.sum() / (kept.sum() + ROUNDOFF))
     if kept_pay < (1 - _NOTABLE_CUT) * pay:
         warnings.append(
-            f"The fleet is uneven: on other past days, {fitted:.1%} of the best reserve offers "
+            f"On other past days of the fleet, {fitted:.1%} of the best reserve offers "
             f"would be missing. They are cut back to miss {shortfall:.1%}, which gives up "
             f"{1 - kept_pay / pay:.0%} of their pay. A higher max_shortfall would keep more."
         )
