@@ -64,6 +64,25 @@ def test_a_schedule_keeps_to_a_stored_mode(idle_api, database):
     assert (refused.status_code, "run must be" in refused.json()["detail"]) == (422, True)
 
 
+def test_the_live_dispatch_keeps_to_a_stored_mode(idle_api):
+    fleet = idle_api.fleet()
+    prices = [
+        {"time": f"2026-01-05T0{h}:00Z", "da_price": p} for h, p in enumerate([900, 50, 20, 60])
+    ]
+    call = {
+        "market": idle_api.market(prices),
+        "time": CAR["arrival"],
+        "sessions": [{**CAR, "vehicle_id": "a"}],
+    }
+    power_kw = []
+    for mode in ("adjust", "none"):
+        idle_api.call("PUT", f"/v1/fleets/{fleet}/drivers/a", json={"mode": mode})
+        power_kw.append(
+            idle_api.call("POST", f"/v1/fleets/{fleet}/dispatch", json=call)["power_kw"]
+        )
+    assert power_kw == pytest.approx([0, 10], abs=1e-3)
+
+
 def test_answers_are_replaced_read_back_deleted_and_erased(idle_api, database):
     fleet = idle_api.fleet()
     path = f"/v1/fleets/{fleet}/answers"

@@ -28,7 +28,7 @@ def write_modes(
     connection: sa.Connection, fleet_id: int, modes: Mapping[str, Control | None]
 ) -> None:
     """None deletes a mode. Only changes are stored, since every dispatch reads them all."""
-    revision = next_revision(connection)
+    revision = next_revision(connection, fleet_id)
     known = read_modes(connection, fleet_id, revision)
     changes = [(vehicle, mode) for vehicle, mode in modes.items() if known.get(vehicle) != mode]
     if changes:
@@ -52,7 +52,7 @@ def with_modes(
 def write_answers(connection: sa.Connection, fleet_id: int, answers: pd.DataFrame) -> None:
     """Each replaces any of the same vehicle and time. One with no mode only deletes that."""
     if len(answers):
-        rows = answers.assign(resource_id=fleet_id, revision=next_revision(connection))
+        rows = answers.assign(resource_id=fleet_id, revision=next_revision(connection, fleet_id))
         insert_frame(connection, offer_answers, rows)
 
 

@@ -26,6 +26,7 @@ from fleetbid.core.tolerances import ROUNDOFF
 # The figures below are our own choices.
 _SLOTS_TO_PLAN, _MOST_PLANS = 25_000, 60
 """A local search plans about this many slots in all, so a large fleet gets few tries."""
+_CLIMB_S = 20.0
 _THRESHOLDS = (1.0, 0.5, 0.0, 0.75, 0.25)
 """Quantiles of the pay at which drivers change to a mode."""
 _SCALES = (1.0, 0.0, 0.5, 0.75, 1.25)
@@ -79,7 +80,9 @@ class Offers:
         best = _best([self.value(NOTHING, budget), *starts])
         crowded = [model for model in self.models if model.is_crowded]
         for model in crowded:
-            best = _best([best, self._climb(model, best.incentives, grid, searching)])
+            climbing = Budget(min(searching.remaining_s, _CLIMB_S))
+            with suppress(TimeLimitError):
+                best = _best([best, self._climb(model, best.incentives, grid, climbing)])
         finished = all(each.proven for each in free) and searching.remaining_s > 0
         return Found(self.value(best.incentives, budget), finished and not crowded, finished)
 
