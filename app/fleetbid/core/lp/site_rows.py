@@ -56,14 +56,14 @@ class SiteRows:
     shared: Bools
 
     @classmethod
-    def of(cls, each: Connections, fleets: Sequence[Fleet]) -> "SiteRows":
+    def of(cls, each: Connections, fleets: Sequence[Fleet], most_own: int = OWN_ROWS) -> "SiteRows":
         """For the sessions of all scenarios. Shared rows gather sites with like fees."""
         energy_kwh = np.sum(
             [sum_by(f.site, f.goal_kwh.clip(NOTICEABLE), len(each)) for f in fleets], axis=0
         )
         used = (energy_kwh > 0) | each.solar_kw.any(axis=1)
         used[0] |= not used.any()
-        own = used if used.sum() <= OWN_ROWS else energy_kwh * OWN_ROWS >= energy_kwh.sum() + TINY
+        own = used if used.sum() <= most_own else energy_kwh * most_own >= energy_kwh.sum() + TINY
         shared, row = used & ~own, np.cumsum(own) - 1
         if shared.any():
             row[shared] = own.sum() + _by_fees(each, np.flatnonzero(shared))

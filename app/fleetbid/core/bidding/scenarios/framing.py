@@ -15,8 +15,9 @@ from fleetbid.core.forecast.calendar import sessions_moved
 from fleetbid.core.forecast.fleet import FleetDay, forecast_fleet
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Known
 from fleetbid.core.forecast.solar import forecast_solar
-from fleetbid.core.lp.site_rows import SiteRows
+from fleetbid.core.lp.site_rows import OWN_ROWS, SiteRows
 from fleetbid.core.market.products import Product
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 
@@ -31,6 +32,8 @@ _POOL_INTERVALS = 3100
 _LEAST_POOLS = 4
 _POOLS_PER_SITE = 2
 """For each row of sites after the first."""
+_SITE_ROWS = 48
+"""Scenarios x sites with rows of their own."""
 _STATION_SLOTS = 50_000
 """Scenarios x batteries x steps of the swap stations."""
 LEAD_IN_HOURS = 12
@@ -68,7 +71,7 @@ def frame_problem(
         }
     usual = usual_sites(known, inputs, options, grid, warnings)
     sites = sunny_sites(usual, inputs, forecast_solar(known, grid, count, warnings))
-    rows = SiteRows.of(usual, list(sessions.values()))
+    rows = SiteRows.of(usual, list(sessions.values()), _own_rows(usual, count * max(given, 1)))
     reserves = [known.rules.reserve(product) for product in products[1:]]
     sustain_minutes = min((reserve.sustain_minutes for reserve in reserves), default=0.0)
     pools = _pools(known, count * max(given, 1)) + _POOLS_PER_SITE * (rows.count - 1)
@@ -160,6 +163,13 @@ def _evening(known: Known, inputs: BidInputs, day: FleetDay, grid: TimeGrid) -> 
     fleet = inputs.fleet if known.basis == "planned" else known.fleet
     moved = sessions_moved(fleet, day.source - before, known.day - before, known.rules.timezone)
     return moved.take((moved.departure > grid.start) & (moved.departure <= start))
+
+
+def _own_rows(sites: Connections, scenarios: int) -> int:
+    """A limit can be shared out at little loss, but a demand charge needs the site's own peak."""
+    if sites.fees and sites.fees.demand_charge_per_kw.any():
+        return OWN_ROWS
+    return int(np.clip(_SITE_ROWS // scenarios, 1, OWN_ROWS))
 
 
 def _pools(known: Known, scenarios: int) -> int:
