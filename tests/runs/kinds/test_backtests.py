@@ -110,7 +110,7 @@ def test_the_published_method_can_be_tested_too(api, names):
 @pytest.mark.parametrize("dispatch", ["live", "hindsight"])
 def test_a_station_moves_its_charging_too(api, names, dispatch):
     """Each day a battery comes in at 06:00 that lacks 20 kWh, which it can take at 09:00."""
-    station = {"timezone": "UTC", "batteries": [1, 1], "capacity_kwh": 40, "chargers": 2}
+    station = {"timezone": "UTC", "batteries": [1] * 6, "capacity_kwh": 40, "chargers": 2}
     station |= {"max_charge_kw": 20, "efficiency": 1, "wear": "none", "soc_ready": 1}
     swaps = [{"time": f"2026-03-{n}T06:00Z", "soc": 0.5} for n in range(10, 32)]
     request = {"first_day": "2026-03-25", "last_day": "2026-03-25", "dispatch": dispatch}
