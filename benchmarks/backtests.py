@@ -9,7 +9,7 @@ import psutil
 from benchmarks.measure import measure, print_table, running_service
 from benchmarks.real_cases import post_case, read_case
 
-TARGETS = {"workplace": "under 120"}
+CASES = ("workplace",)
 
 
 def load(api, case):
@@ -39,7 +39,6 @@ def row(api, server, name):
         name,
         totals["days"],
         f"{timed.seconds:.0f}",
-        TARGETS.get(name, "none"),
         f"{cpu_seconds(server) - cpu_before:.0f}",
         f"{timed.peak_mb:.0f}",
         f"{totals['bill']:.2f}",
@@ -51,10 +50,10 @@ def row(api, server, name):
 
 
 def main():
-    headings = ["Case", "Days", "Seconds", "Target", "CPU s", "Peak MB", "Bill", "On arrival"]
+    headings = ["Case", "Days", "Seconds", "CPU s", "Peak MB", "Bill", "On arrival"]
     headings += ["Foresight", "Saving (95%)", "Captured", "By the rule of thumb"]
     with running_service() as (api, server):
-        rows = [row(api, server, name) for name in sys.argv[1:] or TARGETS]
+        rows = [row(api, server, name) for name in sys.argv[1:] or CASES]
     print_table("Backtests; in brackets, the bills by an independent settlement", headings, rows)
 
 

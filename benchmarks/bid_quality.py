@@ -1,40 +1,40 @@
-"""What the default bid settles at on real fleets, and what a lower `max_shortfall` costs.
+"""What the default bid settles at on real fleets: in hindsight, live, and with nothing stated.
 
-Five backtests of 28 days each, so it is slow.
+Each row is a backtest of 28 days, so it is slow. Name cases to run only those.
 """
 
+import sys
 from datetime import timedelta
 
 from benchmarks.measure import print_table
 from benchmarks.real_cases import case_inputs, read_case
 from fleetbid.core.backtest.walk import run_backtest
-from fleetbid.core.bidding.inputs import DEFAULT_MAX_SHORTFALL, BidOptions, Risk
+from fleetbid.core.bidding.inputs import BidOptions
 from fleetbid.core.budget import Budget
 
-TARGETS = {"workplace": "0.76, 10%", "residential": "0.80, 4%", "residential_ercot": "0.86, 4%"}
-OTHER_LIMITS = (0.01, 1.0)
+CASES = ("workplace", "residential", "residential_ercot")
+DISPATCHES = {"Hindsight": (False, True), "Live": (True, True), "Live, unstated": (True, False)}
 
 
-def row_for(name, max_shortfall):
-    inputs = case_inputs(name)
+def row_for(name, dispatch):
+    live, stated = DISPATCHES[dispatch]
+    inputs = case_inputs(name, lambda table: table.assign(stated=stated))
     last_day = inputs.day + timedelta(days=read_case(name)["days"] - 1)
-    options = BidOptions(basis="history", risk=Risk(max_shortfall))
-    found = run_backtest(inputs, last_day, options, Budget(7200), threads=2)
+    options = BidOptions(basis="history")
+    found = run_backtest(inputs, last_day, options, Budget(7200), threads=2, live=live)
     return [
         name,
-        f"{max_shortfall:g}",
+        dispatch,
         f"{found.mean(lambda day: day.bid.bill.total):.2f}",
-        f"{found.mean(lambda day: day.expected):.2f}",
+        f"{found.mean(lambda day: day.expected.bill):.2f}",
         f"{found.captured(lambda day: day.bid):.3f}",
         f"{found.shortfall(lambda day: day.bid):.1%}",
-        TARGETS[name] if max_shortfall == DEFAULT_MAX_SHORTFALL else "",
     ]
 
 
 def main():
-    rows = [row_for(name, DEFAULT_MAX_SHORTFALL) for name in TARGETS]
-    rows += [row_for("workplace", limit) for limit in OTHER_LIMITS]
-    headings = ["Case", "max_shortfall", "Bill", "Expected", "Captured", "Not delivered", "Target"]
+    rows = [row_for(name, dispatch) for name in sys.argv[1:] or CASES for dispatch in DISPATCHES]
+    headings = ["Case", "Dispatch", "Bill", "Expected", "Captured", "Not delivered"]
     print_table("Bids on unseen days", headings, rows)
 
 
