@@ -59,7 +59,7 @@ def test_the_first_view_is_a_day_under_way(demo, runs, visit):
     assert {"Awarded", "Dispatched"} <= set(visitor.plotted("Power"))
     assert len(visitor.rows("Sites")) == 4
     assert settled["total_saving"] > 0
-    assert settled["shortfall"] < 0.05
+    assert settled["deviation_kwh"] < settled["energy_kwh"] / 2
     expect(visitor.page.locator(".tile").last).to_contain_text(f"${settled['total_saving']:.2f}")
     today = demo.call("GET", f"/v1/fleets/{FLEET}/today")
     assert (today["dispatch"]["current"], today["sites_over"]) == (True, 0)

@@ -54,7 +54,7 @@ def play(database: Database, since: int, now: int, stop: threading.Event) -> Non
             "market": MARKET,
             "time": iso(start),
             "step_minutes": step_s // MINUTE,
-            "sessions": [_report(car, charges, start) for car in here.to_dict("records")],
+            "sessions": [_report(car, charges) for car in here.to_dict("records")],
         }
         answer_dispatch(database, FLEET, DispatchRequest.model_validate(request))
     if readings:
@@ -65,12 +65,9 @@ def _sessions(today: date) -> pd.DataFrame:
     return pd.concat([depot_sessions(today, days_before=3), generated_visitors(today)])
 
 
-def _report(car: dict[Any, Any], charges: Charges, now: int) -> dict[str, Any]:
-    """A car that was there before the first call has charged on arrival."""
-    hours = max(now - car["arrival"], 0) / HOUR
-    gained = car["max_charge_kw"] * DEFAULT_EFFICIENCY * hours / car["capacity_kwh"]
-    on_arrival = min(car["soc_arrival"] + gained, car["soc_target"])
-    soc = charges.get((car["vehicle_id"], car["arrival"]), on_arrival)
+def _report(car: dict[Any, Any], charges: Charges) -> dict[str, Any]:
+    """A car that was there before the first call has waited for the night's prices."""
+    soc = charges.get((car["vehicle_id"], car["arrival"]), car["soc_arrival"])
     times = {name: iso(car[name]) for name in ("arrival", "departure")}
     return car | times | {"soc_now": round(soc, 6)}
 

@@ -36,6 +36,7 @@
  * @property {string} valid_until
  * @property {boolean} current
  * @property {number} power_kw
+ * @property {number} solar_kw
  * @property {number} cars
  * @property {number} cars_at_risk
  * @property {Car[]} most_at_risk

@@ -119,7 +119,7 @@ export function energyChart(day, currency) {
   const power = [
     shaded("Awarded", day.of("awarded_kw"), "grey"),
     // The two often agree, and both should still be seen.
-    drawn("Dispatched", day.of("dispatched_kw"), "blue", { width: 4 }),
+    drawn("Dispatched", day.of("dispatched_kw"), "blue", { width: 6, opacity: 0.35 }),
     drawn("Metered", day.of("metered_kw"), "teal", { width: 1.5 }),
   ];
   if (!power.some(Boolean))

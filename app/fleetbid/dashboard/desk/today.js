@@ -65,7 +65,7 @@ export const todayPage = deskPage(
       tiles(gate.element, bid.element, power.element, month.element),
       h(
         "div.columns.wide-first",
-        card("Power", "The cars’ draw, against what was bought for them.", chart.element),
+        card("Power", "The cars’ draw. Awards are net of any solar power.", chart.element),
         card("Bids and awards", null, days.element, h("h3", "The data reaches to"), data.element),
       ),
       h(
@@ -109,7 +109,8 @@ function bidTile({ days, timezone }) {
 function powerTile({ dispatch, awarded_kw }) {
   const award = awarded_kw == null ? "No energy award" : `${kw(awarded_kw)} awarded`;
   if (!dispatch?.current) return tile("Dispatched now", "–", `${award}; no setpoints`);
-  const note = `${award}; ${count(dispatch.cars, "car")} plugged in`;
+  const sun = dispatch.solar_kw > 0 ? ` and ${kw(dispatch.solar_kw)} of sun` : "";
+  const note = `${award}${sun}; ${count(dispatch.cars, "car")} plugged in`;
   return tile("Dispatched now", kw(dispatch.power_kw), note);
 }
 

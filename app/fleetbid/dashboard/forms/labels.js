@@ -135,6 +135,7 @@ export function choiceLabel(field, choice) {
  * @param {string | undefined} description
  */
 export function hintFor(field, description) {
+  if (field === "basis") return "By default: those that are booked, and a forecast of the rest.";
   return description?.replace(/`([^`]+)`|\b([a-z]+(?:_[a-z0-9]+)+)\b/g, (_, quoted, bare) => {
     const name = quoted ?? bare;
     const label = CHOICES[field]?.[name] ?? PRODUCTS[name];

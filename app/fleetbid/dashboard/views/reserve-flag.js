@@ -28,8 +28,10 @@ export function shortfallFlag({ totals, days }, advice) {
     h("strong", `${percent(totals.shortfall, 1)} of the reserve sold was not delivered`),
     h(
       "p",
-      `More than ${percent(NOTABLE)} was missing on ${bad} of ${count(days.length, "day")}, `,
-      `and ${percent(worst.shortfall)} on ${shortDay(worst.day)}. `,
+      days.length > 1 && [
+        `More than ${percent(NOTABLE)} was missing on ${bad} of ${count(days.length, "day")}, `,
+        `and ${percent(worst.shortfall)} on ${shortDay(worst.day)}. `,
+      ],
       `The bill counts the lost pay and the penalty, but not the risk of being barred. ${advice}`,
     ),
   );

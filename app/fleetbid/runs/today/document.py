@@ -80,6 +80,7 @@ class DispatchState(Model):
     current: bool = described("False once the next call is overdue.", True)
     fallback: bool = described("Whether it was the safe plan, which charges at once.", False)
     power_kw: float = described("The sum of its setpoints.", 212.5, "kW")
+    solar_kw: float = described("The solar power counted on. Awards are net of it.", 0, "kW")
     cars: int = described("How many were plugged in.", 40, "count")
     cars_at_risk: int = described("How many should leave short.", 1, "count")
     most_at_risk: list[Setpoint] = described("The worst of those.", [])

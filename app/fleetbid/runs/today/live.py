@@ -33,6 +33,7 @@ def dispatch_state(call: DispatchSummary, now: int) -> DispatchState:
         current=is_current(call, now),
         fallback=call.fallback,
         power_kw=call.power_kw,
+        solar_kw=sum(site.solar_kw for site in call.sites),
         cars=call.cars,
         cars_at_risk=call.cars_at_risk,
         most_at_risk=call.at_risk,
