@@ -6,6 +6,7 @@ as the rows that their 288 uploads would leave; the first day checks that these 
 Pruning is the worker's own, once a simulated day. No run is kept.
 """
 
+import shutil
 import statistics
 import time
 from contextlib import closing
@@ -95,28 +96,41 @@ def check_the_short_cut(database, fleet_id):
 
 
 def read_ms(database, fleet_id, first_day, days):
-    span, times = (FIRST + first_day * DAY, FIRST + (first_day + days) * DAY), []
+    span = FIRST + first_day * DAY, FIRST + (first_day + days) * DAY
     with database.read() as connection:
-        revision = resources.current_revision(connection)
-        for _ in range(200):
-            began = time.process_time()
-            found = read_sessions(connection, fleet_id, revision, *span)
-            times.append(time.process_time() - began)
-    assert len(found) == days * CARS
-    return statistics.median(times) * 1000
+        revision, began = resources.current_revision(connection), time.process_time()
+        assert len(read_sessions(connection, fleet_id, revision, *span)) == days * CARS
+        return (time.process_time() - began) * 1000
 
 
-def state(database, fleet_id, days):
+def compare_reads(week, year, fleet_id):
+    """By turns, so that both meet the same load on the machine."""
+    rows = []
+    for name, early, late, days in (
+        ("The last day", 6, DAYS - 1, 1),
+        ("The last week", 0, DAYS - 7, 7),
+        ("The first day", 0, 0, 1),
+    ):
+        turns = [
+            (read_ms(week, fleet_id, early, days), read_ms(year, fleet_id, late, days))
+            for _ in range(100)
+        ]
+        before, after = map(statistics.median, zip(*turns, strict=True))
+        rows.append([name, f"{before:.2f} ms", f"{after:.2f} ms", f"{after / before:.2f}"])
+    print_table(
+        "CPU time of a read", ["Sessions of", "After a week", "After a year", "Ratio"], rows
+    )
+
+
+def state(database, days):
     with database.read() as connection:
         counts = [
             connection.scalar(sa.select(sa.func.count()).select_from(table))
             for table in (tables.sessions, tables.uploads)
         ]
         connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
-    spans = (days - 1, 1), (days - 7, 7), (0, 1)
-    reads = [f"{read_ms(database, fleet_id, *span):.2f} ms" for span in spans]
     sizes = [f"{count:,}" for count in (days * CARS, *counts)]
-    return [days, *sizes, f"{database.file.stat().st_size / 1e6:.1f} MB", *reads]
+    return [days, *sizes, f"{database.file.stat().st_size / 1e6:.1f} MB"]
 
 
 def main():
@@ -137,10 +151,13 @@ def main():
                 check_the_short_cut(database, fleet_id)
             prune_sessions(database, int(FIRST + (day + 1) * DAY - KEPT_S) * 1000)
             if day + 1 in (7, 91, 182, DAYS):
-                rows.append(state(database, fleet_id, day + 1))
+                rows.append(state(database, day + 1))
+            if day + 1 == 7:
+                shutil.copyfile(database.file, f"{folder}/week")
+        with closing(Database.open(f"sqlite:///{folder}/week")) as week:
+            compare_reads(week, database, fleet_id)
     kept = ["Days", "Real sessions", "Rows of sessions", "Snapshots listed", "File"]
-    reads = ["CPU to read the last day", "The last week", "The first day"]
-    print_table("A year of five-minute snapshots, on SQLite", [*kept, *reads], rows)
+    print_table("A year of five-minute snapshots, on SQLite", kept, rows)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ _ROWS_AT_ONCE = 20_000
 
 def insert_frame(connection: sa.Connection, table: sa.Table, frame: pd.DataFrame) -> None:
     """Insert the frame's columns that the table has. NaN becomes NULL."""
-    filled = frame.columns[frame.notna().to_numpy().any(axis=0)]
+    filled = frame.columns[np.flatnonzero(frame.notna().to_numpy().any(axis=0))]
     names = [name for name in filled if name in table.c]
     quote = connection.dialect.identifier_preparer.quote
     target = f"{quote(table.name)} ({', '.join(map(quote, names))})"
