@@ -29,6 +29,8 @@ from fleetbid.store.dispatches import Record
 STEP_S = 15 * MINUTE
 _PAST_STEP_S = 30 * MINUTE
 """Days that are over are played in longer steps, so that the present is reached sooner."""
+_EVENING_SHARE = 0.33
+"""Of a night's need, about what the depot's bids buy before midnight."""
 Charges = dict[tuple[str, int], float]
 """Each car's state of charge, by its vehicle and arrival."""
 
@@ -54,7 +56,7 @@ def play(database: Database, since: int, now: int, stop: threading.Event) -> Non
             "market": MARKET,
             "time": iso(start),
             "step_minutes": step_s // MINUTE,
-            "sessions": [_report(car, charges) for car in here.to_dict("records")],
+            "sessions": [_report(car, charges, start) for car in here.to_dict("records")],
         }
         answer_dispatch(database, FLEET, DispatchRequest.model_validate(request))
     if readings:
@@ -65,9 +67,12 @@ def _sessions(today: date) -> pd.DataFrame:
     return pd.concat([depot_sessions(today, days_before=3), generated_visitors(today)])
 
 
-def _report(car: dict[Any, Any], charges: Charges) -> dict[str, Any]:
-    """A car that was there before the first call has waited for the night's prices."""
-    soc = charges.get((car["vehicle_id"], car["arrival"]), car["soc_arrival"])
+def _report(car: dict[Any, Any], charges: Charges, now: int) -> dict[str, Any]:
+    """A car that was there before the first call has had what an evening usually gives it."""
+    hours = max(now - car["arrival"], 0) / HOUR
+    possible = car["max_charge_kw"] * DEFAULT_EFFICIENCY * hours / car["capacity_kwh"]
+    earlier = min(possible, _EVENING_SHARE * (car["soc_target"] - car["soc_arrival"]))
+    soc = charges.get((car["vehicle_id"], car["arrival"]), car["soc_arrival"] + earlier)
     times = {name: iso(car[name]) for name in ("arrival", "departure")}
     return car | times | {"soc_now": round(soc, 6)}
 
