@@ -148,7 +148,8 @@ class BidProblem:
     def block_of_step(self, product: Product) -> Ints:
         """From 0: the spans that each take one quantity. None is shorter than an interval."""
         if self.has_long_blocks(product):
-            return np.cumsum(self.rules.opens_block(self.grid.times, product), dtype=np.int64) - 1
+            block: Ints = np.cumsum(self.rules.opens_block(self.grid.times, product)) - 1
+            return block
         interval = self.interval_of_step
         return interval - int(interval[0])
 

@@ -23,7 +23,8 @@ def due(fleet: Fleet) -> Ints:
     charging_h = np.maximum(fleet.goal_kwh, 0) / np.maximum(fleet.gain_kw, ROUNDOFF)
     hours = np.maximum(charging_h + fleet.max_delay_h, fleet.top_up_h * (fleet.held_back_kwh > 0))
     full = np.ceil(fleet.arrival + np.maximum(hours * HOUR, 1))
-    return np.minimum(fleet.departure, full).astype(np.int64)
+    moment: Ints = np.minimum(fleet.departure, full).astype(np.int64)
+    return moment
 
 
 def group_sessions(fleet: Fleet, grid: TimeGrid, pools: int, across_sites: bool = False) -> Ints:
