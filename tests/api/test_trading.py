@@ -350,6 +350,7 @@ def test_a_statement_worked_by_hand(local):
     ] == pytest.approx([0.296, 2.4, 0.25])
     assert [vehicle["saving"] for vehicle in result["vehicles"]] == [1.052, 1.052]
     assert [site["saving"] for site in result["sites"]] == [2.104]
+    assert (result["totals"]["energy_kwh"], result["sites"][0]["energy_kwh"]) == (20, 20)
 
 
 def test_a_station_is_settled_by_its_own_meter(local):

@@ -8,13 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
-from fleetbid.core.backtest.actuals import sites_of
+from fleetbid.core.backtest.actuals import STEP_MINUTES, sites_of
 from fleetbid.core.backtest.bootstrap import mean_interval
 from fleetbid.core.backtest.report import Backtest, SettledDay
 from fleetbid.core.backtest.settlement import Settlement
 from fleetbid.core.backtest.statement import saving_shares
 from fleetbid.core.bidding.inputs import BidInputs
-from fleetbid.core.bidding.published.scenarios import STEP_MINUTES
 from fleetbid.runs.fields import Currency, Timezone, rounded
 from fleetbid.runs.kinds.backtests.request import BacktestRequest
 from fleetbid.schema import Model, described

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fleetbid.core.arrays import Floats, sum_by
-from fleetbid.core.backtest.actuals import sites_of
+from fleetbid.core.backtest.actuals import STEP_MINUTES, sites_of
 from fleetbid.core.backtest.statement import StatementDay
 from fleetbid.core.bidding.inputs import BidInputs
-from fleetbid.core.bidding.published.scenarios import STEP_MINUTES
 from fleetbid.runs.fields import Currency, Timezone
 from fleetbid.runs.kinds.backtests.result import (
     InvoiceParts,
