@@ -41,8 +41,7 @@ def reserve_calibration(bid: Bid) -> ReserveCalibration | None:
 def price_forecast_errors(bid: Bid) -> list[PriceForecastError]:
     return [
         PriceForecastError(
-            **asdict(one)
-            | {"error": round(one.error, 3), "naive_error": round(one.naive_error, 3)}
+            **asdict(one) | {"error": round(one.error, 3), "naive_error": round(one.naive_error, 3)}
         )
         for one in bid.price_errors
     ]
