@@ -42,7 +42,7 @@ _SETTLED_H, _TOP_UP_RISK, _LONGEST_SUSTAIN_H = 3.0, 0.12, 0.25
 """A car that is held back is topped up when this share of the longer like sessions had ended."""
 _HELD_RISK = 0.6
 """Such a car earns without a delay, so it takes only this share of the risk."""
-_BID_DELAY, _BID_MARGIN_H = 0.6, 1.5
+_BID_DELAY, _BID_MARGIN_H = 0.42, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
 the delay allowed, or on all of it less the margin, if that is more."""
 _SPARE_ROOM = 0.25
