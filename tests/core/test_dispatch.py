@@ -15,7 +15,8 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.past_days import PastDays
 from fleetbid.core.dispatch.situation import Plugged, Situation, Trading
 from fleetbid.core.dispatch.step import dispatch
-from fleetbid.core.forecast.departures import NO_RISK, Samples, allowed_delays
+from fleetbid.core.forecast.departures import NO_RISK, allowed_delays
+from fleetbid.core.forecast.habits import Samples
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.series import StepSeries

@@ -159,7 +159,8 @@ class BidProblem:
         edges = self.intervals.with_step(minutes).edges
         if not self.has_long_blocks(product):
             return edges
-        return edges[np.append(self.rules.opens_block(edges[:-1], product), True)]
+        opening: Ints = edges[np.append(self.rules.opens_block(edges[:-1], product), True)]
+        return opening
 
     @property
     def interval_of_step(self) -> Ints:

@@ -8,7 +8,8 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.dispatch.past_days import PastDays, scaled
 from fleetbid.core.dispatch.situation import Plugged
-from fleetbid.core.forecast.departures import Samples, allowed_delays, top_up_hours
+from fleetbid.core.forecast.departures import allowed_delays, top_up_hours
+from fleetbid.core.forecast.habits import Samples
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid

@@ -13,7 +13,8 @@ import numpy as np
 
 from fleetbid.core.arrays import Numbers
 from fleetbid.core.forecast.calendar import days_later
-from fleetbid.core.forecast.departures import AcceptedRisk, Habits, delayed
+from fleetbid.core.forecast.departures import AcceptedRisk, delayed
+from fleetbid.core.forecast.habits import Habits
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import DAY, HOUR, local_day, local_moment
 

@@ -1,6 +1,5 @@
 """Answering a dispatch call: read what is known, plan, and record."""
 
-import dataclasses
 import json
 import math
 import time
@@ -10,12 +9,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats, sum_by
+from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.horizon import first_step
 from fleetbid.core.dispatch.situation import Situation, Trading
 from fleetbid.core.dispatch.stations import StationsPart
-from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch, fallback_setpoints_kw
+from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch
 from fleetbid.core.errors import FleetbidError, InvalidInputError, NotFoundError
 from fleetbid.core.forecast.departures import NO_RISK, AcceptedRisk
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
@@ -28,21 +27,15 @@ from fleetbid.core.model.timegrid import (
     iso,
     local_day,
     local_moment,
-    to_datetime,
     to_seconds,
 )
-from fleetbid.exports.ocpp import Dialect, Plug, setpoint_profile
+from fleetbid.exports.ocpp import Dialect
 from fleetbid.runs.data import Data
-from fleetbid.runs.fields import rounded
+from fleetbid.runs.trading.answer import add_profiles, as_answer
 from fleetbid.runs.trading.cars import Car, as_cars, as_history, matched, plugged_in
 from fleetbid.runs.trading.documents import (
     DispatchAnswer,
-    DispatchOutlook,
     DispatchRequest,
-    HeldReserve,
-    ReserveOutlook,
-    Setpoint,
-    SiteSetpoint,
 )
 from fleetbid.runs.trading.history import has_arrivals, past_days, recent_prices
 from fleetbid.runs.trading.uploads import only_market
@@ -50,8 +43,6 @@ from fleetbid.store import dispatches
 from fleetbid.store.database import Database
 from fleetbid.store.dispatches import Record
 from fleetbid.store.sessions import keep_ended
-
-_AT_RISK_KWH, _MOST_AT_RISK = 0.5, 20
 
 
 def answer_dispatch(
@@ -91,9 +82,9 @@ def answer_dispatch(
         now, request.step_minutes * MINUTE, plugged, sites, past, known, _bookings(data, name, step)
     )
     orders = dispatch(situation, Budget(TIME_LIMIT_S))
-    answer = _answer(situation, orders, market, warnings + orders.warnings)
+    answer = as_answer(situation, orders, market, warnings + orders.warnings)
     if dialect:
-        _add_profiles(answer, situation, cars, dialect, settings.defaults.phases)
+        add_profiles(answer, situation, cars, dialect, settings.defaults.phases)
     if not dry_run:
         record = _record(answer, situation, orders, cars, read_at)
         if stations is not None:
@@ -149,106 +140,6 @@ def _bookings(data: Data, name: str, step: TimeGrid) -> Fleet | None:
             return None
     known = data.sessions(name, step.end, step.start + DAY)
     return known.take((known.arrival >= step.end) & known.stated)
-
-
-def _answer(
-    situation: Situation, orders: Dispatch, market: str | None, warnings: list[str]
-) -> DispatchAnswer:
-    fleet, names, outlook = situation.cars.fleet, situation.sites.names, orders.outlook
-    # Towards zero, so that no sum of rounded setpoints passes a limit.
-    power, up, down = (
-        rounded(np.trunc(kw * 1e6 + np.sign(kw) * 0.1) / 1e6)
-        for kw in (orders.setpoint_kw, orders.up_kw, orders.down_kw)
-    )
-    short = rounded(orders.shortfall_kwh, 3)
-    vehicles = [
-        Setpoint(
-            vehicle_id=fleet.vehicle_id[car],
-            transaction_id=fleet.transaction_id[car],
-            site=names[site],
-            power_kw=power[car],
-            up_kw=up[car],
-            down_kw=down[car],
-            expected_departure=to_datetime(orders.departure[car]),
-            expected_shortfall_kwh=short[car],
-        )
-        for car, site in enumerate(fleet.site.tolist())
-    ]
-    at_risk = sorted(
-        (v for v in vehicles if v.expected_shortfall_kwh >= _AT_RISK_KWH),
-        key=lambda v: -v.expected_shortfall_kwh,
-    )
-    by_site = zip(
-        names,
-        rounded(sum_by(fleet.site, orders.setpoint_kw, len(names))),
-        rounded(orders.available_kw),
-        rounded(orders.solar_kw),
-        strict=True,
-    )
-    return DispatchAnswer(
-        time=to_datetime(situation.now),
-        valid_until=to_datetime(orders.valid_until),
-        market=market,
-        fallback=orders.is_safe_plan,
-        power_kw=round(sum(power), 6),
-        expected_power_kw=rounded(orders.expected_kw.sum()),
-        cars=len(vehicles),
-        cars_at_risk=len(at_risk),
-        at_risk=[vehicle.model_copy() for vehicle in at_risk[:_MOST_AT_RISK]],
-        sites=[
-            SiteSetpoint(
-                site=site,
-                power_kw=kw,
-                available_kw=None if math.isinf(most) else most,
-                solar_kw=sun,
-            )
-            for site, kw, most, sun in by_site
-            if site is not None or sun or (kw and len(names) > 1)
-        ],
-        reserves=[
-            HeldReserve(
-                product=product, award_kw=round(kw, 6), held_kw=round(orders.held_kw[product], 6)
-            )
-            for product, kw in orders.award_kw.items()
-        ],
-        outlook=DispatchOutlook(
-            times=outlook.grid.datetimes(),
-            end=to_datetime(outlook.grid.end),
-            power_kw=rounded(outlook.power_kw, 3),
-            price_is_forecast=(~outlook.published).tolist(),
-            reserves=[
-                ReserveOutlook(
-                    product=product,
-                    award_kw=rounded(kw, 3),
-                    shortfall_kw=rounded(outlook.short_kw[product], 3),
-                )
-                for product, kw in outlook.reserves_kw.items()
-            ],
-        ),
-        warnings=warnings,
-        vehicles=vehicles,
-    )
-
-
-def _add_profiles(
-    answer: DispatchAnswer,
-    situation: Situation,
-    cars: Sequence[Car],
-    dialect: Dialect,
-    phases: int | None,
-) -> None:
-    """Should no newer profile come, each charger goes on at its part of the sites' limits."""
-    start, end = situation.now, to_seconds(answer.valid_until)
-    fields = [field.name for field in dataclasses.fields(Plug)]
-    least_kw = situation.cars.fleet.min_charge_kw.tolist()
-    for vehicle, car, fallback_kw, least in zip(
-        answer.vehicles, cars, fallback_setpoints_kw(situation), least_kw, strict=True
-    ):
-        given = {name: car[name] for name in fields if name in car}
-        plug = Plug(**{"phases": phases, "least_kw": least} | given)
-        vehicle.request = setpoint_profile(
-            plug, dialect, start, end, vehicle.power_kw, float(fallback_kw)
-        )
 
 
 def _record(
