@@ -9,8 +9,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 demo: $(VENV)/installed
 	$(BIN)/fleetbid demo $(ARGS)
 
+# The tests start many processes, and each would otherwise compile the source where caching is off.
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m compileall -q app
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 # The lowest version of each dependency that pyproject.toml allows, with today's test tools.
 test-lowest: $(BIN)/uv

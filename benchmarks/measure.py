@@ -59,7 +59,7 @@ def measure(work, repeats=1, process_id=None):
 @contextmanager
 def running_service(workers=1, **settings):
     """Yields a client of a new service, and the server's process id."""
-    with TemporaryDirectory() as folder, Service(folder, **settings) as service:
+    with TemporaryDirectory() as folder, Service(folder, warm_up=True, **settings) as service:
         yield service.serve(workers), service.processes[0].pid
 
 

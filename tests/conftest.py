@@ -23,7 +23,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def api(tmp_path_factory):
     """One service with a worker on SQLite, shared by all tests: use fresh names in it."""
-    with Service(tmp_path_factory.mktemp("service")) as service, closing(service.serve()) as client:
+    folder = tmp_path_factory.mktemp("service")
+    with Service(folder, warm_up=True) as service, closing(service.serve()) as client:
         yield client
 
 

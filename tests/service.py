@@ -98,7 +98,7 @@ class Service:
     def __init__(self, folder, database_url=None, **settings):
         self.folder = Path(folder)
         self.database_url = database_url or f"sqlite:///{self.folder / 'fleetbid.sqlite'}"
-        settings = {"database_url": self.database_url, "drain_s": 0} | settings
+        settings = {"database_url": self.database_url, "drain_s": 0, "warm_up": False} | settings
         ours = {f"FLEETBID_{name.upper()}": str(value) for name, value in settings.items()}
         self.environment = os.environ | ours
         self.log = self.folder / "service.log"

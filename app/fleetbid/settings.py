@@ -25,6 +25,7 @@ class Settings(BaseSettings):
     memory_limit_mb: int = Field(4096, ge=1)
     worker_timeout_s: float = Field(15.0, gt=0)
     drain_s: int = Field(30, ge=0)
+    warm_up: bool = True
     retention_days: float | None = Field(None, gt=0)
     withdrawal_days: float = Field(3.0, ge=0.01)
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"

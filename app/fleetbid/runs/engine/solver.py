@@ -32,7 +32,7 @@ def serve_runs(pipe: Connection, lane: str, settings: Settings) -> None:
     configure_logs(settings)
     database = Database.open(settings.database_url)
     for kind in KINDS.values():
-        if kind.lane == lane and kind.warm_up and not pipe.poll():
+        if settings.warm_up and kind.lane == lane and kind.warm_up and not pipe.poll():
             kind.warm_up()
     sending = threading.Lock()
 

@@ -92,12 +92,13 @@ class BacktestTotals(Figures):
         "share",
     )
     expected_shortfall: float | None = described(
-        "What the bids expected `shortfall` to be.", 0.04, default=None
+        "What the bids expected `shortfall` to be.", 0.04, "share", default=None
     )
     within_cost_range: float | None = described(
         "The share of days whose bill lay between the bid's 10th and 90th percentile. Well "
         "calibrated bids give 0.8.",
         0.8,
+        "share",
         default=None,
     )
     rule_of_thumb_captured: float | None = described("The same for that rule.", 0.54, "share")
