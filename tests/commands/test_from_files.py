@@ -44,7 +44,7 @@ def test_csv_has_a_row_for_each_step_under_the_markets_rules(files):
     text = run(files, "bid", "--day", DAY, "--format", "csv", "--market", rules).stdout
     rows = list(csv.DictReader(text.splitlines()))
     assert list(rows[0]) == ["product", "start", "end", "price", "quantity_kw"]
-    assert [row["price"] for row in rows] == ["-10.0"] * 48
+    assert [row["price"] for row in rows] == ["-10.0"] * 24 + ["0.0"] * 24
 
 
 def test_a_backtest_prints_its_days_and_its_saving(files):

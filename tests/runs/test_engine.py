@@ -8,6 +8,8 @@ from tests.bodies import DAY, hourly, session, submit
 from tests.service import Service, paused, until
 
 BASELINE = [10, 5, 0, 0]
+# For what a worker does with its own child processes, in which the database has no part.
+on_sqlite = pytest.mark.parametrize("new_database_url", ["sqlite"], indirect=True)
 
 
 @pytest.fixture
@@ -29,6 +31,7 @@ def gone(process):
         return True
 
 
+@on_sqlite
 def test_a_stuck_solve_is_ended_by_a_cancel_or_its_time_limit_and_the_worker_goes_on(
     idle_api, service
 ):
@@ -71,6 +74,7 @@ def test_a_run_that_keeps_killing_its_workers_fails(idle_api, service, database)
     assert idle_api.ended(doomed)["error"]["type"] == "urn:fleetbid:worker-died"
 
 
+@on_sqlite
 def test_sigterm_lets_a_solve_finish_and_takes_no_new_one(idle_api, database, tmp_path):
     with Service(tmp_path, database.url, drain_s=60) as service:
         worker = service.start("worker")
@@ -98,6 +102,7 @@ def test_a_solve_that_outlasts_the_drain_is_handed_back(idle_api, service):
     assert idle_api.ended(run)["result"]["baseline_kw"] == BASELINE
 
 
+@on_sqlite
 def test_a_solve_over_the_memory_cap_fails(idle_api, database, tmp_path):
     with (
         Service(tmp_path, database.url, memory_limit_mb=1) as service,
@@ -107,6 +112,7 @@ def test_a_solve_over_the_memory_cap_fails(idle_api, database, tmp_path):
     assert "FLEETBID_MEMORY_LIMIT_MB" in run["error"]["detail"]
 
 
+@on_sqlite
 def test_a_stuck_backtest_holds_up_no_bid(idle_api, service):
     names = {"fleet": idle_api.fleet([session()]), "market": idle_api.market()}
     solvers = service.solvers(service.start("worker"))
