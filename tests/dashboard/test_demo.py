@@ -111,7 +111,8 @@ def test_every_page_of_the_desk_is_full_and_fits(demo, runs, visit, viewport):
         "fleets": "generated-vans",
         "orders": "Quantity",
         "awards": "Regulation held",
-        "setpoints": "Setpoints in force",
+        # For a moment after each quarter-hour, the next call is still being made.
+        "setpoints": "Setpoints (in force|that have run out)",
         "sites": "3 sites",
         "sites?site=generated-office": "Building",
         "meter": "The readings reach to",

@@ -71,9 +71,11 @@ class Trader:
 
     def trade(self, url: str) -> None:
         try:
-            today = self.catch_up(int(time.time()))
+            now = int(time.time())
+            today = self.catch_up(now)
             typer.echo(f"\nThe day is under way at {url} and goes on until you press Ctrl-C.")
-            while not self.stop.wait(STEP_S - time.time() % STEP_S):
+            # Counted from the last step played, since the next may have begun in the meantime.
+            while not self.stop.wait(max(now - now % STEP_S + STEP_S - time.time(), 0)):
                 now = int(time.time())
                 if (day := local_day(now, TIMEZONE)) != today:
                     today = day
