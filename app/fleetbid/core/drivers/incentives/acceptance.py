@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.linear_model import LogisticRegression
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.budget import Budget
@@ -77,6 +76,9 @@ class Acceptance:
         lead = features[answer, answers.taken[answer]] - features[answer, other]
 
         def fitted(weight: Floats) -> Floats:
+            # Slow to import, and every process loads this module.
+            from sklearn.linear_model import LogisticRegression
+
             budget.check()
             # Each pair goes in both ways round, since the regression needs two classes.
             regression = LogisticRegression(
