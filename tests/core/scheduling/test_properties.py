@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from fleetbid.core.budget import Budget
 from fleetbid.core.flexibility.fleet import fleet_flexibility
 from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.chargers import connect
 from fleetbid.core.model.room import room_kw
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.scheduling import relaxation, repair
@@ -146,3 +147,17 @@ def test_a_fleet_planned_in_parts_delivers_awards_that_it_can(monkeypatch):
     schedule = make_schedule(fleet, DAY, objective, Budget())
     check_followable(fleet, DAY, schedule, 70)
     assert schedule.deliverable
+
+
+def test_two_cars_of_different_parts_trade_places_to_free_a_reserve(monkeypatch):
+    """The first leaves after the second hour, so only the last has room up in it."""
+    monkeypatch.setattr(in_parts, "WHOLE_SLOTS", 0)
+    monkeypatch.setattr(in_parts, "PART_SLOTS", 6)
+    grid, idle = hours_grid(4), [stay(0, 4, energy_kwh=0)] * 3
+    fleet = fleet_of(stay(0, 2, energy_kwh=10), *idle, stay(0, 4, energy_kwh=10))
+    awards = {"energy": np.array([10.0, 10, 0, 0]), "regulation_up": np.array([0.0, 10, 0, 0])}
+    objective = awarded(awards, MarketRules("UTC"), grid, np.ones(4), {}, None, None, "awards")
+    chargers, start_kw = connect(fleet, grid, objective.sites), np.zeros(18)
+    start_kw[[1, 14]] = 10
+    found = in_parts.improve(chargers, objective, start_kw, Budget())
+    assert found.charge_kw[[0, 1, 14, 15]] == pytest.approx([10, 0, 0, 10])

@@ -6,22 +6,24 @@ A large fleet is planned a part at a time, which proves no bound.
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from fleetbid.core.arrays import Floats
+from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TimeLimitError
 from fleetbid.core.model.chargers import Chargers
-from fleetbid.core.model.physics import missed_kwh
+from fleetbid.core.model.physics import levels_kwh, missed_kwh
 from fleetbid.core.scheduling.delivered import delivered, part_of
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.solvers.compact import solve_program
 from fleetbid.core.scheduling.solvers.linear import Relaxed
-from fleetbid.core.tolerances import NEGLIGIBLE
+from fleetbid.core.tolerances import NOTICEABLE, TINY
 
 # The figures below are our own choices.
 WHOLE_SLOTS, WHOLE_SLOTS_FOR_MONEY = 10_000, 100_000
 """Up to these, one program. That for money has no rows against flicker, so it is far quicker."""
 PART_SLOTS = 3_000
+_NEAR_STEPS, _HURRIED_WEIGHT = 7, 0.01
 
 
 def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: Budget) -> Relaxed:
@@ -36,11 +38,14 @@ def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: 
         return Relaxed(charge, discharge, -np.inf, "flow")
     count = min(-(-len(slots) // PART_SLOTS), int(slots.opens.sum()))
     # A site's cars make room for each other, so they go together where there are sites enough.
-    member = slots.site if len(objective.sites) >= count else np.cumsum(slots.opens)
-    for part in range(count):
+    member: Ints = slots.site if len(objective.sites) >= count else np.cumsum(slots.opens)
+    for part in range(-1, count):
         if _is_met(chargers, objective, charge - discharge):
             break
-        if not (own := member % count == part).any():
+        own = member % count == part
+        if part < 0 and objective.fee and not objective.for_money:
+            own = _at_fault(chargers, objective, start_kw, member)
+        if not own.any():
             continue
         try:
             found = solve_program(*part_of(chargers, objective, charge - discharge, own), budget)
@@ -63,6 +68,26 @@ def _is_met(chargers: Chargers, objective: Objective, power_kw: Floats) -> bool:
     """Where money counts, a plan that meets the awards may still not be the best."""
     if objective.for_money or not objective.fee or objective.sites.fees is not None:
         return False
+    return bool(_gap_kw(chargers, objective, power_kw).max() <= NOTICEABLE)
+
+
+def _gap_kw(chargers: Chargers, objective: Objective, power_kw: Floats) -> Floats:
+    """By step: the most by which any award is missed."""
     done = delivered(chargers.slots, power_kw, objective)
-    gaps = np.abs([done.deviation_kw, *done.short_kw.values()])
-    return bool(gaps.max() <= NEGLIGIBLE)
+    gap: Floats = np.abs([done.deviation_kw, *done.short_kw.values()]).max(axis=0)
+    return gap
+
+
+def _at_fault(chargers: Chargers, objective: Objective, power_kw: Floats, member: Ints) -> Bools:
+    """The members that draw most around the steps in which awards are missed.
+
+    A small gap often closes only if a few of them trade places, which no other part could do.
+    """
+    slots = chargers.slots
+    # A car with time in hand can give way. One without can at best have charged earlier.
+    has_time = levels_kwh(slots, power_kw) > slots.low_kwh + NOTICEABLE
+    drawn = power_kw * np.where(has_time, 1.0, _HURRIED_WEIGHT) + TINY
+    near_kw = maximum_filter1d(_gap_kw(chargers, objective, power_kw), _NEAR_STEPS)
+    blame = drawn * (near_kw / (slots.by_step(drawn) + TINY))[slots.step]
+    order = np.argsort(-np.bincount(member, blame), kind="stable")
+    return np.isin(member, order[np.bincount(member)[order].cumsum() <= PART_SLOTS])
