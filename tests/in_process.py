@@ -4,6 +4,7 @@ import socket
 import threading
 from contextlib import contextmanager
 
+import pytest
 import uvicorn
 
 from fleetbid.api.app import create_app
@@ -12,6 +13,9 @@ from fleetbid.runs.engine.solver import compute
 from fleetbid.settings import Settings
 from fleetbid.store import runs
 from tests.service import Api, until
+
+on_sqlite = pytest.mark.parametrize("new_database_url", ["sqlite"], indirect=True)
+"""For a test in which the kind of database has no part."""
 
 
 @contextmanager

@@ -5,11 +5,10 @@ import pytest
 
 from fleetbid.runs.engine.supervise import MAX_ATTEMPTS
 from tests.bodies import DAY, hourly, session, submit
+from tests.in_process import on_sqlite
 from tests.service import Service, paused, until
 
 BASELINE = [10, 5, 0, 0]
-# For what a worker does with its own child processes, in which the database has no part.
-on_sqlite = pytest.mark.parametrize("new_database_url", ["sqlite"], indirect=True)
 
 
 @pytest.fixture

@@ -1,9 +1,6 @@
 """Webhooks, sent to receivers that these tests start on loopback."""
 
 import json
-import threading
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 import pytest
@@ -19,39 +16,10 @@ from fleetbid.store.tables.trading import dispatches
 from tests.api.test_series import at
 from tests.bodies import hourly, refusal, session, submit
 from tests.in_process import finish_queued, serve_in_thread
+from tests.receiver import receiving
 from tests.service import Service, until
 
 WATCHES = [events.ended_runs, events.reserves_at_risk]
-
-
-class Receiver(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body = self.rfile.read(int(self.headers["content-length"]))
-        self.server.heard.append((body, dict(self.headers)))
-        self.server.may_answer.wait()
-        status, headers = self.server.answers.pop(0) if self.server.answers else (204, {})
-        self.send_response(status)
-        for name, value in headers.items():
-            self.send_header(name, value)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
-@contextmanager
-def receiving():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as server:
-        server.heard, server.answers, server.may_answer = [], [], threading.Event()
-        server.may_answer.set()
-        server.host = f"127.0.0.1:{server.server_port}"
-        server.url = f"http://{server.host}/in"
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            yield server
-        finally:
-            server.may_answer.set()
-            server.shutdown()
 
 
 @pytest.fixture

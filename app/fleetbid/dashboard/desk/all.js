@@ -7,6 +7,7 @@ import { overviewPage } from "./overview.js";
 import { setpointsPage } from "./setpoints.js";
 import { sitesPage } from "./sites.js";
 import { todayPage } from "./today.js";
+import { webhooksPage } from "./webhooks.js";
 
 export const DESK = [
   { section: "today", title: "Today", page: todayPage },
@@ -16,4 +17,5 @@ export const DESK = [
   { section: "setpoints", title: "Setpoints", page: setpointsPage },
   { section: "sites", title: "Sites", page: sitesPage },
   { section: "meter", title: "Meter", page: meterPage },
+  { section: "webhooks", title: "Webhooks", page: webhooksPage },
 ];

@@ -46,6 +46,7 @@ async function write(method, address, body) {
 
 export const post = (address, body) => write("POST", address, body);
 export const put = (address, body) => write("PUT", address, body);
+export const remove = (address) => send(address, { method: "DELETE" });
 
 export async function upload(address, file, values) {
   const headers = { "Content-Type": "application/octet-stream" };

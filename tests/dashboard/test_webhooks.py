@@ -1,0 +1,44 @@
+from concurrent.futures import ThreadPoolExecutor
+
+from playwright.sync_api import expect
+
+from fleetbid.runs.webhooks import delivery
+from fleetbid.store.database import now_ms
+from tests.dashboard.visitor import PHONE
+from tests.in_process import on_sqlite, serve_in_thread
+from tests.receiver import receiving
+
+
+@on_sqlite
+def test_a_webhook_is_added_tried_and_removed(database, visit):
+    with receiving() as receiver, serve_in_thread(database, webhook_hosts=receiver.host) as api:
+        visitor = visit(api, "#/webhooks", viewport=PHONE, refusals=[422])
+        page = visitor.page
+        page.get_by_label("Name").fill("desk")
+        page.get_by_label("Address").fill("http://127.0.0.1:9/unlisted")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("127.0.0.1:9 is not in")
+        page.get_by_label("Address").fill(receiver.url)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("status")).to_contain_text("whsec_")
+        assert "run.succeeded" not in api.call("GET", "/v1/webhooks/desk")["events"]
+
+        visitor.tab_to("Send a test")
+        assert visitor.rows("Calls to desk")[0][1:4] == ["A test", "Pending", "0"]
+        receiver.answers.append((410, {}))
+        (call,) = api.call("GET", "/v1/webhooks/desk/calls")["items"]
+        with ThreadPoolExecutor() as beside_playwrights_loop:
+            beside_playwrights_loop.submit(
+                delivery.attempt, database, call["id"], [receiver.host], now_ms()
+            ).result()
+        page.reload()
+        (row,) = visitor.rows("Calls to desk")
+        assert row[2:4] == ["Failed", "1"]
+        assert "410" in row[4]
+        assert visitor.overflow_px() <= 0
+
+        page.on("dialog", lambda dialog: dialog.accept())
+        visitor.press("Remove")
+        expect(visitor.card("desk")).to_have_count(0)
+        assert api.call("GET", "/v1/webhooks")["items"] == []
+        page.goto("about:blank")
