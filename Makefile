@@ -4,15 +4,19 @@ BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-lowest lint bench openapi constraints
+.PHONY: demo test warm-up test-lowest lint bench openapi constraints
 
 demo: $(VENV)/installed
 	$(BIN)/fleetbid demo $(ARGS)
 
-# The tests start many processes, and each would otherwise compile the source where caching is off.
-test: lint
-	$(BIN)/python -m compileall -q app
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+# The tests start many processes, and each would otherwise compile the same source.
+test: export PYTHONDONTWRITEBYTECODE :=
+test:
+	@$(MAKE) --no-print-directory --jobs 2 --output-sync lint warm-up
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+warm-up: $(VENV)/installed-dev
+	$(BIN)/python -m tests.warm_up
 
 # The lowest version of each dependency that pyproject.toml allows, with today's test tools.
 test-lowest: $(BIN)/uv
@@ -56,5 +60,5 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@
 
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/installed

@@ -3,6 +3,7 @@ from contextlib import closing
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fleetbid.garbage import collect_less_often
 from fleetbid.runs.engine.queue import prepare
 from fleetbid.store.database import Database
 from tests.in_process import serve_in_thread
@@ -18,6 +19,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+collect_less_often()
+
+# These take a minute or more each. Begun last, they would leave the other cores idle.
+SLOW = ("runs/test_engine", "dashboard/", "test_docs", "runs/test_faults", "commands/", "test_pack")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda test: not test.nodeid.removeprefix("tests/").startswith(SLOW))
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import typer
 
 from fleetbid import __version__
 from fleetbid.commands.flags import Files, with_files
+from fleetbid.garbage import collect_less_often
 
 P = ParamSpec("P")
 
@@ -66,7 +67,7 @@ def main(
         ),
     ] = False,
 ) -> None:
-    pass
+    collect_less_often()
 
 
 def _or_default(format: str | None) -> str:

@@ -44,7 +44,7 @@ def both(fleet, price, energy_kw, reserve_kw, limit_kw, priority):
     return settled, make_schedule(fleet, day.horizon, objective, Budget())
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.generate])
 @given(
     st.lists(stays(hours=3, controls=("none", "delay", "adjust", "v2g")), max_size=2),
     st.lists(

@@ -5,8 +5,7 @@ to the history by the energy score, a proper score for a forecast that is a set 
 """
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import softmax
+import scipy  # It loads its parts on first use, which a worker that only queues runs never makes.
 
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
@@ -35,12 +34,14 @@ def fit_chances(
             moved = trial - usual
             return score / scale + float(moved @ moved) / 2, slope / scale + moved
 
-        strengths = minimize(loss, usual, jac=True, method="L-BFGS-B", tol=SOLVER_NOISE).x
+        strengths = scipy.optimize.minimize(
+            loss, usual, jac=True, method="L-BFGS-B", tol=SOLVER_NOISE
+        ).x
     return _chances(strengths, traits[-1:], allowed[-1:]).ravel()
 
 
 def _chances(strengths: Floats, traits: Floats, allowed: Bools) -> Floats:
-    chances: Floats = softmax(np.where(allowed, traits @ strengths, -np.inf), axis=1)
+    chances: Floats = scipy.special.softmax(np.where(allowed, traits @ strengths, -np.inf), axis=1)
     return chances
 
 

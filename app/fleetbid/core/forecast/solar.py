@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import MissingDataError
@@ -47,7 +47,7 @@ def forecast_solar(known: Known, grid: TimeGrid, count: int, warnings: list[str]
         days = ", ".join(str(calendar.date_of(row)) for row in gaps)
         warnings.append(f"pv_kw has long gaps on {days}; the solar forecast leaves those days out.")
     chances = 0.5 ** ((rows[-1] - rows) / _HALF_LIFE_DAYS)
-    distance = cdist(table[rows], table[rows], "cityblock")
+    distance = scipy.spatial.distance.cdist(table[rows], table[rows], "cityblock")
     picks = rows[representatives(chances / chances.sum(), distance, count)]
     return table[picks][:, calendar.locate(grid.times)[1]]
 

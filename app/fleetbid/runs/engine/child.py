@@ -18,7 +18,7 @@ from fleetbid.store.runs import StoredRun
 
 # Children are forked from a server that has done the slow imports, so a new one is warm at once.
 _processes = multiprocessing.get_context("forkserver")
-_processes.set_forkserver_preload(["fleetbid.runs.engine.solver"])
+_processes.set_forkserver_preload(["fleetbid.runs.engine.preload"])
 # That server is reached through a file in the temporary folder, which a clean-up can remove.
 _fresh_processes = multiprocessing.get_context("spawn")
 
