@@ -153,7 +153,7 @@ def test_a_driver_who_states_nothing_waits_for_the_night_if_the_risk_pays(unserv
     assert day.slots.by_step(day.power_kw)[:14].sum() / 2 == pytest.approx(10, abs=0.01)
 
 
-def test_a_full_car_that_can_feed_is_held_just_under_full_and_topped_up_in_time():
+def test_a_full_car_that_can_feed_is_held_just_under_full_and_topped_up_before_it_usually_leaves():
     """It comes at midnight and leaves at 10:00, and tells neither that nor its need."""
     battery = {"capacity_kwh": 50, "soc_arrival": 0.5, "soc_min": 0.2, "max_discharge_kw": 10}
     nights = [

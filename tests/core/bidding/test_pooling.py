@@ -9,6 +9,7 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.pooling import group_sessions, pool_slots
 from fleetbid.core.lp.program import Program
+from fleetbid.core.model.room import room_kw
 from fleetbid.core.model.slots import plug_in
 from tests.builders import fleet_of, fleets, hours_grid, stay
 
@@ -43,3 +44,12 @@ def test_more_pools_take_back_what_one_battery_promises():
     assert least_cost(one_battery, prices) == pytest.approx(50 * 10 + 50 * 20)
     assert least_cost(pooled(fleet, 2), prices) == pytest.approx(exact)
     assert pooled(fleet, 9).batteries == 2
+
+
+def test_a_full_car_lends_its_pool_neither_time_nor_power():
+    """The other car must charge for both its hours, so the pair has no room on either side."""
+    fleet = fleet_of(stay(0, 8, energy_kwh=30), stay(0, 2, energy_kwh=20))
+    pool = pool_slots(plug_in(fleet, GRID, np.array([30.0, 0])), np.zeros(2, int))
+    assert pool.low_kwh[:3] == pytest.approx([10, 20, 20])
+    for side in ("up", "down"):
+        assert room_kw(pool, pool.baseline_kw, side, 0.25) == pytest.approx(0)

@@ -1,5 +1,6 @@
 """Promises on days that a bid has not seen, on a generated fleet of a few cars."""
 
+from dataclasses import replace
 from datetime import date
 from itertools import permutations
 
@@ -8,9 +9,10 @@ import pytest
 
 from fleetbid.core.bidding import expected
 from fleetbid.core.bidding.bid import make_bid
-from fleetbid.core.bidding.inputs import BidInputs, BidOptions, PriceScenario
+from fleetbid.core.bidding.inputs import BidInputs, BidOptions, PriceScenario, Risk
 from fleetbid.core.bidding.scenarios.pairing import _centred_distances, _least_dependent
 from fleetbid.core.budget import Budget
+from fleetbid.core.market.products import ReserveRules
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from tests.builders import T0, fleet_of, prices_on, stay
@@ -46,6 +48,21 @@ def test_an_uneven_fleet_keeps_its_promise_on_days_to_come():
     assert missing.sum() / offered.sum() == pytest.approx(0.05, abs=0.025)
     assert 0 < bid.calibration.shortfall <= expected.shortfall_share(bid) <= 0.0501
     assert offered.mean() > 7
+
+
+def test_a_reserve_is_as_available_as_its_rule_demands_on_days_to_come():
+    rng = np.random.default_rng(0)
+    inputs = inputs_for(rng.poisson(12, (70, 12)))
+
+    def availability(chance):
+        rules = replace(RULES, reserves=(ReserveRules("regulation", min_availability=chance),))
+        options = BidOptions(basis="history", risk=Risk(max_shortfall=1))
+        offered = offered_kw(make_bid(replace(inputs, rules=rules), options, Budget()))
+        assert offered.min() > 20
+        return (5 * rng.poisson(12, (5000, 12)) >= offered).mean()
+
+    assert availability(0) < 0.8
+    assert availability(0.9) >= 0.9
 
 
 def test_a_steady_fleet_is_not_cut_back_at_the_users_own_prices():

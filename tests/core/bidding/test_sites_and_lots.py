@@ -94,6 +94,22 @@ def test_cars_at_their_shares_keep_every_limit_and_can_follow_their_own(fleet, l
     assert missed_kwh == pytest.approx(max(lost, 0))
 
 
+@settings(max_examples=25)
+@given(fleets(6, controls=("adjust", "v2g")), st.sampled_from([[3, 20], [8, 1], [5, 5]]))
+def test_a_bid_keeps_every_site_within_its_limit_with_its_reserves_called(fleet, limits_kw):
+    fleet, limit_kw = replace(fleet, site=1 + np.arange(len(fleet)) % 2), np.c_[limits_kw]
+    sites = [Site(str(n), kw, kw) for n, kw in enumerate(limits_kw)]
+    bid = bid_on(fleet, [90, 10, 200, 40], *sites, reg_up_price=60, reg_down_price=50)
+    cars, (outcome,) = plug_in(fleet, hours_grid(24)), bid.outcomes
+    load_kw = site_outlook(bid).power_kw[1:]
+    assert (abs(load_kw) <= limit_kw + 1e-4).all()
+    for side, sign, most_kw in (("up", -1, cars.discharge_kw), ("down", 1, cars.charge_kw)):
+        plugged_kw = np.array([cars.by_step(most_kw * (cars.site == site)) for site in (1, 2)])
+        carried_kw = (np.minimum(limit_kw, plugged_kw) - sign * load_kw).sum(axis=0)
+        held_kw = outcome.awards_kw[f"regulation_{side}"] - outcome.short_kw[f"regulation_{side}"]
+        assert (held_kw <= carried_kw + 1e-4).all()
+
+
 def test_a_shared_connection_goes_first_to_the_car_in_a_hurry():
     cars = plug_in(fleet_of(stay(0, 2, energy_kwh=16), stay(0, 8, energy_kwh=16)), hours_grid(8))
     held, missed_kwh = share_out(cars, Connections.limited_to(10, np.zeros(8)), np.ones(1, bool))

@@ -109,7 +109,8 @@ def _problem(
     start = known.rules.intervals(known.day).start
     evening = sold.any_during(start - LEAD_IN_HOURS * HOUR, start)
     problem = frame_problem(known, inputs, options, products, made, warnings, evening)
-    problem = replace(problem, spare_room=spare_room(known.fleet))
+    load_kw = np.array([s.cars.by_step(s.cars.baseline_kw) for s in problem.scenarios])
+    problem = replace(problem, spare_room=spare_room(known.fleet, load_kw))
     if not options.price_scenarios:
         problem = replace(problem, scenarios=pair_evenly(problem, problem.scenarios))
     if options.reduction or options.scenarios:

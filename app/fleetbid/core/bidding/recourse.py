@@ -16,7 +16,13 @@ from fleetbid.core.arrays import Floats, Ints, Numbers
 from fleetbid.core.bidding.problem import BidProblem, RowOutcome, Scenario, ScenarioOutcome
 from fleetbid.core.lp.backends import Solution
 from fleetbid.core.lp.batteries import Batteries, add_batteries
-from fleetbid.core.lp.delivery import TIE_BREAK_PER_MWH, Delivery, DeliveryTerms, add_delivery
+from fleetbid.core.lp.delivery import (
+    TIE_BREAK_PER_MWH,
+    Delivery,
+    DeliveryTerms,
+    add_delivery,
+    discharge_cost,
+)
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.grid_fees import grid_bill
 from fleetbid.core.market.prices import KW_PER_MW
@@ -59,7 +65,7 @@ def add_recourse(
     costs: list[tuple[Ints, Numbers]] = [(awards["energy"], day_ahead)]
     costs += [(awards[p], TIE_BREAK_PER_MWH - prices.pay[p]) for p in problem.reserves]
     missed = None
-    if sites.has_fleet_limit or np.isfinite(sites.high_kw).any():
+    if sites.has_import_limit:
         missed = program.variables(len(scenario.cars))
         costs.append((missed, MISSED_PRICE_PER_MWH / hours))
     batteries = [add_batteries(program, scenario.cars, missed)]
@@ -85,13 +91,8 @@ def add_recourse(
         )
         for room in delivery.room.values():
             program.add(steady, room[sites.in_fleet])
-    for store in batteries:
-        # At a negative price, charging and discharging at once would earn by wasting energy.
-        slots, price = store.slots, terms.price[store.slots.step]
-        waste = np.maximum(rules.fee_per_mwh(price) - price, 0) * (slots.efficiency**-2 - 1)
-        costs.append(
-            (store.discharge, np.maximum(slots.wear_cost_per_mwh, waste + TIE_BREAK_PER_MWH))
-        )
+    fee = rules.fee_per_mwh(terms.price)
+    costs += [(s.discharge, discharge_cost(s.slots, terms.price, fee)) for s in batteries]
     money = [
         (variables.ravel(), np.broadcast_to(rate, variables.shape).ravel() * hours / KW_PER_MW)
         for variables, rate in costs + delivery.costs

@@ -3,6 +3,7 @@
 Only its first step is carried out, and the next call plans again. To the program's costs come:
 
     wear, and what drivers miss                     as in any schedule
+    what a held-back car lacks as it leaves         at the price of unserved energy
     less the mean price of what is left at the end  which need not be bought after it
     a margin of room beyond the reserves sold       since fewer cars may come than expected
     any change from the last setpoints              so that equal plans do not take turns
@@ -18,8 +19,9 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.cars import Cars
 from fleetbid.core.dispatch.horizon import Horizon
 from fleetbid.core.dispatch.pools import Pools, make_pools
+from fleetbid.core.errors import SolverError
 from fleetbid.core.lp.batteries import add_batteries
-from fleetbid.core.lp.delivery import TIE_BREAK_PER_MWH, add_delivery
+from fleetbid.core.lp.delivery import add_delivery, discharge_cost
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.settlement import Awards
@@ -30,7 +32,7 @@ from fleetbid.core.model.timegrid import HOUR
 from fleetbid.core.tolerances import TINY
 
 # The figures below are our own choices.
-_MARGIN, _MARGIN_WORTH = 0.25, 0.4
+_MARGIN, _MARGIN_WORTH = 0.25, 0.15
 """The margin as a share of the room sold, and its price as a share of the forfeit."""
 _CHANGE_SHARE, _WAITING_SHARE = 0.002, 0.0002
 """Of the mean price: for each kWh changed, and for each kWh and hour that it waits."""
@@ -65,7 +67,7 @@ def plan_ahead(
     scale = max(float(np.abs(horizon.price).mean()), 1.0)
     dear = _MISSED_PER_PRICE * max([scale, *(float(f.max()) for f in terms.forfeit.values())])
     missed = None
-    if np.isfinite(sites.high_kw).any() or np.isfinite(sites.fleet_high_kw).any():
+    if sites.has_import_limit:
         # A car that is here comes before one that may come.
         each = program.variables(
             slots.batteries, cost=np.where(np.arange(slots.batteries) < count, dear, dear / 20)
@@ -82,17 +84,15 @@ def plan_ahead(
     for variables, cost in delivery.peak_costs:
         program.add_cost(variables, cost * KW_PER_MW)
 
-    price = horizon.price[slots.step]
-    waste = np.maximum(terms.fee[slots.step] - price, 0) * (slots.efficiency**-2 - 1)
-    program.add_cost(
-        batteries.discharge,
-        np.maximum(slots.wear_cost_per_mwh, waste + TIE_BREAK_PER_MWH) * slots.hours,
-    )
+    worn = discharge_cost(slots, horizon.price, terms.fee)
+    program.add_cost(batteries.discharge, worn * slots.hours)
     at_end = slots.step == grid.steps - 1
     program.add_cost(
         batteries.level[at_end],
         -np.average(horizon.price, weights=grid.hours) / slots.efficiency[at_end],
     )
+    held = np.isin(slots.battery, pool[cars.fleet.held_back_kwh > 0]) & slots.closes & ~at_end
+    program.add_cost(batteries.level[held], -KW_PER_MW * cars.unserved_per_kwh)
     program.add_cost(
         batteries.charge,
         _WAITING_SHARE * scale * slots.hours * (grid.times - grid.start)[slots.step] / HOUR,
@@ -122,7 +122,10 @@ def plan_ahead(
     change = program.variables((2, len(steady)), cost=known * _CHANGE_SHARE * scale * grid.hours[0])
     program.add(steady, change, np.c_[[1.0, -1.0]])
 
-    solution = program.solve(budget, "glop")
+    try:
+        solution = program.solve(budget, "glop")
+    except SolverError:  # GLOP is the quicker on so small a program, and HiGHS the sturdier.
+        solution = program.solve(budget, "simplex")
     if not solution.optimal:
         raise budget.exceeded()
     power_kw = one_way(slots, solution[batteries.charge], solution[batteries.discharge])

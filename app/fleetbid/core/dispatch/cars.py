@@ -8,7 +8,7 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.dispatch.past_days import PastDays, scaled
 from fleetbid.core.dispatch.situation import Plugged
-from fleetbid.core.forecast.departures import allowed_delays, top_up_hours
+from fleetbid.core.forecast.departures import allowed_delays
 from fleetbid.core.forecast.habits import Samples
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
@@ -43,6 +43,7 @@ class Cars:
     """Sessions for the plan ahead: each car's own, or several parts of a car that add up to it."""
     owner: Ints
     """By possible session: its car."""
+    unserved_per_kwh: float
 
 
 def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
@@ -75,12 +76,7 @@ def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
             guess.departure,
             guess.shortfall_kwh,
         )
-        fleet = fleet.changed(
-            guessed,
-            max_delay_h=guess.delay_h,
-            held_back_kwh=guess.held_back_kwh,
-            top_up_h=guess.top_up_h,
-        )
+        fleet = fleet.changed(guessed, max_delay_h=guess.delay_h, held_back_kwh=guess.held_back_kwh)
         # The delay allowed binds a car of unknown need, not the stand-in for that need.
         ahead_kwh = np.where(plugged.knows_need, np.inf, level + _UNKNOWN_H * fleet.gain_kw)
         fleet = replace(fleet, target_kwh=np.minimum(fleet.target_kwh, ahead_kwh))
@@ -95,18 +91,27 @@ def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
     held = (needed_h * fleet.gain_kw <= fleet.held_back_kwh + NEGLIGIBLE) & (
         fleet.held_back_kwh > 0
     )
-    held &= fleet.arrival + fleet.top_up_h * HOUR > step.end
     lacking = needed_h * fleet.gain_kw / np.maximum(fleet.held_back_kwh, ROUNDOFF)
     laxity_h = np.where(held, DAY / HOUR - lacking, laxity_h)
     slots = plug_in(fleet, step, level)
     share = (np.minimum(fleet.departure, step.end) - begins) / (step.end - now)
-    return Cars(fleet, slots, share, taken, laxity_h, departure, shortfall, possible, owner)
+    return Cars(
+        fleet,
+        slots,
+        share,
+        taken,
+        laxity_h,
+        departure,
+        shortfall,
+        possible,
+        owner,
+        past.risk.unserved_per_kwh,
+    )
 
 
 class _Guess(NamedTuple):
     delay_h: Floats
     held_back_kwh: Floats
-    top_up_h: Floats
     taken: Floats
     departure: Ints
     shortfall_kwh: Floats
@@ -144,10 +149,10 @@ def _guess(
     taken = np.where(knows_need, 1.0, (weight * charges.clip(0, 1)).sum(axis=1).clip(NEGLIGIBLE, 1))
     short = (weight * np.maximum(left_kwh - gain_kw[:, None] * left_h, 0)).sum(axis=1)
 
-    held_kwh, top_up_h = past.risk.held_back_kwh(cars), top_up_hours(samples)
+    held_kwh = past.risk.held_back_kwh(cars)
     own = np.arange(len(cars))[:, None]
     picks = _evenly(weight, need + NEGLIGIBLE * hours, _SAMPLES)
-    parts = replace(cars, held_back_kwh=held_kwh, top_up_h=top_up_h).take(own.repeat(_SAMPLES))
+    parts = replace(cars, held_back_kwh=held_kwh).take(own.repeat(_SAMPLES))
     goal = np.maximum(need[own, picks].ravel(), parts.present_kwh)
     parts = replace(
         parts,
@@ -165,7 +170,6 @@ def _guess(
     return _Guess(
         delay_h,
         held_kwh,
-        top_up_h,
         taken,
         departure,
         short / cars.efficiency,

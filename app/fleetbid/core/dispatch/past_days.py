@@ -22,7 +22,7 @@ HISTORY_DAYS = 56
 # The figures below are our own choices.
 _HALF_LIFE_DAYS = 21.0
 _OTHER_WEEKDAY, _OTHER_KIND_OF_DAY = 0.25, 0.02
-_DAYS_USED = 3
+_DAYS_USED = 5
 _MOST_SESSIONS = 400
 """Of each day used. A larger fleet's are sampled evenly, and stand for the rest."""
 _FOLLOW = 0.5

@@ -116,8 +116,10 @@ def _grouped(fleet: Fleet, row: Ints, hours: Floats, idle: Bools, pools: int) ->
 
     An hour matters more the nearer it is, so times are compared by their square roots.
     """
-    rigid = idle | (fleet.control == "none") | (hours @ [-1, 1, -1] < _RIGID_H)
-    kind = np.where(rigid, 2, fleet.max_discharge_kw > 0) + 3 * row[fleet.site]
+    hurried = (hours @ [-1, 1, -1] < _RIGID_H) & (fleet.held_back_kwh == 0)
+    rigid = idle | (fleet.control == "none") | hurried
+    kind = np.select([rigid, fleet.held_back_kwh > 0], [2, 3], fleet.max_discharge_kw > 0)
+    kind += 4 * row[fleet.site]
     traits = np.sqrt(hours.clip(0) * [1, 1, 1.5]) * ~rigid[:, None]
     more = 3 * (len(np.unique(row[fleet.site])) - 1)
     return group_alike(traits, fleet.max_charge_kw + SOLVER_NOISE, kind, pools + more)

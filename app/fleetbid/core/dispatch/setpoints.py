@@ -22,8 +22,10 @@ from fleetbid.core.model.room import SIDES, Side, room_kw, settable_room_kw
 from fleetbid.core.model.timegrid import DAY, HOUR
 from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE, ROUNDOFF, SOLVER_NOISE
 
-_SOFTNESS_H = 1.0
+_SOFTNESS_H = 3.0
 """Our choice: a car with this much less laxity than another is at its most before that starts."""
+_STAYS_ON_H = 0.5
+"""Our choice: a car that is on gives way only to one with this much less laxity."""
 _PROBE_KW = 1.4
 """Six amperes on one phase, the least that an AC charger can offer (IEC 61851-1)."""
 _HALVINGS = 40
@@ -138,7 +140,7 @@ def settable_kw(
 
     # The weak ones of a site pool their power, and it goes to as many as it can switch on.
     due = power_range_kw(cars.step, none)[0] > NEGLIGIBLE
-    order = np.lexsort((laxity_h - _SOFTNESS_H / 2 * (last_kw > 0), ~due, site))
+    order = np.lexsort((laxity_h - _STAYS_ON_H * (last_kw > 0), ~due, site))
     order = order[weak[order]]
     count, own = len(solar_kw), site[order]
     pooled, asked = sum_by(own, setpoint[order], count), sum_by(own, least[order], count)

@@ -10,31 +10,33 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats
+from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.forecast.habits import Habits, Samples
 from fleetbid.core.market.prices import KW_PER_MW, Prices
 from fleetbid.core.market.products import RESERVES
 from fleetbid.core.market.rules import MarketRules, reserve_pay
-from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.fleet import DEFAULT_UNSERVED_COST_PER_KWH, Fleet
 from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from fleetbid.core.tolerances import ROUNDOFF
 
 # The figures below are our own choices.
-_DOUBT = 0.05
+_DOUBT = 0.03
 """The weight of a session with no laxity, which is always possible. It keeps a thin sample safe."""
 _RUSH_H = np.array([0.0, 0.5, 1.0, 2.0, 3.0])
 _LEAST_DELAY_H, _MOST_DELAY_H = 0.15, 12.0
-_MOST_RISK = 0.09
+_MOST_RISK = 0.05
 """Whatever delay earns. It holds what drivers miss to about a hundredth of their energy."""
-_SETTLED_H, _TOP_UP_RISK, _LONGEST_SUSTAIN_H = 3.0, 0.12, 0.25
-"""A car that is held back is topped up when this share of the longer like sessions had ended."""
-_HELD_RISK = 0.6
-"""Such a car earns without a delay, so it takes only this share of the risk."""
+_LONGEST_SUSTAIN_H = 0.25
+_HELD_RISK = 0.2
+"""A car that is held back earns without a delay, so it takes only this share of the risk."""
 _BID_DELAY, _BID_MARGIN_H = 0.42, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
-the delay allowed, or on all of it less the margin, if that is more."""
+the delay allowed, or on all of it less the margin, if that is more, for the part of its room
+that lies in such charging."""
 _SPARE_ROOM = 0.25
 """For the same reason it keeps this much more room than its reserves take."""
+_SPARE_ROOM_STATED, _SPARE_PER_SCATTER = 0.05, 0.5
+"""It also sees each scenario's arrivals in advance, which matters as far as they scatter."""
 _CHARGING_H = 3
 _PRICE_DAYS = 14
 
@@ -47,6 +49,7 @@ class AcceptedRisk:
     """Of arrival, in UTC."""
     sustain_h: float = 0.0
     """How long the reserves that pay must last; zero if none does."""
+    unserved_per_kwh: float = DEFAULT_UNSERVED_COST_PER_KWH
 
     def of(self, cars: Fleet) -> Floats:
         chance: Floats = np.array(self.by_hour)[cars.arrival // HOUR % 24]
@@ -84,7 +87,7 @@ def accepted_risk(
             per_mwh += max(float(np.nanmedian(pay)), 0) / max(reserve.up + reserve.down, 2)
             sustain_h = max(sustain_h, min(reserve.sustain_minutes / 60, _LONGEST_SUSTAIN_H))
     chance = per_mwh / KW_PER_MW / max(unserved_per_kwh, ROUNDOFF)
-    return AcceptedRisk(tuple(np.minimum(chance, _MOST_RISK).tolist()), sustain_h)
+    return AcceptedRisk(tuple(np.minimum(chance, _MOST_RISK).tolist()), sustain_h, unserved_per_kwh)
 
 
 def allowed_delays(
@@ -116,16 +119,6 @@ def allowed_delays(
     return delays[0], np.array(levels)[best, cars], np.array(delays)[best, cars]
 
 
-def top_up_hours(samples: Samples) -> Floats:
-    """By car, from its arrival. It does not move on with the stay, or it would never come."""
-    order = np.argsort(samples.hours, axis=1)
-    hours, weight = (np.take_along_axis(a, order, 1) for a in (samples.hours, samples.weight))
-    ended = (weight * (hours > _SETTLED_H)).cumsum(axis=1) + _DOUBT
-    accepted = _TOP_UP_RISK * ended[:, -1:]
-    first = (ended > accepted).argmax(axis=1)
-    return np.where(accepted[:, 0] > _DOUBT, hours[np.arange(len(hours)), first], 0.0)
-
-
 def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     """The sessions, with the delay that live dispatch would allow each that is not `stated`."""
     if sessions.stated.all():
@@ -140,14 +133,29 @@ def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
         ),
         "max_delay_h": delay_h,
         "held_back_kwh": held_kwh,
-        "top_up_h": top_up_hours(samples),
     }
     return sessions.changed(~sessions.stated, **allowed)
 
 
-def spare_room(sessions: Fleet) -> float:
-    """For a bid, by the share of its sessions that are not `stated`."""
-    return _SPARE_ROOM * np.count_nonzero(~sessions.stated) / max(len(sessions), 1)
+def spare_room(sessions: Fleet, load_kw: Floats) -> float:
+    """The share by which a bid's room must exceed what its reserves take.
+
+    `load_kw` is that of charging on arrival, by scenario and step.
+    """
+    scatter = np.abs(load_kw - load_kw.mean(axis=0)).sum() / (load_kw.sum() + ROUNDOFF)
+    stated = min(_SPARE_PER_SCATTER * float(scatter), _SPARE_ROOM_STATED)
+    stated *= _share_of_room(sessions, sessions.stated)
+    return stated + _SPARE_ROOM * _share_of_room(sessions, ~sessions.stated)
+
+
+def _share_of_room(sessions: Fleet, which: Bools) -> float:
+    """Of all room for reserves, what lies in these sessions' charging.
+
+    That must be saved for the right hour, while a car that can feed has its room at any time.
+    """
+    charging_kwh = sessions.goal_kwh.clip(0) / 2
+    feeding_kwh = sessions.max_discharge_kw @ (sessions.departure - sessions.arrival) / HOUR
+    return float(charging_kwh[which].sum() / (charging_kwh.sum() + feeding_kwh + ROUNDOFF))
 
 
 def as_dispatched(
@@ -164,5 +172,7 @@ def as_dispatched(
     risk = accepted_risk(rules, prices.published(gate, gate), gate, unserved_per_kwh)
     planned = delayed(sessions, Habits(history, rules.timezone), risk)
     delay_h = planned.max_delay_h
-    shorter_h = np.maximum(_BID_DELAY * delay_h, delay_h - _BID_MARGIN_H)
-    return replace(planned, max_delay_h=np.where(sessions.stated, delay_h, shorter_h))
+    cut_h = _share_of_room(sessions, ~sessions.stated) * np.minimum(
+        (1 - _BID_DELAY) * delay_h, _BID_MARGIN_H
+    )
+    return replace(planned, max_delay_h=delay_h - cut_h)

@@ -18,7 +18,7 @@ from fleetbid.core.model.timegrid import DAY, EPOCH_DAY, HOUR, wall_clock
 # The figures below are our own choices.
 _OWN, _OTHERS = 32, 64
 """How many of the driver's latest sessions are sampled, and how many of the fleet's."""
-_OTHERS_WEIGHT = 4.0
+_OTHERS_WEIGHT = 3.0
 """The fleet's sample counts as so many of the driver's own sessions."""
 _CLOCK_SPREAD_H = 3.0
 _LONG_SESSION_H = 6.0

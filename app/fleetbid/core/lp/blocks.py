@@ -21,7 +21,7 @@ _LEAST_VARIABLES = 300
 
 
 def solve_in_blocks(program: Program, budget: Budget) -> Solution:
-    form, width = program._matrix_form(), program.width
+    form, width = program.matrix_form(), program.width
     links = sparse.bmat([[None, form.matrix.T], [form.matrix, None]], format="csr")
     count, part = connected_components(links, directed=False)
     sizes = np.bincount(part[:width], minlength=count)

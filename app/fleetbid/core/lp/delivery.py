@@ -33,6 +33,7 @@ from fleetbid.core.market.products import Product, ReserveProduct, sustain_hours
 from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.connections import Connections, GridFees
 from fleetbid.core.model.room import SIDES, Side
+from fleetbid.core.model.slots import Slots
 from fleetbid.core.tolerances import SOLVER_NOISE
 
 TIE_BREAK_PER_MWH = 0.01
@@ -140,6 +141,13 @@ def add_delivery(
     return Delivery(
         balance, load, solar, deviation, over_cap, room, short, costs + tariffs, peaks, tariffs
     )
+
+
+def discharge_cost(slots: Slots, price: Floats, fee: Floats) -> Floats:
+    """By slot and per MWh: wear, or what charging and discharging at once would earn by wasting
+    energy at a negative price, if that is more."""
+    waste = np.maximum(fee - price, 0)[slots.step] * (slots.efficiency**-2 - 1)
+    return np.maximum(slots.wear_cost_per_mwh, waste + TIE_BREAK_PER_MWH)
 
 
 def add_fees(program: Program, fees: GridFees, load: Ints) -> tuple[Costs, Costs]:

@@ -4,6 +4,8 @@ One summed battery promises profiles that no set of cars can follow. The sum is 
 that share their window and the hours of charging they need, so pools gather cars alike in those.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints, expand_ranges, sum_by
@@ -19,9 +21,9 @@ _RIGID_HOURS = 0.15
 
 
 def due(fleet: Fleet) -> Ints:
-    """When each car has all it needs at the latest: as it leaves, or after its longest wait."""
+    """When each car has no more to offer: as it leaves, or full after its longest wait."""
     charging_h = np.maximum(fleet.goal_kwh, 0) / np.maximum(fleet.gain_kw, ROUNDOFF)
-    hours = np.maximum(charging_h + fleet.max_delay_h, fleet.top_up_h * (fleet.held_back_kwh > 0))
+    hours = np.where(fleet.held_back_kwh > 0, np.inf, charging_h + fleet.max_delay_h)
     full = np.ceil(fleet.arrival + np.maximum(hours * HOUR, 1))
     moment: Ints = np.minimum(fleet.departure, full).astype(np.int64)
     return moment
@@ -102,7 +104,8 @@ def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
     efficiency = mean(slots.efficiency)
     # Levels are restated at the pool's efficiency, so each car's energy at the meter is kept.
     restate = efficiency[pool] / slots.efficiency
-    low, high = slots.low_kwh * restate, _reachable_kwh(slots) * restate
+    slots = _within_reach(slots)
+    low, high = slots.low_kwh * restate, slots.high_kwh * restate
     return Slots(
         grid=slots.grid,
         batteries=pools,
@@ -119,14 +122,16 @@ def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
     )
 
 
-def _reachable_kwh(slots: Slots) -> Floats:
-    """The upper limit, held to what a car can have taken in by the end of the next step.
+def _within_reach(slots: Slots) -> Slots:
+    """Without what a car could never use itself, and would only lend to the others in its pool.
 
-    A car that has only just arrived then lends little of its room to the others in its pool,
-    and still has room for a reserve that it must sustain.
+    Its level limits are held to what it can have drawn or fed by the end of the next step, which
+    leaves room for a reserve that it must sustain. A car that is full for good has no power.
     """
     gain = slots.charge_kw * slots.efficiency * slots.hours
-    total = np.cumsum(gain)
-    before = (total - gain)[slots.opens][np.cumsum(slots.opens) - 1]
-    reachable: Floats = np.maximum(total - before + gain, slots.low_kwh)
-    return np.minimum(slots.high_kwh, reachable)
+    loss = slots.discharge_kw / slots.efficiency * slots.hours
+    high = np.minimum(slots.high_kwh, np.maximum(slots.running_sum(gain) + gain, slots.low_kwh))
+    low = np.maximum(slots.low_kwh, np.minimum(-slots.running_sum(loss) - loss, high))
+    takes = high > np.where(slots.opens, 0.0, np.roll(low, 1)) + ROUNDOFF
+    charge_kw = slots.charge_kw * (takes | (slots.discharge_kw > 0))
+    return replace(slots, charge_kw=charge_kw, low_kwh=low, high_kwh=high)

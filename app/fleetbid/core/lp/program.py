@@ -1,5 +1,7 @@
 """The one way to build a linear or integer program: in blocks of whole arrays, for OR-Tools."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -14,7 +16,7 @@ from fleetbid.core.lp.backends import (
     solve_integer,
     solve_linear,
 )
-from fleetbid.core.tolerances import SOLVER_NOISE
+from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
 
 Shape = int | tuple[int, ...]
 _DIAGNOSIS_S = 10.0
@@ -91,9 +93,9 @@ class Program:
             return Solution(np.empty(0), 0.0, 0.0, True, np.zeros(self.height))
         attempt, allowed_s = Budget(limit_s), max(min(budget.remaining_s, limit_s), 0.001)
         if self._integers:
-            found = solve_integer(self._matrix_form(), self._integers, solver, gap, allowed_s)
+            found = solve_integer(self.matrix_form(), self._integers, solver, gap, allowed_s)
         else:
-            found = solve_linear(self._matrix_form(), solver, allowed_s)
+            found = solve_linear(self.matrix_form(), solver, allowed_s)
         if isinstance(found, Solution):
             return found
         raise self._failure(found, budget, attempt)
@@ -101,7 +103,7 @@ class Program:
     def solve_warm(self, budget: Budget) -> tuple[WarmSimplex, Solution]:
         """The solution of a linear program, and the solver from which to go on."""
         budget.check()
-        simplex = WarmSimplex(self._matrix_form())
+        simplex = WarmSimplex(self.matrix_form())
         found = simplex.solve(budget.remaining_s)
         if isinstance(found, Solution):
             return simplex, found
@@ -117,7 +119,7 @@ class Program:
 
     def broken_rows(self) -> list[str]:
         """The rows that the nearest thing to a solution breaks, each with its first place."""
-        form = self._matrix_form()
+        form = self.matrix_form()
         give = sparse.identity(self.height)
         elastic = MatrixForm(
             np.hstack([form.variable_bounds, np.repeat([[0], [np.inf]], 2 * self.height, axis=1)]),
@@ -135,7 +137,7 @@ class Program:
             if broken[rows].any()
         ]
 
-    def _matrix_form(self) -> MatrixForm:
+    def matrix_form(self) -> MatrixForm:
         costs = np.zeros(self.width)
         for variable, weight in self._costs:
             np.add.at(costs, variable, weight)
@@ -161,8 +163,13 @@ class InfeasibleError(SolverError):
 
 
 def _block(first: int, shape: Shape) -> Ints:
-    return first + np.arange(np.prod(shape), dtype=np.int64).reshape(shape)
+    count = math.prod(shape) if isinstance(shape, tuple) else shape
+    return np.arange(first, first + count, dtype=np.int64).reshape(shape)
 
 
 def _bounds(block: Ints, low: Numbers, high: Numbers) -> Floats:
-    return np.array([np.broadcast_to(b, block.shape).ravel() for b in (low, high)], np.float64)
+    bounds = np.empty((2, *block.shape))
+    bounds[0], bounds[1] = low, high
+    # GLOP scales a program by its least bound, and gives up on one that holds a rounding error.
+    bounds[np.abs(bounds) < ROUNDOFF] = 0.0
+    return bounds.reshape(2, -1)

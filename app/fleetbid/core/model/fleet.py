@@ -67,8 +67,7 @@ class Fleet:
     max_delay_h: Floats
     """How far the car may fall behind charging on arrival; infinite where only its target binds."""
     held_back_kwh: Floats
-    """What it may lack of its goal, however long the delay, until `top_up_h` after its arrival."""
-    top_up_h: Floats
+    """What it may lack of its goal, even as it leaves."""
     charge_curve: Objects
     """None, or rising pairs of a level and the most power from that level up."""
     charge_point_id: Objects
@@ -255,7 +254,6 @@ class _SessionTable:
             stated=self.numbers("stated", 1) > 0,
             max_delay_h=np.full(self.count, np.inf),
             held_back_kwh=np.zeros(self.count),
-            top_up_h=np.zeros(self.count),
             charge_curve=self.charge_curves(),
             charge_point_id=self.objects("charge_point_id"),
             evse_id=self.objects("evse_id"),

@@ -114,7 +114,7 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
     fastest, fastest_before, due = (
         gain_kw * since,
         gain_kw * (since - hours),
-        goal - gain_kw * to_go,
+        goal - fleet.held_back_kwh[car] - gain_kw * to_go,
     )
     high = np.maximum(fleet.ceiling_kwh - start, 0)[car]
     if fleet.has_curves:

@@ -30,6 +30,8 @@ _EVEN_FLEET_SESSIONS = 4_000
 _POOL_INTERVALS = 3100
 """Scenarios x pools x intervals of the day, which sets the size of the program."""
 _LEAST_POOLS = 4
+_POOLS_BY_SESSION_H = (7.0, 11.0), (2.5, 1.0)
+"""Mean lengths of a session, and the multiple of those pools that each gets."""
 _POOLS_PER_SITE = 2
 """For each row of sites after the first."""
 _SITE_ROWS = 48
@@ -173,10 +175,11 @@ def _own_rows(sites: Connections, scenarios: int) -> int:
 
 
 def _pools(known: Known, scenarios: int) -> int:
-    """Fewer scenarios leave room for more pools."""
-    return max(
-        _POOL_INTERVALS // (scenarios * known.rules.intervals(known.day).steps), _LEAST_POOLS
-    )
+    """Fewer scenarios leave room for more pools. So do short sessions, whose pools are short."""
+    fleet, intervals = known.fleet, scenarios * known.rules.intervals(known.day).steps
+    mean_h = (fleet.departure - fleet.arrival).sum() / max(len(fleet), 1) / HOUR
+    brevity = np.interp(mean_h, *_POOLS_BY_SESSION_H)
+    return max(int(brevity * _POOL_INTERVALS / intervals), _LEAST_POOLS)
 
 
 def _span(known: Known, fleets: Sequence[Fleet]) -> TimeGrid:
