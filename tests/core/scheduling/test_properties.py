@@ -152,7 +152,7 @@ def test_a_fleet_planned_in_parts_delivers_awards_that_it_can(monkeypatch):
 def test_two_cars_of_different_parts_trade_places_to_free_a_reserve(monkeypatch):
     """The first leaves after the second hour, so only the last has room up in it."""
     monkeypatch.setattr(in_parts, "WHOLE_SLOTS", 0)
-    monkeypatch.setattr(in_parts, "PART_SLOTS", 6)
+    monkeypatch.setattr(in_parts, "PART_SLOTS", 2)
     grid, idle = hours_grid(4), [stay(0, 4, energy_kwh=0)] * 3
     fleet = fleet_of(stay(0, 2, energy_kwh=10), *idle, stay(0, 4, energy_kwh=10))
     awards = {"energy": np.array([10.0, 10, 0, 0]), "regulation_up": np.array([0.0, 10, 0, 0])}

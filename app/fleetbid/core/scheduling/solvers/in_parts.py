@@ -23,7 +23,7 @@ from fleetbid.core.tolerances import NOTICEABLE, TINY
 WHOLE_SLOTS, WHOLE_SLOTS_FOR_MONEY = 10_000, 100_000
 """Up to these, one program. That for money has no rows against flicker, so it is far quicker."""
 PART_SLOTS = 3_000
-_NEAR_STEPS, _HURRIED_WEIGHT = 7, 0.01
+_PARTS_AT_FAULT, _NEAR_STEPS, _HURRIED_WEIGHT = 3, 7, 0.01
 
 
 def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: Budget) -> Relaxed:
@@ -86,8 +86,10 @@ def _at_fault(chargers: Chargers, objective: Objective, power_kw: Floats, member
     slots = chargers.slots
     # A car with time in hand can give way. One without can at best have charged earlier.
     has_time = levels_kwh(slots, power_kw) > slots.low_kwh + NOTICEABLE
-    drawn = power_kw * np.where(has_time, 1.0, _HURRIED_WEIGHT) + TINY
+    weight = np.where(has_time, 1.0, _HURRIED_WEIGHT)
     near_kw = maximum_filter1d(_gap_kw(chargers, objective, power_kw), _NEAR_STEPS)
-    blame = drawn * (near_kw / (slots.by_step(drawn) + TINY))[slots.step]
+    blame = weight * power_kw * (near_kw / (slots.by_step(power_kw) + TINY))[slots.step]
     order = np.argsort(-np.bincount(member, blame), kind="stable")
-    return np.isin(member, order[np.bincount(member)[order].cumsum() <= PART_SLOTS])
+    return np.isin(
+        member, order[np.bincount(member)[order].cumsum() <= _PARTS_AT_FAULT * PART_SLOTS]
+    )
