@@ -123,7 +123,7 @@ def plan_ahead(
     program.add(steady, change, np.c_[[1.0, -1.0]])
 
     try:
-        solution = program.solve(budget, "glop")
+        solution = program.solve(budget, "glop_dual")
     except SolverError:  # GLOP is the quicker on so small a program, and HiGHS the sturdier.
         solution = program.solve(budget, "simplex")
     if not solution.optimal:

@@ -17,7 +17,8 @@ from ortools.math_opt.core.python import solver as math_opt
 
 from fleetbid.core.arrays import Floats, Ints
 
-Solver = Literal["simplex", "interior", "glop", "scip"]
+Solver = Literal["simplex", "interior", "glop", "glop_dual", "scip"]
+_GLOP_SETTINGS = {"glop": "", "glop_dual": "use_dual_simplex:true use_preprocessing:false"}
 
 
 class MatrixForm(NamedTuple):
@@ -52,10 +53,13 @@ def solve_linear(form: MatrixForm, solver: Solver, limit_s: float) -> Solution |
     model.fill_model_from_sparse_data(
         *form.variable_bounds, form.costs, *form.row_bounds, form.matrix
     )
-    helper: Any = model_builder_helper.ModelSolverHelper("glop" if solver == "glop" else "highs")
+    by_glop = solver in _GLOP_SETTINGS
+    helper: Any = model_builder_helper.ModelSolverHelper("glop" if by_glop else "highs")
     helper.enable_output(False)
     helper.set_time_limit_in_seconds(limit_s)
-    if solver != "glop":
+    if by_glop:
+        helper.set_solver_specific_parameters(_GLOP_SETTINGS[solver])
+    else:
         method = "ipm" if solver == "interior" else "simplex"
         helper.set_solver_specific_parameters(f"output_flag=false\nthreads=1\nsolver={method}")
     helper.solve(model)
