@@ -24,10 +24,10 @@ _DOUBT = 0.03
 """The weight of a session with no laxity, which is always possible. It keeps a thin sample safe."""
 _RUSH_H = np.array([0.0, 0.5, 1.0, 2.0, 3.0])
 _LEAST_DELAY_H, _MOST_DELAY_H = 0.15, 12.0
-_MOST_RISK = 0.05
+_MOST_RISK = 0.055
 """Whatever delay earns. It holds what drivers miss to about a hundredth of their energy."""
 _LONGEST_SUSTAIN_H = 0.25
-_HELD_RISK = 0.2
+_HELD_RISK = 0.25
 """A car that is held back earns without a delay, so it takes only this share of the risk."""
 _BID_DELAY, _BID_MARGIN_H = 0.42, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
