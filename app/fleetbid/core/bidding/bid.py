@@ -10,6 +10,7 @@ from fleetbid.core.bidding.gates import Sold, hold_awards, sold_at_gate, with_he
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
 from fleetbid.core.bidding.problem import Bid, BidProblem, ScenarioOutcome
 from fleetbid.core.bidding.products import choose_products, priced_products
+from fleetbid.core.bidding.promises import spare_room
 from fleetbid.core.bidding.published.bid import published_bid
 from fleetbid.core.bidding.rehearsal import on_unseen_days, size_reserves
 from fleetbid.core.bidding.scenarios.connections import with_sites
@@ -23,7 +24,6 @@ from fleetbid.core.bidding.trimming import keep_available, trim_reserves
 from fleetbid.core.bidding.warnings import bid_warnings
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import InvalidInputError, MissingDataError
-from fleetbid.core.forecast.departures import spare_room
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.model.timegrid import HOUR
 
@@ -109,8 +109,7 @@ def _problem(
     start = known.rules.intervals(known.day).start
     evening = sold.any_during(start - LEAD_IN_HOURS * HOUR, start)
     problem = frame_problem(known, inputs, options, products, made, warnings, evening)
-    load_kw = np.array([s.cars.by_step(s.cars.baseline_kw) for s in problem.scenarios])
-    problem = replace(problem, spare_room=spare_room(known.fleet, load_kw))
+    problem = replace(problem, spare_room=spare_room(known.fleet, problem.scenarios))
     if not options.price_scenarios:
         problem = replace(problem, scenarios=pair_evenly(problem, problem.scenarios))
     if options.reduction or options.scenarios:

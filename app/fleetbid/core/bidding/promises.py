@@ -1,6 +1,7 @@
 """What keeps reserves from being oversold, beyond the forfeit that the market charges.
 
     expected shortfall <= max_shortfall x expected reserve sold
+    the room planned for exceeds what is sold, by what a live dispatch cannot know
     what is already sold comes before anything new
     a reserve with a `min_availability` is whole in all but the thinnest scenarios
 
@@ -13,13 +14,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
-from fleetbid.core.bidding.problem import BidProblem
+from fleetbid.core.bidding.problem import BidProblem, Scenario
 from fleetbid.core.bidding.recourse import Recourse
+from fleetbid.core.forecast.departures import share_of_room
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import FIRM_PER_MWH, Product
 from fleetbid.core.market.settlement import forfeit
+from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.tolerances import ROUNDOFF
+
+# The figures below are our own choices.
+_SPARE_ROOM = 0.25
+"""A bid's program sees each car's need, and the dispatch of a car that states nothing does not."""
+_SPARE_ROOM_STATED, _SPARE_PER_SCATTER = 0.05, 0.5
+"""It also sees each scenario's arrivals in advance, which matters as far as they scatter."""
+
+
+def spare_room(sessions: Fleet, scenarios: Sequence[Scenario]) -> float:
+    """The share by which the room planned for must exceed what the reserves take."""
+    load_kw = np.array([s.cars.by_step(s.cars.baseline_kw) for s in scenarios])
+    scatter = np.abs(load_kw - load_kw.mean(axis=0)).sum() / (load_kw.sum() + ROUNDOFF)
+    stated = min(_SPARE_PER_SCATTER * float(scatter), _SPARE_ROOM_STATED)
+    stated *= share_of_room(sessions, sessions.stated)
+    return stated + _SPARE_ROOM * share_of_room(sessions, ~sessions.stated)
 
 
 def limit_shortfall(

@@ -26,17 +26,14 @@ _RUSH_H = np.array([0.0, 0.5, 1.0, 2.0, 3.0])
 _LEAST_DELAY_H, _MOST_DELAY_H = 0.15, 12.0
 _MOST_RISK = 0.055
 """Whatever delay earns. It holds what drivers miss to about a hundredth of their energy."""
-_LONGEST_SUSTAIN_H = 0.25
+_LONGEST_SUSTAIN_H, _HELD_H = 0.25, 12.0
+"""A car is held back only if so many hours of the reserve pay for the energy that it may lack."""
 _HELD_RISK = 0.25
 """A car that is held back earns without a delay, so it takes only this share of the risk."""
 _BID_DELAY, _BID_MARGIN_H = 0.42, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
 the delay allowed, or on all of it less the margin, if that is more, for the part of its room
 that lies in such charging."""
-_SPARE_ROOM = 0.25
-"""For the same reason it keeps this much more room than its reserves take."""
-_SPARE_ROOM_STATED, _SPARE_PER_SCATTER = 0.05, 0.5
-"""It also sees each scenario's arrivals in advance, which matters as far as they scatter."""
 _CHARGING_H = 3
 _PRICE_DAYS = 14
 
@@ -84,8 +81,11 @@ def accepted_risk(
         pay = reserve_pay(product, rules, prices, grid, Prices.sample)
         if np.nansum(pay) > 0:
             reserve = rules.reserve(product)
-            per_mwh += max(float(np.nanmedian(pay)), 0) / max(reserve.up + reserve.down, 2)
-            sustain_h = max(sustain_h, min(reserve.sustain_minutes / 60, _LONGEST_SUSTAIN_H))
+            usual = max(float(np.nanmedian(pay)), 0)
+            per_mwh += usual / max(reserve.up + reserve.down, 2)
+            lasts_h = min(reserve.sustain_minutes / 60, _LONGEST_SUSTAIN_H)
+            if usual / KW_PER_MW * _HELD_H > 2 * lasts_h * unserved_per_kwh:
+                sustain_h = max(sustain_h, lasts_h)
     chance = per_mwh / KW_PER_MW / max(unserved_per_kwh, ROUNDOFF)
     return AcceptedRisk(tuple(np.minimum(chance, _MOST_RISK).tolist()), sustain_h, unserved_per_kwh)
 
@@ -137,18 +137,7 @@ def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     return sessions.changed(~sessions.stated, **allowed)
 
 
-def spare_room(sessions: Fleet, load_kw: Floats) -> float:
-    """The share by which a bid's room must exceed what its reserves take.
-
-    `load_kw` is that of charging on arrival, by scenario and step.
-    """
-    scatter = np.abs(load_kw - load_kw.mean(axis=0)).sum() / (load_kw.sum() + ROUNDOFF)
-    stated = min(_SPARE_PER_SCATTER * float(scatter), _SPARE_ROOM_STATED)
-    stated *= _share_of_room(sessions, sessions.stated)
-    return stated + _SPARE_ROOM * _share_of_room(sessions, ~sessions.stated)
-
-
-def _share_of_room(sessions: Fleet, which: Bools) -> float:
+def share_of_room(sessions: Fleet, which: Bools) -> float:
     """Of all room for reserves, what lies in these sessions' charging.
 
     That must be saved for the right hour, while a car that can feed has its room at any time.
@@ -172,7 +161,5 @@ def as_dispatched(
     risk = accepted_risk(rules, prices.published(gate, gate), gate, unserved_per_kwh)
     planned = delayed(sessions, Habits(history, rules.timezone), risk)
     delay_h = planned.max_delay_h
-    cut_h = _share_of_room(sessions, ~sessions.stated) * np.minimum(
-        (1 - _BID_DELAY) * delay_h, _BID_MARGIN_H
-    )
-    return replace(planned, max_delay_h=delay_h - cut_h)
+    cut_h = np.minimum((1 - _BID_DELAY) * delay_h, _BID_MARGIN_H)
+    return replace(planned, max_delay_h=delay_h - share_of_room(sessions, ~sessions.stated) * cut_h)
