@@ -60,8 +60,8 @@ def forecast_fleet(
 ) -> list[FleetDay]:
     """`count` equally likely days, the most typical first, and then `unseen` more.
 
-    All are off in size as past forecasts were. The latter are for testing a bid that was fitted to
-    the former, and are other days as far as the history has any that are likely.
+    The latter are for testing a bid that was fitted to the former. They are other days as far as
+    the history has any that are likely, and are off in size as past forecasts were.
     """
     calendar, rows = _usable_days(known, history_days, warnings)
     load = _even_load_kw(known.fleet, calendar)[rows]
@@ -87,12 +87,14 @@ def forecast_fleet(
                 "fleet will rest, give the day in holidays."
             )
     picks = representatives(chances, distance, count)
+    scale = size[-1] / size[picks]
     if unseen:
-        picks = np.r_[picks, representatives(chances, distance, unseen, avoided=picks)]
-    # The largest surprises must not all go to the most typical days.
-    places = [(np.random.default_rng(0).permutation(n) + 0.5) / n for n in (count, unseen) if n]
-    surprise = np.quantile(surprises, np.concatenate(places))
-    scale = np.clip(surprise * size[-1] / size[picks], 1 / _MOST_SCALE, _MOST_SCALE)
+        others = representatives(chances, distance, unseen, avoided=picks)
+        surprise = np.quantile(surprises, (np.arange(unseen) + 0.5) / unseen)
+        # The largest surprises must not all go to the most typical days.
+        surprise = np.random.default_rng(0).permutation(surprise)
+        picks, scale = np.r_[picks, others], np.r_[scale, surprise * size[-1] / size[others]]
+    scale = np.clip(scale, 1 / _MOST_SCALE, _MOST_SCALE)
     return [FleetDay(*day) for day in zip(dates[picks], scale.tolist(), strict=True)]
 
 
