@@ -8,13 +8,19 @@ from fleetbid.core.bidding.blocks import priced_by_block, with_own_offers
 from fleetbid.core.bidding.fleet_size import too_small
 from fleetbid.core.bidding.gates import Sold, hold_awards, sold_at_gate, with_held_reserves
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
+from fleetbid.core.bidding.lots import in_coarse_lots
 from fleetbid.core.bidding.problem import Bid, BidProblem, ScenarioOutcome
 from fleetbid.core.bidding.products import choose_products, priced_products
 from fleetbid.core.bidding.promises import spare_room
 from fleetbid.core.bidding.published.bid import published_bid
 from fleetbid.core.bidding.rehearsal import on_unseen_days, size_reserves
 from fleetbid.core.bidding.scenarios.connections import with_sites
-from fleetbid.core.bidding.scenarios.framing import LEAD_IN_HOURS, SCENARIOS, frame_problem
+from fleetbid.core.bidding.scenarios.framing import (
+    EVEN_FLEET_SESSIONS,
+    LEAD_IN_HOURS,
+    SCENARIOS,
+    frame_problem,
+)
 from fleetbid.core.bidding.scenarios.pairing import pair_evenly
 from fleetbid.core.bidding.scenarios.price_paths import price_errors
 from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
@@ -75,7 +81,7 @@ def _default_bid(
     if not chosen.optimal:
         warnings.append("The time limit was reached. These are the best curves found by then.")
     calibration = None
-    if problem.unseen:
+    if problem.unseen and _needs_rehearsal(known, problem):
         unseen = on_unseen_days(problem)
         tried = _outcomes(unseen, chosen, budget.part(0.6, 0.8))
         limit = options.risk.max_shortfall
@@ -89,6 +95,16 @@ def _default_bid(
     bid = Bid(chosen.curves, known.basis, problem, outcomes, tuple(warnings))
     errors = price_errors(known, options, problem.offered)
     return replace(bid, calibration=calibration, price_errors=errors)
+
+
+def _needs_rehearsal(known: Known, problem: BidProblem) -> bool:
+    """A large fleet keeps its promise by its spare room alone, and a cut would only cost pay."""
+    return (
+        len(known.fleet) < EVEN_FLEET_SESSIONS
+        or not known.fleet.stated.all()
+        or bool(in_coarse_lots(problem))
+        or any(known.rules.reserve(product).min_availability for product in problem.reserves)
+    )
 
 
 def _problem(

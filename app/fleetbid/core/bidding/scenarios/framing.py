@@ -25,7 +25,7 @@ from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 SCENARIOS = {"history": 16, "blended": 16, "planned": 8}
 _UNSEEN_DAYS = 32
 """On which reserves are sized. With far fewer, the cut would fit their chance gaps in turn."""
-_EVEN_FLEET_SESSIONS = 4_000
+EVEN_FLEET_SESSIONS = 4_000
 """In its history. So large a fleet's days are alike, and half as many of them will do."""
 _POOL_INTERVALS = 3100
 """Scenarios x pools x intervals of the day, which sets the size of the program."""
@@ -61,7 +61,7 @@ def frame_problem(
     if given:
         count = _fleets_per_given_price(known, given, count)
     unseen = _UNSEEN_DAYS if len(products) > 1 else 0
-    if len(known.fleet) >= _EVEN_FLEET_SESSIONS:
+    if len(known.fleet) >= EVEN_FLEET_SESSIONS:
         unseen //= 2
     days = _fleet_days(known, inputs, options, count, unseen, warnings)
     sessions = {day: day.sessions(known) for day in dict.fromkeys(days)}
