@@ -10,7 +10,7 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.series.prices import read_prices
 from fleetbid.readers.sessions.read import complete_sessions, read_sessions
-from fleetbid.runs.markets import MarketSettings
+from fleetbid.service.resources.markets import MarketSettings
 
 
 def read_case(name):

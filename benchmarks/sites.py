@@ -20,7 +20,7 @@ from fleetbid.core.model.timegrid import DAY, HOUR, UnevenGrid
 from fleetbid.core.scheduling.objective import awarded, cheapest, nearest
 from fleetbid.core.scheduling.schedule import make_schedule
 from fleetbid.datasets.overnight import sample_fleet, sample_prices
-from fleetbid.runs.data import Data
+from fleetbid.service.resources.data import Data
 from fleetbid.store import resources
 from fleetbid.store.database import Database
 from fleetbid.store.revisions import next_revision

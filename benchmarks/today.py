@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.measure import measure, print_table
 from fleetbid.core.model.timegrid import DAY, HOUR, iso, local_day, local_moment
-from fleetbid.runs.sites import SiteSettings
+from fleetbid.service.resources.sites import SiteSettings
 from fleetbid.store import dispatches, resources, site_series, sites, trading
 from fleetbid.store.database import Database
 from tests.dashboard.conftest import QUIET

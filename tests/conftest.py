@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from fleetbid.garbage import collect_less_often
-from fleetbid.runs.engine.queue import prepare
+from fleetbid.service.runs.engine.queue import prepare
 from fleetbid.store.database import Database
 from tests.in_process import serve_in_thread
 from tests.postgres import Postgres, find_programs

@@ -9,7 +9,7 @@ import uvicorn
 
 from fleetbid.api.app import create_app
 from fleetbid.core.budget import Budget
-from fleetbid.runs.engine.solver import compute
+from fleetbid.service.runs.engine.solver import compute
 from fleetbid.settings import Settings
 from fleetbid.store import runs
 from tests.service import Api, until

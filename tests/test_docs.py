@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from fleetbid.core.budget import Budget
-from fleetbid.runs.data import Data
+from fleetbid.service.resources.data import Data
 from tests.bodies import WINDOW, session
 from tests.service import Service
 

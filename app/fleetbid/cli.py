@@ -126,7 +126,7 @@ def serve(host: Host = "127.0.0.1", port: Port = 8000, workers: Workers = 1) -> 
 def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
     """Run one more worker on the same database."""
     from fleetbid.commands.service import open_service
-    from fleetbid.runs.engine.worker import work
+    from fleetbid.service.worker import work
 
     work(*open_service(), until_input_ends=supervised)
 

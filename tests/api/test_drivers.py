@@ -1,8 +1,8 @@
 import pytest
 
 from fleetbid.core.model.timegrid import DAY
-from fleetbid.runs.data import Data
-from fleetbid.runs.drivers import stored_answers
+from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.drivers import stored_answers
 from tests.builders import T0
 from tests.in_process import finish_queued
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from fleetbid.runs.engine.queue import prepare
+from fleetbid.service.runs.engine.queue import prepare
 from fleetbid.store.database import Database
 from tests.bodies import WINDOW, hourly, refusal, session, submit
 from tests.in_process import finish_queued, serve_in_thread

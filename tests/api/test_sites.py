@@ -5,7 +5,7 @@ import pytest
 
 from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.model.timegrid import HOUR, iso
-from fleetbid.runs.data import Data
+from fleetbid.service.resources.data import Data
 from tests.builders import T0, hours_grid
 
 

@@ -6,7 +6,7 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from fleetbid.runs.engine.queue import prepare
+from fleetbid.service.runs.engine.queue import prepare
 from fleetbid.store import dispatches
 from fleetbid.store.database import Database
 from tests.in_process import finish_queued, serve_in_thread

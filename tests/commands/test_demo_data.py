@@ -4,9 +4,9 @@ import pytest
 
 from fleetbid.commands.demo_data import FLEET, MARKET, requests_for, store_sample
 from fleetbid.core.errors import ConflictError
-from fleetbid.runs.data import Data
-from fleetbid.runs.engine.queue import Submission
-from fleetbid.runs.registry import KINDS
+from fleetbid.service.resources.data import Data
+from fleetbid.service.runs.engine.queue import Submission
+from fleetbid.service.runs.registry import KINDS
 from fleetbid.store import resources
 from fleetbid.store.database import Database
 from fleetbid.store.migrate import migrate

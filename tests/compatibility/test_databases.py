@@ -13,7 +13,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from fleetbid.core.errors import ConflictError
-from fleetbid.runs.engine.queue import prepare
+from fleetbid.service.runs.engine.queue import prepare
 from fleetbid.store.backup import copy_table
 from fleetbid.store.database import Database
 from fleetbid.store.migrate import alembic_config, migrate

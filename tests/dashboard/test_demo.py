@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from fleetbid.commands.demo_data import FLEET
-from fleetbid.runs.registry import KINDS
+from fleetbid.service.runs.registry import KINDS
 from tests.dashboard.visitor import DESKTOP, PHONE
 from tests.service import Api, Service, free_port, until
 

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from playwright.sync_api import expect
 
-from fleetbid.runs.webhooks import delivery
+from fleetbid.service.automation.webhooks import delivery
 from fleetbid.store.database import now_ms
 from tests.dashboard.visitor import PHONE
 from tests.in_process import on_sqlite, serve_in_thread

@@ -3,7 +3,7 @@
 import psutil
 import pytest
 
-from fleetbid.runs.engine.supervise import MAX_ATTEMPTS
+from fleetbid.service.runs.engine.supervise import MAX_ATTEMPTS
 from tests.bodies import DAY, hourly, session, submit
 from tests.in_process import on_sqlite
 from tests.service import Service, paused, until

@@ -3,8 +3,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from fleetbid.runs.engine.queue import RunQueue
-from fleetbid.runs.standing_orders import OrderSettings, place, serve_due
+from fleetbid.service.automation.standing_orders import OrderSettings, place, serve_due
+from fleetbid.service.runs.engine.queue import RunQueue
 from tests.bodies import hourly, refusal
 from tests.builders import at
 from tests.in_process import finish_queued

@@ -7,9 +7,9 @@ from multiprocessing.process import BaseProcess
 
 import pytest
 
-from fleetbid.runs.engine import supervise
-from fleetbid.runs.engine.child import Child
-from fleetbid.runs.engine.queue import prepare
+from fleetbid.service.runs.engine import supervise
+from fleetbid.service.runs.engine.child import Child
+from fleetbid.service.runs.engine.queue import prepare
 from fleetbid.settings import Settings
 from fleetbid.store.database import Database
 from tests.bodies import session, submit

@@ -7,9 +7,9 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from fleetbid.core.model.timegrid import DAY, HOUR, iso
-from fleetbid.runs.engine.queue import RunQueue
-from fleetbid.runs.standing_orders import serve_due
-from fleetbid.runs.webhooks import delivery, events
+from fleetbid.service.automation.standing_orders import serve_due
+from fleetbid.service.automation.webhooks import delivery, events
+from fleetbid.service.runs.engine.queue import RunQueue
 from fleetbid.store import resources, trading, webhooks
 from fleetbid.store.database import now_ms
 from fleetbid.store.tables.trading import dispatches

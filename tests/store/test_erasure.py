@@ -2,7 +2,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from fleetbid.runs.engine.chores import expire_runs, prune_history
+from fleetbid.service.automation.chores import expire_runs, prune_history
 from fleetbid.store import erasure, runs, tables
 from tests.bodies import WINDOW, hourly, refusal, session, submit
 from tests.in_process import finish_queued

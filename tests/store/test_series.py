@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from fleetbid.core.model.timegrid import DAY
-from fleetbid.runs.data import Data
+from fleetbid.service.resources.data import Data
 from fleetbid.store import resources, series
 from fleetbid.store.uploads import store_upload
 from tests.builders import T0

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from fleetbid.api.errors import answer_to
 from fleetbid.api.limited_keys import READING, separate_idempotency_keys
 from fleetbid.api.responses import problem_response
-from fleetbid.runs.problems import problem
+from fleetbid.service.problems import problem
 from fleetbid.store import keys
 from fleetbid.store.database import UNAVAILABLE, Database
 

@@ -18,7 +18,7 @@ from fleetbid.api.limited_keys import keep_to_own_fleets
 from fleetbid.api.observe import Observer
 from fleetbid.api.openapi import describe
 from fleetbid.api.protocol import Protocol
-from fleetbid.runs.engine.queue import RunQueue
+from fleetbid.service.runs.engine.queue import RunQueue
 from fleetbid.settings import Settings
 from fleetbid.store.database import Database
 

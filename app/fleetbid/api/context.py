@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Request
 
-from fleetbid.runs.engine.queue import RunQueue
 from fleetbid.schema import NAME_PATTERN
+from fleetbid.service.runs.engine.queue import RunQueue
 from fleetbid.store.database import Database
 
 

@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from fleetbid.api.responses import problem_response
 from fleetbid.core.errors import BusyError, FleetbidError
 from fleetbid.logs import log
-from fleetbid.runs.problems import explain, problem, problem_of
+from fleetbid.service.problems import explain, problem, problem_of
 from fleetbid.store.database import UNAVAILABLE
 
 _RETRY_SOON = {"Retry-After": "5"}

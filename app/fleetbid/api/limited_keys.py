@@ -27,7 +27,7 @@ from starlette.types import Scope
 
 from fleetbid.api.context import caller_fleets
 from fleetbid.core.errors import FleetbidError, NotFoundError
-from fleetbid.runs.registry import KINDS
+from fleetbid.service.runs.registry import KINDS
 from fleetbid.store import keys
 from fleetbid.store.database import Database
 

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from fastapi import Query, Request, Response
 
-from fleetbid.runs.problems import Problem
-from fleetbid.runs.tables import Row, to_csv
 from fleetbid.schema import Model, Zone, described
+from fleetbid.service.problems import Problem
+from fleetbid.service.runs.tables import Row, to_csv
 
 PROBLEM_TYPE = "application/problem+json"
 CSV_ANSWER: dict[int | str, dict[str, Any]] = {

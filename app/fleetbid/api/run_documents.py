@@ -12,8 +12,8 @@ from fastapi import Header, Response
 from starlette.concurrency import run_in_threadpool
 
 from fleetbid.api.responses import json_response
-from fleetbid.runs.problems import Problem
 from fleetbid.schema import Model, described
+from fleetbid.service.problems import Problem
 from fleetbid.store import runs
 from fleetbid.store.database import Database
 from fleetbid.store.runs import Status, StoredRun

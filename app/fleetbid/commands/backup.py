@@ -10,7 +10,7 @@ import typer
 
 from fleetbid.commands.service import open_service
 from fleetbid.core.errors import ConflictError, NotFoundError
-from fleetbid.runs.engine.queue import RunQueue
+from fleetbid.service.runs.engine.queue import RunQueue
 from fleetbid.settings import Settings
 from fleetbid.store import runs
 from fleetbid.store.backup import copy_into, require_backup, write_backup

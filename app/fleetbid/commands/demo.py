@@ -23,10 +23,10 @@ from fleetbid.commands.show import show_bid
 from fleetbid.core.errors import FleetbidError
 from fleetbid.core.model.timegrid import local_day, local_moment
 from fleetbid.datasets.depot import TIMEZONE
-from fleetbid.runs.data import Data
-from fleetbid.runs.engine.queue import RunQueue, Submission
-from fleetbid.runs.registry import KINDS
-from fleetbid.runs.trading.uploads import AwardOptions, AwardsBody, upload_awards
+from fleetbid.service.ingest.trading import AwardOptions, AwardsBody, upload_awards
+from fleetbid.service.resources.data import Data
+from fleetbid.service.runs.engine.queue import RunQueue, Submission
+from fleetbid.service.runs.registry import KINDS
 from fleetbid.settings import Settings
 from fleetbid.store import runs
 from fleetbid.store.database import Database

@@ -18,10 +18,10 @@ from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY
 from fleetbid.core.model.timegrid import HOUR, MINUTE, iso, local_day, local_moment
 from fleetbid.datasets.depot import TIMEZONE
 from fleetbid.datasets.depot_sites import SITES, generated_visitors
-from fleetbid.runs.trading.dispatch import answer_dispatch
-from fleetbid.runs.trading.documents import DispatchRequest
-from fleetbid.runs.trading.uploads import upload_meter
-from fleetbid.runs.uploads import UploadOptions
+from fleetbid.service.ingest.trading import upload_meter
+from fleetbid.service.ingest.uploads import UploadOptions
+from fleetbid.service.live.dispatch import answer_dispatch
+from fleetbid.service.live.documents import DispatchRequest
 from fleetbid.store import dispatches, resources
 from fleetbid.store.database import Database
 from fleetbid.store.dispatches import Record

@@ -9,12 +9,12 @@ from fleetbid.core.errors import ConflictError
 from fleetbid.core.model.timegrid import HOUR, iso, local_day, local_moment
 from fleetbid.datasets import depot as samples
 from fleetbid.datasets.depot_sites import SITES, at_sites, generated_site_power
-from fleetbid.runs import uploads
-from fleetbid.runs.fleets import FleetSettings
-from fleetbid.runs.markets import MarketSettings
-from fleetbid.runs.sites import SiteSettings
-from fleetbid.runs.stations import StationSettings
 from fleetbid.schema import Model
+from fleetbid.service.ingest import uploads
+from fleetbid.service.resources.fleets import FleetSettings
+from fleetbid.service.resources.markets import MarketSettings
+from fleetbid.service.resources.sites import SiteSettings
+from fleetbid.service.resources.stations import StationSettings
 from fleetbid.store import resources, series, site_series, sites
 from fleetbid.store.database import Database
 from fleetbid.store.resources import ResourceKind

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 from sqlalchemy.exc import DatabaseError
 
 from fleetbid.core.errors import FleetbidError
-from fleetbid.runs.problems import explain
+from fleetbid.service.problems import explain
 from fleetbid.store.database import UNAVAILABLE
 
 _NO_PERMISSION = "42501"  # In PostgreSQL.

@@ -17,12 +17,12 @@ from fleetbid.commands.flags import Files
 from fleetbid.commands.show import show_bid
 from fleetbid.commands.show_backtest import show_backtest
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.runs.kind import Kind
-from fleetbid.runs.kinds.backtests.run import BACKTESTS
-from fleetbid.runs.kinds.bids.run import BIDS
-from fleetbid.runs.tables import flat_tables, to_csv
-from fleetbid.runs.uploads import UploadOptions
-from fleetbid.runs.workspace import Workspace
+from fleetbid.service.ingest.uploads import UploadOptions
+from fleetbid.service.runs.kind import Kind
+from fleetbid.service.runs.kinds.backtests.run import BACKTESTS
+from fleetbid.service.runs.kinds.bids.run import BIDS
+from fleetbid.service.runs.tables import flat_tables, to_csv
+from fleetbid.service.workspace import Workspace
 
 
 def bid(files: Files, day: str, format: str) -> None:

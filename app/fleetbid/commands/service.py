@@ -1,7 +1,7 @@
 """Opening the service's database."""
 
 from fleetbid.logs import configure_logs
-from fleetbid.runs.engine.queue import prepare
+from fleetbid.service.runs.engine.queue import prepare
 from fleetbid.settings import Settings
 from fleetbid.store.database import Database
 

@@ -15,9 +15,9 @@ from fleetbid.core.model.timegrid import MINUTE
 from fleetbid.readers.reading import Reading
 from fleetbid.readers.series import prices
 from fleetbid.readers.sessions import read as sessions
-from fleetbid.runs.problems import explain
-from fleetbid.runs.uploads import UploadOptions
-from fleetbid.runs.workspace import reading_notes
+from fleetbid.service.ingest.uploads import UploadOptions
+from fleetbid.service.problems import explain
+from fleetbid.service.workspace import reading_notes
 
 Source = str | PathLike[str] | pd.DataFrame
 

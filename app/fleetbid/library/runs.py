@@ -9,12 +9,12 @@ import pandas as pd
 
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.library.reading import Source, as_upload, explained
-from fleetbid.runs.kind import Kind
-from fleetbid.runs.kinds.backtests.run import BACKTESTS
-from fleetbid.runs.kinds.bids.run import BIDS
-from fleetbid.runs.kinds.schedules.run import SCHEDULES
-from fleetbid.runs.tables import flat_tables
-from fleetbid.runs.workspace import Workspace
+from fleetbid.service.runs.kind import Kind
+from fleetbid.service.runs.kinds.backtests.run import BACKTESTS
+from fleetbid.service.runs.kinds.bids.run import BIDS
+from fleetbid.service.runs.kinds.schedules.run import SCHEDULES
+from fleetbid.service.runs.tables import flat_tables
+from fleetbid.service.workspace import Workspace
 
 _TIMES = ["time", "start", "end", "arrival", "departure"]
 Settings = Mapping[str, Any] | None

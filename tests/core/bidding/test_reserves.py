@@ -21,7 +21,7 @@ from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import HOUR
-from fleetbid.runs.markets import MarketSettings
+from fleetbid.service.resources.markets import MarketSettings
 from tests.builders import T0, fleet_of, hours_grid, prices_on, stay
 
 DAY = date(2026, 1, 5)

@@ -14,10 +14,10 @@ from fleetbid.api.responses import CSV_ANSWER, ShownZone, csv_response, json_res
 from fleetbid.core.errors import NotFoundError
 from fleetbid.core.market.products import Product
 from fleetbid.exports.orders import to_blocks
-from fleetbid.runs.data import finished_run
-from fleetbid.runs.fields import BidCurve, Currency, Timezone
-from fleetbid.runs.tables import Row
 from fleetbid.schema import Day, Model, Name, described
+from fleetbid.service.resources.data import finished_run
+from fleetbid.service.runs.fields import BidCurve, Currency, Timezone
+from fleetbid.service.runs.tables import Row
 from fleetbid.store import resources, runs
 from fleetbid.store.database import Database
 

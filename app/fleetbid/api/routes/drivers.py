@@ -11,8 +11,9 @@ from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.errors import NotFoundError
 from fleetbid.core.model.fleet import Control
 from fleetbid.core.model.timegrid import to_datetime
-from fleetbid.runs.data import Data, finished_run
-from fleetbid.runs.drivers import (
+from fleetbid.schema import TEXT_PATTERN, Model, described
+from fleetbid.service.resources.data import Data, finished_run
+from fleetbid.service.resources.drivers import (
     Answer,
     AnswersBody,
     Driver,
@@ -24,7 +25,6 @@ from fleetbid.runs.drivers import (
     stored_answers,
     stored_modes,
 )
-from fleetbid.schema import TEXT_PATTERN, Model, described
 from fleetbid.store import drivers, resources
 from fleetbid.store.database import Database
 

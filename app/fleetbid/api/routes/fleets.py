@@ -14,9 +14,9 @@ from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.readers.records import ChargeStep, Session
 from fleetbid.readers.sessions.read import complete_sessions
-from fleetbid.runs.data import Data
-from fleetbid.runs.fleets import FleetSettings
 from fleetbid.schema import TEXT_PATTERN, Model, described
+from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.fleets import FleetSettings
 from fleetbid.store import erasure, resources, uploads, withdrawal
 from fleetbid.store.database import Database
 from fleetbid.store.sessions import page_of_sessions

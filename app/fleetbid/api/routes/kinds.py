@@ -11,9 +11,9 @@ from fleetbid.api.responses import json_response
 from fleetbid.api.routes.runs import IdempotencyKey, RunFilter, RunPage, page_of_runs
 from fleetbid.api.run_documents import Prefer, Run, answer_submission, wait_for
 from fleetbid.core.errors import NotFoundError
-from fleetbid.runs.kind import Kind
-from fleetbid.runs.registry import KINDS
 from fleetbid.schema import described
+from fleetbid.service.runs.kind import Kind
+from fleetbid.service.runs.registry import KINDS
 
 router = APIRouter(prefix="/v1")
 

@@ -11,9 +11,9 @@ from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.model.timegrid import DAY, MINUTE, iso, to_datetime
 from fleetbid.readers.records import PriceRow
-from fleetbid.runs.data import Data
-from fleetbid.runs.markets import MarketSettings
 from fleetbid.schema import Model, described
+from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.markets import MarketSettings
 from fleetbid.store.series import first_time
 
 _PAGE_DAYS = 400

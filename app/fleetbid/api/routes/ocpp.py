@@ -7,8 +7,8 @@ from fastapi import APIRouter, Query, Request
 from fleetbid.api.context import RunId, Store
 from fleetbid.exports.ocpp import Dialect, Unit, Version
 from fleetbid.exports.profiles.export import ExportOptions
-from fleetbid.runs.schedule_profiles import schedule_profiles
 from fleetbid.schema import Model, described
+from fleetbid.service.runs.schedule_profiles import schedule_profiles
 
 router = APIRouter(prefix="/v1", tags=["schedules"])
 

@@ -6,10 +6,14 @@ from fastapi import APIRouter, Query, Response
 
 from fleetbid.api.context import RunId, Store
 from fleetbid.api.responses import CSV_ANSWER, csv_response, json_response
-from fleetbid.runs.data import Data, finished_run
-from fleetbid.runs.kinds.recommendations.replay import RecommendationReplay, ReplayQuery, replay
-from fleetbid.runs.kinds.recommendations.request import RecommendationRequest
-from fleetbid.runs.tables import SERIES, flat_tables
+from fleetbid.service.resources.data import Data, finished_run
+from fleetbid.service.runs.kinds.recommendations.replay import (
+    RecommendationReplay,
+    ReplayQuery,
+    replay,
+)
+from fleetbid.service.runs.kinds.recommendations.request import RecommendationRequest
+from fleetbid.service.runs.tables import SERIES, flat_tables
 from fleetbid.store import runs
 
 router = APIRouter(prefix="/v1/recommendations", tags=["recommendations"])

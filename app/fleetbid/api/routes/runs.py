@@ -24,9 +24,9 @@ from fleetbid.api.run_documents import (
     wait_for,
 )
 from fleetbid.core.errors import NotFoundError
-from fleetbid.runs.data import finished_run
-from fleetbid.runs.tables import Row, flat_tables
 from fleetbid.schema import TEXT_PATTERN, Day, Name
+from fleetbid.service.resources.data import finished_run
+from fleetbid.service.runs.tables import Row, flat_tables
 from fleetbid.store import resources, runs
 from fleetbid.store.database import Database
 from fleetbid.store.runs import Status

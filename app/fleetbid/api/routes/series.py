@@ -12,10 +12,10 @@ from fleetbid.api.context import NamePath, Store
 from fleetbid.api.responses import CSV_ANSWER, ShownZone, csv_response, json_response, shown_time
 from fleetbid.core.errors import InvalidInputError, TooLargeError
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid, local_day, local_moment, to_seconds
-from fleetbid.runs.data import Data
-from fleetbid.runs.fleet_series import fleet_columns
-from fleetbid.runs.tables import Row
 from fleetbid.schema import Moment, Name
+from fleetbid.service.desk.fleet_series import fleet_columns
+from fleetbid.service.resources.data import Data
+from fleetbid.service.runs.tables import Row
 from fleetbid.store.fleet_series import markets_traded
 
 MOST_ROWS = 40_000

@@ -20,9 +20,15 @@ from fleetbid.core.model.ids import normal_id
 from fleetbid.core.model.timegrid import DAY, MINUTE, iso, to_datetime
 from fleetbid.readers.records import SolarBody
 from fleetbid.readers.series.load import LoadBody, LoadRow, read_at_site, read_load
-from fleetbid.runs.sites import SiteSettings
-from fleetbid.runs.uploads import SOLAR, Receipt, SeriesUpload, UploadOptions, upload_series
 from fleetbid.schema import NAME_PATTERN, Model, Name, described
+from fleetbid.service.ingest.uploads import (
+    SOLAR,
+    Receipt,
+    SeriesUpload,
+    UploadOptions,
+    upload_series,
+)
+from fleetbid.service.resources.sites import SiteSettings
 from fleetbid.store import resources, site_series, sites
 from fleetbid.store.database import Database
 

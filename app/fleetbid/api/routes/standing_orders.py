@@ -11,9 +11,9 @@ from fleetbid.api.resource_routes import After, page_of
 from fleetbid.api.responses import Limit, next_page
 from fleetbid.core.errors import NotFoundError
 from fleetbid.core.model.timegrid import to_datetime
-from fleetbid.runs.data import Data
-from fleetbid.runs.standing_orders import OrderSettings, next_turn, place
 from fleetbid.schema import described
+from fleetbid.service.automation.standing_orders import OrderSettings, next_turn, place
+from fleetbid.service.resources.data import Data
 from fleetbid.store import standing_orders
 from fleetbid.store.database import Database
 from fleetbid.store.standing_orders import StoredOrder

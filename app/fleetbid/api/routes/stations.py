@@ -11,9 +11,9 @@ from fleetbid.api.resource_routes import resource_router
 from fleetbid.api.responses import NextPage, next_page
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.model.timegrid import to_datetime
-from fleetbid.runs.data import Data
-from fleetbid.runs.stations import StationSettings, station_settings
 from fleetbid.schema import Model, described
+from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.stations import StationSettings, station_settings
 from fleetbid.store import resources, series, uploads
 
 router = resource_router("station", StationSettings)

@@ -12,13 +12,13 @@ from fleetbid.api.resource_routes import After, page_of
 from fleetbid.api.responses import next_page
 from fleetbid.api.routes.sites import SitePath
 from fleetbid.core.model.timegrid import DAY, TimeGrid, local_day, to_datetime, to_seconds
-from fleetbid.runs.fields import Timezone
-from fleetbid.runs.today.document import Today
-from fleetbid.runs.today.month import Month, month_so_far
-from fleetbid.runs.today.sites import site_day
-from fleetbid.runs.today.state import fleet_today
-from fleetbid.runs.trading.documents import DispatchSummary
 from fleetbid.schema import Day, Model, Moment, Name, described
+from fleetbid.service.desk.document import Today
+from fleetbid.service.desk.month import Month, month_so_far
+from fleetbid.service.desk.sites import site_day
+from fleetbid.service.desk.state import fleet_today
+from fleetbid.service.live.documents import DispatchSummary
+from fleetbid.service.runs.fields import Timezone
 from fleetbid.store import dispatches, resources
 from fleetbid.store.resources import Resource
 

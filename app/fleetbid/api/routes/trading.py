@@ -13,13 +13,13 @@ from fleetbid.core.errors import NotFoundError
 from fleetbid.core.model.timegrid import MINUTE, iso, to_datetime, to_seconds
 from fleetbid.exports.ocpp import Dialect, Unit, Version
 from fleetbid.readers.series.trading import AwardRow, MeterBody, MeterRow
-from fleetbid.runs.data import Data
-from fleetbid.runs.trading import uploads
-from fleetbid.runs.trading.dispatch import answer_dispatch
-from fleetbid.runs.trading.documents import DispatchAnswer, DispatchRequest, DispatchSummary
-from fleetbid.runs.trading.uploads import AwardOptions, AwardsBody
-from fleetbid.runs.uploads import Receipt
 from fleetbid.schema import Model, Moment, Name, described
+from fleetbid.service.ingest import trading as uploads
+from fleetbid.service.ingest.trading import AwardOptions, AwardsBody
+from fleetbid.service.ingest.uploads import Receipt
+from fleetbid.service.live.dispatch import answer_dispatch
+from fleetbid.service.live.documents import DispatchAnswer, DispatchRequest, DispatchSummary
+from fleetbid.service.resources.data import Data
 from fleetbid.store import dispatches, trading
 
 router = APIRouter(prefix="/v1/fleets/{name}", tags=["trading"])

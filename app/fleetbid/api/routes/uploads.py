@@ -10,9 +10,9 @@ from fleetbid.api.openapi import upload_body
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.readers import records
 from fleetbid.readers.limits import MAX_UPLOAD_BYTES
-from fleetbid.runs import uploads
-from fleetbid.runs.uploads import Receipt, SeriesUpload, SnapshotReceipt, UploadOptions
 from fleetbid.schema import Model
+from fleetbid.service.ingest import uploads
+from fleetbid.service.ingest.uploads import Receipt, SeriesUpload, SnapshotReceipt, UploadOptions
 
 router = APIRouter(prefix="/v1")
 

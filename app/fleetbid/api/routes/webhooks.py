@@ -10,9 +10,9 @@ from fleetbid.api.context import NamePath, Store
 from fleetbid.api.resource_routes import After, page_of
 from fleetbid.api.responses import Limit, next_page
 from fleetbid.core.model.timegrid import to_datetime
-from fleetbid.runs.webhooks.events import ping
-from fleetbid.runs.webhooks.subscriptions import WebhookSettings, subscribe
 from fleetbid.schema import Model, described
+from fleetbid.service.automation.webhooks.events import ping
+from fleetbid.service.automation.webhooks.subscriptions import WebhookSettings, subscribe
 from fleetbid.store import webhooks
 from fleetbid.store.database import now_ms
 from fleetbid.store.webhooks import StoredCall, StoredWebhook

@@ -1,0 +1,1 @@
+"""All that lies between the API and the store: data in, runs, live control and chores."""

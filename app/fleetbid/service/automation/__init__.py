@@ -1,0 +1,1 @@
+"""What workers do unasked: standing orders, webhooks and pruning."""

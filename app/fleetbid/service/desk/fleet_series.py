@@ -1,0 +1,99 @@
+"""A fleet's days on one time axis: what was bid, awarded, dispatched, metered and priced."""
+
+import json
+from collections import defaultdict
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from fleetbid.core.arrays import Floats
+from fleetbid.core.market.curves import Curve
+from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import CLEARING_PRICE, Product
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import DAY, TimeGrid, local_day
+from fleetbid.service.resources.data import Data
+from fleetbid.service.runs.fields import BidCurve
+from fleetbid.store import fleet_series, runs
+
+_MOST_BIDS_A_DAY = 20
+"""That are looked through where products close at different gates. Our choice."""
+_ALWAYS = ("bid_kw", "awarded_kw", "dispatched_kw", "metered_kw", "da_price", "rt_price")
+
+
+def fleet_columns(data: Data, fleet: str, market: str | None, grid: TimeGrid) -> dict[str, Floats]:
+    """Each step's mean, or NaN unless all of the step is known.
+
+    Energy's columns are always there. A reserve's begin with its name, and are there if it was
+    bid or awarded in the span.
+    """
+    columns = {name: np.full(grid.steps, np.nan) for name in _ALWAYS}
+    fleet_id = data.resource("fleet", fleet).id
+    with data.database.read() as connection:
+        dispatched = fleet_series.dispatched_kw(connection, fleet_id, grid.start, grid.end)
+        held = fleet_series.held_kw(connection, fleet_id, market, grid.start, grid.end)
+    columns["dispatched_kw"] = dispatched.mean_on(grid)
+    columns["metered_kw"] = _metered_kw(data.meter(fleet, grid.start, grid.end), grid)
+    if market is None:
+        return columns
+    # A curve clears on the price of its whole interval, which may reach beyond the span.
+    prices = data.prices(market, grid.start - DAY, grid.end + DAY)
+    curves = _newest_curves(data, fleet_id, market, grid)
+    awards = data.awards(fleet, market, grid.start, grid.end)
+    columns["rt_price"] = prices.sample("rt_price", grid)
+    products: set[Product] = {"energy", *curves, *awards}
+    for product in sorted(products):
+        prefix = "" if product == "energy" else f"{product}_"
+        awarded = awards[product].quantity_kw if product in awards else StepSeries.empty()
+        columns[f"{prefix}bid_kw"] = _cleared(curves.get(product, []), prices).mean_on(grid)
+        columns[f"{prefix}awarded_kw"] = awarded.mean_on(grid)
+        if product != "energy":
+            columns[f"{prefix}held_kw"] = held.get(product, StepSeries.empty()).mean_on(grid)
+        columns[CLEARING_PRICE[product]] = prices.sample(CLEARING_PRICE[product], grid)
+    return columns
+
+
+def _metered_kw(meters: dict[str | None, StepSeries], grid: TimeGrid) -> Floats:
+    """The fleet's own reading, or else the sum of its sites' if none of them has a gap."""
+    whole = meters.get(None, StepSeries.empty()).mean_on(grid)
+    sites = [meter.mean_on(grid) for site, meter in meters.items() if site is not None]
+    return np.where(np.isnan(whole), sum(sites), whole) if sites else whole
+
+
+def _newest_curves(
+    data: Data, fleet_id: int, market: str, grid: TimeGrid
+) -> dict[Product, list[Curve]]:
+    """Those of each day's newest bid, and for other products those of its newest at each gate."""
+    rules = data.market(market)
+    first, last = (local_day(moment, rules.timezone) for moment in (grid.start, grid.end - 1))
+    wanted: dict[str, Any] = {"kind": "bids", "status": "succeeded", "fleet_id": fleet_id}
+    most = _MOST_BIDS_A_DAY if rules.reserves else 1
+    found: defaultdict[Product, list[Curve]] = defaultdict(list)
+    for later in range((last - first).days + 1):
+        day = (first + timedelta(days=later)).isoformat()
+        with data.database.read() as connection:
+            bids = runs.newest(connection, most, market=market, day=day, **wanted)
+            stored = [runs.get_with_result(connection, bid.public_id)[1] for bid in bids]
+        gates, products = set(), set[str]()
+        for result in map(json.loads, filter(None, stored)):
+            if result["gate"] not in gates:
+                for curve in (c for c in result["curves"] if c["product"] not in products):
+                    found[curve["product"]].append(BidCurve.model_validate(curve).to_core())
+                gates.add(result["gate"])
+                products |= {curve["product"] for curve in result["curves"]}
+    return found
+
+
+def _cleared(curves: list[Curve], prices: Prices) -> StepSeries:
+    """What each curve wins. Until its price is known, only one with a single step says."""
+    won = np.full(len(curves), np.nan)
+    for index, curve in enumerate(curves):
+        interval = TimeGrid(curve.start, curve.end - curve.start, 1)
+        price = prices.sample(CLEARING_PRICE[curve.product], interval)[0]
+        if not np.isnan(price):
+            won[index] = curve.award_kw(price)
+        elif len(curve.prices) == 1:
+            won[index] = curve.quantities_kw[0]
+    start, end = np.array([(c.start, c.end) for c in curves], np.int64).reshape(-1, 2).T
+    return StepSeries.layered(start, end, won)

@@ -1,0 +1,1 @@
+"""Live control: load the state, call the core, and record. None of it is a run."""

@@ -1,0 +1,128 @@
+"""A live step as the document that the caller gets."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fleetbid.core.arrays import sum_by
+from fleetbid.core.dispatch.situation import Situation
+from fleetbid.core.dispatch.step import Dispatch, fallback_setpoints_kw
+from fleetbid.core.model.timegrid import (
+    to_datetime,
+    to_seconds,
+)
+from fleetbid.exports.ocpp import Dialect, Plug, setpoint_profile
+from fleetbid.service.live.cars import Car
+from fleetbid.service.live.documents import (
+    DispatchAnswer,
+    DispatchOutlook,
+    HeldReserve,
+    ReserveOutlook,
+    Setpoint,
+    SiteSetpoint,
+)
+from fleetbid.service.runs.fields import rounded
+
+_AT_RISK_KWH, _MOST_AT_RISK = 0.5, 20
+
+
+def as_answer(
+    situation: Situation, orders: Dispatch, market: str | None, warnings: list[str]
+) -> DispatchAnswer:
+    fleet, names, outlook = situation.cars.fleet, situation.sites.names, orders.outlook
+    # Towards zero, so that no sum of rounded setpoints passes a limit.
+    power, up, down = (
+        rounded(np.trunc(kw * 1e6 + np.sign(kw) * 0.1) / 1e6)
+        for kw in (orders.setpoint_kw, orders.up_kw, orders.down_kw)
+    )
+    short = rounded(orders.shortfall_kwh, 3)
+    vehicles = [
+        Setpoint(
+            vehicle_id=fleet.vehicle_id[car],
+            transaction_id=fleet.transaction_id[car],
+            site=names[site],
+            power_kw=power[car],
+            up_kw=up[car],
+            down_kw=down[car],
+            expected_departure=to_datetime(orders.departure[car]),
+            expected_shortfall_kwh=short[car],
+        )
+        for car, site in enumerate(fleet.site.tolist())
+    ]
+    at_risk = sorted(
+        (v for v in vehicles if v.expected_shortfall_kwh >= _AT_RISK_KWH),
+        key=lambda v: -v.expected_shortfall_kwh,
+    )
+    by_site = zip(
+        names,
+        rounded(sum_by(fleet.site, orders.setpoint_kw, len(names))),
+        rounded(orders.available_kw),
+        rounded(orders.solar_kw),
+        strict=True,
+    )
+    return DispatchAnswer(
+        time=to_datetime(situation.now),
+        valid_until=to_datetime(orders.valid_until),
+        market=market,
+        fallback=orders.is_safe_plan,
+        power_kw=round(sum(power), 6),
+        expected_power_kw=rounded(orders.expected_kw.sum()),
+        cars=len(vehicles),
+        cars_at_risk=len(at_risk),
+        at_risk=[vehicle.model_copy() for vehicle in at_risk[:_MOST_AT_RISK]],
+        sites=[
+            SiteSetpoint(
+                site=site,
+                power_kw=kw,
+                available_kw=None if math.isinf(most) else most,
+                solar_kw=sun,
+            )
+            for site, kw, most, sun in by_site
+            if site is not None or sun or (kw and len(names) > 1)
+        ],
+        reserves=[
+            HeldReserve(
+                product=product, award_kw=round(kw, 6), held_kw=round(orders.held_kw[product], 6)
+            )
+            for product, kw in orders.award_kw.items()
+        ],
+        outlook=DispatchOutlook(
+            times=outlook.grid.datetimes(),
+            end=to_datetime(outlook.grid.end),
+            power_kw=rounded(outlook.power_kw, 3),
+            price_is_forecast=(~outlook.published).tolist(),
+            reserves=[
+                ReserveOutlook(
+                    product=product,
+                    award_kw=rounded(kw, 3),
+                    shortfall_kw=rounded(outlook.short_kw[product], 3),
+                )
+                for product, kw in outlook.reserves_kw.items()
+            ],
+        ),
+        warnings=warnings,
+        vehicles=vehicles,
+    )
+
+
+def add_profiles(
+    answer: DispatchAnswer,
+    situation: Situation,
+    cars: Sequence[Car],
+    dialect: Dialect,
+    phases: int | None,
+) -> None:
+    """Should no newer profile come, each charger goes on at its part of the sites' limits."""
+    start, end = situation.now, to_seconds(answer.valid_until)
+    fields = [field.name for field in dataclasses.fields(Plug)]
+    least_kw = situation.cars.fleet.min_charge_kw.tolist()
+    for vehicle, car, fallback_kw, least in zip(
+        answer.vehicles, cars, fallback_setpoints_kw(situation), least_kw, strict=True
+    ):
+        given = {name: car[name] for name in fields if name in car}
+        plug = Plug(**{"phases": phases, "least_kw": least} | given)
+        vehicle.request = setpoint_profile(
+            plug, dialect, start, end, vehicle.power_kw, float(fallback_kw)
+        )

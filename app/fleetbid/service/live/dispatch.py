@@ -1,0 +1,188 @@
+"""Answering a dispatch call: read what is known, plan, and record."""
+
+import json
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from fleetbid.core.arrays import Floats
+from fleetbid.core.budget import Budget
+from fleetbid.core.dispatch.horizon import first_step
+from fleetbid.core.dispatch.situation import Situation, Trading
+from fleetbid.core.dispatch.stations import StationsPart
+from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch
+from fleetbid.core.errors import FleetbidError, InvalidInputError, NotFoundError
+from fleetbid.core.forecast.departures import NO_RISK, AcceptedRisk
+from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
+from fleetbid.core.model.room import SIDES
+from fleetbid.core.model.timegrid import (
+    DAY,
+    HOUR,
+    MINUTE,
+    TimeGrid,
+    iso,
+    local_day,
+    local_moment,
+    to_seconds,
+)
+from fleetbid.exports.ocpp import Dialect
+from fleetbid.service.ingest.trading import only_market
+from fleetbid.service.live.answer import add_profiles, as_answer
+from fleetbid.service.live.cars import Car, as_cars, matched, plugged_in
+from fleetbid.service.live.documents import (
+    DispatchAnswer,
+    DispatchRequest,
+)
+from fleetbid.service.live.history import has_arrivals, past_days, recent_prices
+from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.ended_stays import as_history
+from fleetbid.store import dispatches
+from fleetbid.store.database import Database
+from fleetbid.store.dispatches import Record
+from fleetbid.store.sessions import keep_ended
+
+
+def answer_dispatch(
+    database: Database,
+    name: str,
+    request: DispatchRequest,
+    dialect: Dialect | None = None,
+    dry_run: bool = False,
+) -> DispatchAnswer:
+    data = Data.as_of_now(database)
+    fleet_id, settings = data.resource("fleet", name).id, data.fleet(name)
+    now = to_seconds(request.time, settings.timezone) if request.time else int(time.time())
+    step, warnings = first_step(now, request.step_minutes * MINUTE), list[str]()
+    cars = as_cars(request.sessions, settings.timezone, step)
+    with database.read() as connection:
+        last = dispatches.latest(connection, fleet_id, now - 1)
+    market = request.market or only_market(data, name, now, now + DAY)
+
+    known, stations, risk = None, None, NO_RISK
+    if market is not None:
+        known, risk = _trading(data, name, market, now)
+        if request.schedule is not None:
+            stations = _stations_part(data, name, request.schedule, now)
+            known = replace(known, awards=stations.left_of(known.awards, known.rules))
+    sites = data.sites(name, now, now + DAY + 2 * HOUR)
+    past = past_days(data, name, now, sites, risk)
+    before, left = matched(cars, last.cars if last else [])
+    plugged, read_at = plugged_in(
+        data, name, cars, before, last.start if last else now, step, past, warnings
+    )
+    if dialect and dialect.version != "2.1" and plugged.fleet.max_discharge_kw.any():
+        warnings.append(f"OCPP {dialect.version} cannot ask for discharge, so none is planned.")
+        plugged = replace(
+            plugged, fleet=replace(plugged.fleet, max_discharge_kw=np.zeros(len(cars)))
+        )
+    situation = Situation(
+        now, request.step_minutes * MINUTE, plugged, sites, past, known, _bookings(data, name, step)
+    )
+    orders = dispatch(situation, Budget(TIME_LIMIT_S))
+    answer = as_answer(situation, orders, market, warnings + orders.warnings)
+    if dialect:
+        add_profiles(answer, situation, cars, dialect, settings.defaults.phases)
+    if not dry_run:
+        record = _record(answer, situation, orders, cars, read_at)
+        if stations is not None:
+            up_kw, down_kw = (
+                float(stations.room_kw[s][(now - stations.grid.start) // stations.grid.step_s])
+                for s in SIDES
+            )
+            record = replace(record, up_kw=record.up_kw + up_kw, down_kw=record.down_kw + down_kw)
+        with database.write() as connection:
+            if last and left:
+                efficiency = settings.defaults.efficiency or DEFAULT_EFFICIENCY
+                keep_ended(connection, fleet_id, as_history(left, last, now, efficiency), now)
+            dispatches.put(connection, fleet_id, record)
+    return answer
+
+
+def _trading(data: Data, fleet: str, market: str, now: int) -> tuple[Trading, AcceptedRisk]:
+    """Tomorrow's prices cannot have been published before its gate, whatever is stored."""
+    rules = data.market(market)
+    morrow = local_day(now, rules.timezone) + timedelta(days=1)
+    published = (
+        rules.intervals(morrow).end if now >= rules.gate(morrow) else rules.intervals(morrow).start
+    )
+    settings = data.fleet(fleet)
+    midnight = local_moment(local_day(now, settings.timezone), settings.timezone)
+    prices, risk = recent_prices(data, market, midnight, published, settings.unserved_cost_per_kwh)
+    awards = data.awards(fleet, market, now, now + DAY + 2 * HOUR)
+    return Trading(rules, prices.published(now, published), awards), risk
+
+
+def _stations_part(data: Data, fleet: str, schedule: str, now: int) -> StationsPart:
+    try:
+        asked, result = map(json.loads, data.finished_run("schedules", schedule))
+    except FleetbidError:
+        asked, result = {}, {}
+    # Another fleet's schedule is refused in the same words as none.
+    if asked.get("fleet") != fleet or not (part := result.get("stations")):
+        raise NotFoundError(f"schedule: fleet {fleet!r} has no schedule {schedule} with stations.")
+    start = to_seconds(datetime.fromisoformat(result["times"][0]))
+    grid = TimeGrid(start, result["step_minutes"] * MINUTE, len(result["times"]))
+    if not grid.start <= now < grid.end:
+        raise InvalidInputError(f"schedule: {schedule} does not cover {iso(now)}.")
+    room_kw = {side: np.array(part[f"{side}_kw"]) for side in SIDES}
+    return StationsPart(grid, np.array(part["power_kw"]), room_kw)
+
+
+def _bookings(data: Data, name: str, step: TimeGrid) -> Fleet | None:
+    """Stored sessions that begin after this step. One that is not `stated` cannot be a booking."""
+    with data.database.read() as connection:
+        if not has_arrivals(
+            connection, data.resource("fleet", name).id, step.end, step.start + DAY
+        ):
+            return None
+    known = data.sessions(name, step.end, step.start + DAY)
+    return known.take((known.arrival >= step.end) & known.stated)
+
+
+def _record(
+    answer: DispatchAnswer,
+    situation: Situation,
+    orders: Dispatch,
+    cars: Sequence[Car],
+    read_at: Floats,
+) -> Record:
+    plugged, rules = situation.cars, situation.trading and situation.trading.rules
+    state = zip(
+        plugged.fleet.max_charge_kw.tolist(),
+        plugged.fleet.present_kwh.tolist(),
+        plugged.full_kwh.tolist(),
+        orders.setpoint_kw.tolist(),
+        orders.expected_kw.tolist(),
+        read_at.tolist(),
+        strict=True,
+    )
+    kept = [
+        car
+        | {
+            "inferred_charge_kw": most,
+            "level_kwh": level,
+            "power_kw": kw,
+            "expected_kw": expected,
+        }
+        | {name: v for name, v in (("read_at", at), ("full_kwh", full)) if not math.isnan(v)}
+        for car, (most, level, full, kw, expected, at) in zip(cars, state, strict=True)
+    ]
+    up_kw, down_kw = (
+        sum(rules.reserve(p).takes(side) * kw for p, kw in orders.held_kw.items()) if rules else 0.0
+        for side in SIDES
+    )
+    summary = answer.model_dump(mode="json", exclude={"vehicles"})
+    return Record(
+        situation.now,
+        orders.valid_until,
+        answer.market,
+        answer.expected_power_kw,
+        up_kw,
+        down_kw,
+        summary,
+        kept,
+    )

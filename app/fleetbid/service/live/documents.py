@@ -1,0 +1,124 @@
+"""What a dispatch is asked, and what it answers."""
+
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from fleetbid.core.market.products import Product
+from fleetbid.readers.records import Session
+from fleetbid.schema import Model, Moment, Name, described
+from fleetbid.service.runs.fields import Times, series
+
+MAX_CARS = 100_000
+
+
+class PluggedSession(Session):
+    """A plugged-in car. It needs only its `arrival`, and a `vehicle_id` or `transaction_id`."""
+
+    departure: Moment | None = described(  # type: ignore[assignment]
+        "When the driver said that it will leave.", "2026-06-02T07:00:00Z", default=None
+    )
+
+    @model_validator(mode="after")
+    def _is_known_by_something(self) -> Self:
+        if not (self.vehicle_id or self.transaction_id):
+            raise ValueError("give vehicle_id or transaction_id")
+        return self
+
+
+class DispatchRequest(Model):
+    market: Name | None = described(
+        "By default the one market in which the fleet has awards now.", "day-ahead", default=None
+    )
+    time: Moment | None = described("By default now.", "2026-06-01T18:00:00Z", default=None)
+    step_minutes: Literal[1, 2, 3, 5, 10, 15, 20, 30, 60] = described(
+        "The answer holds until the clock's next multiple of this.", 15, "min", default=15
+    )
+    schedule: Name | None = described(
+        "The id of a schedule with stations. The cars deliver what those leave of the awards.",
+        None,
+        default=None,
+    )
+    sessions: list[PluggedSession] = described(
+        "All the cars that are plugged in, perhaps none. One that is missing has left.",
+        [{"vehicle_id": "van-12", "arrival": "2026-06-01T17:40:00Z", "delivered_kwh": 3.5}],
+        max_length=MAX_CARS,
+    )
+
+
+class Setpoint(Model):
+    vehicle_id: str | None = described("Null if the session has none.", "van-12")
+    transaction_id: str | None = described("As in the session.", "42")
+    site: str | None = described("Where it charges.", "north")
+    power_kw: float = described("The charger's setpoint.", 7.4, "kW")
+    up_kw: float = described("How far a full call of the reserves up lowers it.", 3.0, "kW")
+    down_kw: float = described("How far a full call down raises it.", 3.0, "kW")
+    expected_departure: datetime = described(
+        "As stated, or the median of like sessions.", "2026-06-02T07:00:00Z"
+    )
+    expected_shortfall_kwh: float = described("What it is expected to leave without.", 0.0, "kWh")
+    request: dict[str, Any] | None = described(
+        "With `ocpp`: its SetChargingProfile payload.", None, default=None
+    )
+
+
+class SiteSetpoint(Model):
+    site: str | None = described("Null for the cars that name none.", "north")
+    power_kw: float = described("The sum of its cars' setpoints.", 42.0, "kW")
+    available_kw: float | None = described(
+        "What its limit leaves for cars, after the building and with solar power.", 80.0, "kW"
+    )
+    solar_kw: float = described(
+        "The solar power counted on. Any more is to be curtailed.", 0.0, "kW"
+    )
+
+
+class HeldReserve(Model):
+    product: Product = described("The reserve.", "regulation")
+    award_kw: float = described("What was sold for this step.", 100.0, "kW")
+    held_kw: float = described("The part of it that the cars are expected to give.", 100.0, "kW")
+
+
+class ReserveOutlook(Model):
+    product: Product = described("The reserve.", "regulation")
+    award_kw: list[float] = series("What was sold.")
+    shortfall_kw: list[float] = series("The part of it that is expected to be missing.")
+
+
+class DispatchOutlook(Model):
+    """The coming hours, with the cars still expected. Steps lengthen with distance."""
+
+    times: Times
+    end: datetime = described("Of the last step.", "2026-06-02T18:00:00Z")
+    power_kw: list[float] = series("What the cars are expected to draw.")
+    price_is_forecast: list[bool] = described(
+        "Where no day-ahead price is published yet.", [False, True]
+    )
+    reserves: list[ReserveOutlook] = described("Each reserve that is sold in these hours.", [])
+
+
+class DispatchSummary(Model):
+    time: datetime = described("From when the setpoints hold.", "2026-06-01T18:00:00Z")
+    valid_until: datetime = described("When to call again at the latest.", "2026-06-01T18:15:00Z")
+    market: str | None = described("The market planned for.", "day-ahead")
+    fallback: bool = described(
+        "Whether this is the safe plan, which charges the cars at once.", False
+    )
+    power_kw: float = described("The sum of the setpoints.", 120.0, "kW")
+    expected_power_kw: float = described(
+        "The mean that the cars are expected to draw: some come, go or fill up.", 118.0, "kW"
+    )
+    cars: int = described("How many are plugged in.", 40, "count")
+    cars_at_risk: int = described(
+        "How many are expected to leave half a kWh or more short.", 0, "count"
+    )
+    at_risk: list[Setpoint] = described("The twenty of those that lack the most.", [])
+    sites: list[SiteSetpoint] = described("Each site; empty for a fleet that has none.", [])
+    reserves: list[HeldReserve] = described("Each reserve that is sold in the coming hours.", [])
+    outlook: DispatchOutlook = described("What the plan expects.", {"times": []})
+    warnings: list[str] = described("Doubtful readings, a site that is too small, a fallback.", [])
+
+
+class DispatchAnswer(DispatchSummary):
+    vehicles: list[Setpoint] = described("In the order sent.", [])

@@ -1,0 +1,92 @@
+"""Computing `settlements`: load, settle and answer."""
+
+import numpy as np
+
+from fleetbid.core.backtest.actuals import NO_REAL_TIME, sites_of
+from fleetbid.core.backtest.statement import Traded, make_statement
+from fleetbid.core.backtest.walk import nothing_to_settle
+from fleetbid.core.bidding.inputs import BidInputs
+from fleetbid.core.budget import Budget
+from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
+from fleetbid.core.model.series import StepSeries
+from fleetbid.core.model.timegrid import DAY
+from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.ended_stays import as_history
+from fleetbid.service.runs.kind import Kind, Outcome
+from fleetbid.service.runs.kinds.backtests.run import station_days
+from fleetbid.service.runs.kinds.settlements.request import SettlementRequest
+from fleetbid.service.runs.kinds.settlements.result import SettlementResult, settlement_result
+from fleetbid.store import dispatches
+from fleetbid.store.dispatches import Record
+
+_HISTORY_DAYS = 35
+"""What charging on arrival is bought by."""
+
+
+def compute(request: SettlementRequest, data: Data, budget: Budget) -> Outcome[SettlementResult]:
+    rules, name = data.market(request.market), request.fleet
+    start, end = rules.intervals(request.first_day).start, rules.intervals(request.last_day).end
+    since, fleet_id = start - _HISTORY_DAYS * DAY, data.resource("fleet", name).id
+    with data.database.read() as connection:
+        recorded = dispatches.read_totals(connection, fleet_id, start, end)
+        last = dispatches.latest(connection, fleet_id)
+    fleet = data.sessions(name, since, end)
+    if last is not None and last.end > start:
+        fleet = Fleet.joined([fleet, _still_plugged(data, name, last, fleet, end)])
+    inputs = BidInputs(
+        request.first_day,
+        rules,
+        data.prices(request.market, start, end + DAY),
+        fleet,
+        sites=data.sites(name, since, end),
+    )
+    meter, warnings = data.meter(name, start, end), list[str]()
+    sites = {None, *sites_of(inputs).names}
+    if unlisted := sorted(map(str, meter.keys() - sites - set(request.stations))):
+        warnings.append(
+            f"The meters of {', '.join(unlisted)} were not read. "
+            "If they are stations that shared in the awards, name them in stations."
+        )
+    traded = Traded(
+        data.awards(name, request.market, start, end),
+        {site: series for site, series in meter.items() if site in sites},
+        {"up": recorded["up_kw"], "down": recorded["down_kw"]},
+        recorded["power_kw"] if request.estimate else None,
+        {station: meter.get(station, StepSeries.empty()) for station in request.stations},
+    )
+    stations = station_days(data, request.stations, rules, budget, [])
+    days, left_out = make_statement(inputs, traded, request.last_day, budget, stations)
+    if not days:
+        raise nothing_to_settle(left_out)
+    warnings += [] if inputs.prices.has("rt_price") else [NO_REAL_TIME]
+    warnings += [f"Left out {day}: {why}" for day, why in left_out.items()]
+    by_warning: dict[str, list[str]] = {}
+    for day in days:
+        for warning in day.warnings:
+            by_warning.setdefault(warning, []).append(str(day.day))
+    warnings += [f"{', '.join(dates)}: {warning}" for warning, dates in by_warning.items()]
+    return Outcome(settlement_result(days, left_out, inputs), warnings)
+
+
+def _still_plugged(data: Data, name: str, last: Record, stored: Fleet, end: int) -> Fleet:
+    """The cars of the last dispatch are not history yet, so they count with what they have had."""
+    known = set(zip(stored.vehicle_id.tolist(), stored.arrival.tolist(), strict=True))
+    cars = [
+        {field: value for field, value in car.items() if field != "departure"} | {"stated": False}
+        for car in last.cars
+        if car["arrival"] < end and (car.get("vehicle_id"), car["arrival"]) not in known
+    ]
+    table = as_history(
+        cars, last, last.end, data.fleet(name).defaults.efficiency or DEFAULT_EFFICIENCY
+    )
+    return data.as_fleet(name, table) if len(table) else stored.take(np.arange(0))
+
+
+SETTLEMENTS = Kind(
+    name="settlements",
+    singular="settlement",
+    summary="The bill of days that were traded, and each vehicle's share of the saving.",
+    request=SettlementRequest,
+    result=SettlementResult,
+    compute=compute,
+)
