@@ -8,6 +8,7 @@ import threading
 import uuid
 from typing import NoReturn, get_args
 
+import sqlalchemy as sa
 from dbos import DBOS, DBOSConfig, ScheduleInput
 
 from fleetbid.logs import log
@@ -20,7 +21,7 @@ from fleetbid.service.runs.engine.supervise import Supervisor
 from fleetbid.service.runs.kind import Lane
 from fleetbid.settings import Settings
 from fleetbid.store import runs, workers
-from fleetbid.store.database import UNAVAILABLE, Database
+from fleetbid.store.database import UNAVAILABLE, Database, standby_as_outage
 
 # Each poll is a transaction, so only the lanes that someone waits for are polled often.
 _POLL_EVERY_S: dict[Lane, float] = {"bids": 0.1, "plans": 0.1, "studies": 0.5}
@@ -83,6 +84,8 @@ def _launch(worker_id: str, database: Database, chores: list[ScheduleInput]) -> 
         "sys_db_pool_size": 8,
         "scheduler_polling_interval_sec": 2.0,
     }
+    # For DBOS's own connections, so that its jobs wait as they do in any outage.
+    sa.event.listen(sa.Engine, "handle_error", standby_as_outage)
     DBOS(config=config)
     DBOS.launch()
     for lane, seconds in _POLL_EVERY_S.items():

@@ -1,5 +1,6 @@
 """Connections to SQLite or PostgreSQL, and their transactions."""
 
+import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,19 +14,25 @@ from fleetbid.core.errors import InvalidInputError
 from fleetbid.store.tables import metadata, revision_counter
 
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
-"""What is raised while the database is down, unreachable or locked for too long."""
+"""What is raised while the database is down, unreachable, read-only or locked for too long."""
 
 # Our choices. A write waits so long for others. A server that hangs or is cut off in the middle of
 # a write loses its locks after a silence that no upload needs.
 LOCK_WAIT_S = 30
+_SQLITE_WAIT_MS = 60_000
 _SILENCE_S = 120
+_LOCK_NOT_AVAILABLE, _READ_ONLY = "55P03", "25006"  # PostgreSQL's error codes.
 _SQLITE_PRAGMAS = (
-    "busy_timeout=60000",
+    f"busy_timeout={_SQLITE_WAIT_MS}",
     "foreign_keys=ON",
     # Erased personal data is overwritten, not just unlinked.
     "secure_delete=ON",
     "cache_size=-32000",
 )
+
+
+class LockedError(exc.TimeoutError):
+    """A write gave up waiting for others, and stored nothing. It is one of `UNAVAILABLE`."""
 
 
 def now_ms() -> int:
@@ -41,6 +48,7 @@ class Database:
         else:
             # Before SQLAlchemy's own first query, which breaks on such a database.
             sa.event.listen(engine, "connect", _require_encoding, insert=True)
+            sa.event.listen(engine, "handle_error", standby_as_outage)
 
     @classmethod
     def open(cls, url: str) -> "Database":
@@ -85,19 +93,22 @@ class Database:
         return self.engine.connect()
 
     @contextmanager
-    def write(self) -> Iterator[sa.Connection]:
-        """One transaction: all of it is stored, or none."""
-        with self.engine.begin() as connection:
-            if self.is_sqlite:
-                # A read that turns into a write would fail at once instead of waiting its turn.
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            else:
-                # For the transaction and not the connection, which a pooler may share out.
-                connection.exec_driver_sql(
-                    f"SELECT set_config('lock_timeout', '{LOCK_WAIT_S}s', true), "
-                    f"set_config('idle_in_transaction_session_timeout', '{_SILENCE_S}s', true)"
-                )
-            yield connection
+    def write(self, wait_s: float | None = None) -> Iterator[sa.Connection]:
+        """One transaction: all of it is stored, or none.
+
+        It raises `LockedError` once it has waited `wait_s` for another write: on SQLite before the
+        block begins, and on PostgreSQL for any one lock within it.
+        """
+        begin = _begin_on_sqlite if self.is_sqlite else _begin_on_postgres
+        try:
+            with self.engine.begin() as connection:
+                begin(connection, wait_s)
+                yield connection
+        except exc.OperationalError as error:
+            busy = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+            if busy or getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE:
+                raise LockedError(str(error.orig)) from error
+            raise
 
     def forget_erased(self) -> None:
         """Empty SQLite's write-ahead log, which still holds pages as they were before erasure."""
@@ -107,6 +118,37 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def _begin_on_sqlite(connection: sa.Connection, wait_s: float | None) -> None:
+    if wait_s is not None:
+        connection.exec_driver_sql(f"PRAGMA busy_timeout={round(wait_s * 1000)}")
+    try:
+        # A read that turns into a write would fail at once instead of waiting its turn.
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    finally:
+        if wait_s is not None:
+            connection.exec_driver_sql(f"PRAGMA busy_timeout={_SQLITE_WAIT_MS}")
+
+
+def _begin_on_postgres(connection: sa.Connection, wait_s: float | None) -> None:
+    wait_ms = max(round((LOCK_WAIT_S if wait_s is None else wait_s) * 1000), 1)  # 0 is for ever.
+    # For the transaction and not the connection, which a pooler may share out.
+    connection.exec_driver_sql(
+        f"SELECT set_config('lock_timeout', '{wait_ms}ms', true), "
+        f"set_config('idle_in_transaction_session_timeout', '{_SILENCE_S}s', true)"
+    )
+
+
+def standby_as_outage(context: sa.engine.ExceptionContext) -> exc.OperationalError | None:
+    """A primary that has become a standby is as good as down, until it or its address is mended.
+
+    Its connections are dropped, since only a new one can reach the new primary.
+    """
+    if getattr(context.original_exception, "sqlstate", None) != _READ_ONLY:
+        return None
+    context.is_disconnect = True
+    return exc.OperationalError(None, None, context.original_exception, connection_invalidated=True)
 
 
 def _address(url: str) -> sa.URL:
