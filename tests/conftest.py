@@ -1,4 +1,6 @@
+import shutil
 from contextlib import closing
+from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -6,7 +8,8 @@ from hypothesis import HealthCheck, settings
 from fleetbid.garbage import collect_less_often
 from fleetbid.service.runs.engine.queue import prepare
 from fleetbid.store.database import Database
-from tests.in_process import serve_in_thread
+from tests.forked import Forked
+from tests.in_process import serve_in_thread, work_in_thread
 from tests.postgres import Postgres, find_programs
 from tests.service import Service
 
@@ -20,6 +23,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 collect_less_often()
+Service.quick_start = Forked
 
 # These take a minute or more each. Begun last, they would leave the other cores idle.
 SLOW = ("runs/test_engine", "dashboard/", "test_docs", "runs/test_faults", "commands/", "test_pack")
@@ -30,11 +34,20 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
-def api(tmp_path_factory):
-    """One service with a worker on SQLite, shared by all tests: use fresh names in it."""
-    folder = tmp_path_factory.mktemp("service")
-    with Service(folder, warm_up=True) as service, closing(service.serve()) as client:
-        yield client
+def new_sqlite_url(tmp_path_factory):
+    return lambda: f"sqlite:///{tmp_path_factory.mktemp('database') / 'fleetbid.sqlite'}"
+
+
+@pytest.fixture(scope="session")
+def api(new_sqlite_url):
+    """The API and its runs in this process, on SQLite, shared by all tests: use fresh names in it.
+
+    For chores, webhooks and the worker itself, start a `Service`.
+    """
+    with closing(Database.open(new_sqlite_url())) as opened:
+        prepare(opened)
+        with work_in_thread(opened), serve_in_thread(opened) as client:
+            yield client
 
 
 @pytest.fixture(scope="session")
@@ -46,18 +59,31 @@ def postgres():
 
 
 @pytest.fixture(scope="session", params=["sqlite", "postgresql"])
-def new_database_url(request, tmp_path_factory):
+def new_database_url(request, new_sqlite_url):
     """Makes empty databases. A test that uses it runs on both kinds."""
     if request.param == "postgresql":
         return request.getfixturevalue("postgres").new_database
-    return lambda: f"sqlite:///{tmp_path_factory.mktemp('database') / 'fleetbid.sqlite'}"
+    return new_sqlite_url
+
+
+@cache
+def template(new_database_url):
+    """A migrated database. A copy of it is made far sooner than another is migrated."""
+    with closing(Database.open(new_database_url())) as made:
+        prepare(made)
+    return made
 
 
 @pytest.fixture
 def database(new_database_url):
-    with closing(Database.open(new_database_url())) as opened:
-        prepare(opened)
-        yield opened
+    original = template(new_database_url)
+    if original.is_sqlite:
+        copy = Database.open(new_database_url())
+        shutil.copyfile(original.file, copy.file)
+    else:
+        copy = Database.open(new_database_url(f"TEMPLATE {original.engine.url.database}"))
+    with closing(copy):
+        yield copy
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import sys
 import time
 import uuid
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import httpx
 import psutil
@@ -25,10 +26,11 @@ def free_port():
 
 def until(condition, seconds=120):
     """Poll until `condition` gives something true, and return that."""
-    deadline = time.monotonic() + seconds
+    deadline, pause_s = time.monotonic() + seconds, 0.005
     while not (found := condition()):
         assert time.monotonic() < deadline, f"still waiting after {seconds} s"
-        time.sleep(0.05)
+        time.sleep(pause_s)
+        pause_s = min(pause_s * 1.5, 0.1)
     return found
 
 
@@ -48,7 +50,8 @@ class Api(httpx.Client):
     """A client with short cuts. Each fails with the answer's text if the service refuses."""
 
     def __init__(self, url, **options):
-        super().__init__(base_url=url, timeout=600, trust_env=False, **options)
+        # It speaks plain HTTP, and would load every certificate first.
+        super().__init__(base_url=url, timeout=600, trust_env=False, verify=False, **options)
 
     def call(self, method, path, **request):
         answer = self.request(method, path, **request)
@@ -92,11 +95,22 @@ class Api(httpx.Client):
             return False
 
 
+def in_new_interpreter(arguments, environment, output, errors):
+    command = [sys.executable, "-m", "fleetbid", *arguments]
+    with output.open("a") as stdout, errors.open("a") as stderr:
+        return subprocess.Popen(command, env=environment, stdout=stdout, stderr=stderr)
+
+
 class Service:
     """Starts `fleetbid` commands on one database, and ends them on the way out."""
 
-    def __init__(self, folder, database_url=None, **settings):
+    quick_start = None
+    """Under pytest, `tests.forked.Forked`. A `cold` service starts as a user's does even there."""
+
+    def __init__(self, folder, database_url=None, cold=False, **settings):
         self.folder = Path(folder)
+        self.cold = cold or not self.quick_start
+        self._launch = in_new_interpreter if self.cold else self.quick_start
         self.database_url = database_url or f"sqlite:///{self.folder / 'fleetbid.sqlite'}"
         settings = {"database_url": self.database_url, "drain_s": 0, "warm_up": False} | settings
         ours = {f"FLEETBID_{name.upper()}": str(value) for name, value in settings.items()}
@@ -105,21 +119,27 @@ class Service:
         self.processes = []
 
     def command(self, *arguments):
-        command = [sys.executable, "-m", "fleetbid", *map(str, arguments)]
-        return subprocess.run(
-            command, env=self.environment, capture_output=True, text=True, timeout=600
-        )
+        with TemporaryDirectory() as folder:
+            printed = Path(folder, "output"), Path(folder, "errors")
+            process = self._launch(list(map(str, arguments)), self.environment, *printed)
+            try:
+                code = process.wait(600)
+            finally:
+                process.kill()
+            return subprocess.CompletedProcess(arguments, code, *(f.read_text() for f in printed))
 
     def start(self, *arguments):
-        command = [sys.executable, "-m", "fleetbid", *map(str, arguments)]
-        with self.log.open("a") as log:
-            process = subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
+        self.log.touch()
+        process = self._launch(list(map(str, arguments)), self.environment, self.log, self.log)
         self.processes.append(process)
         return process
 
     def serve(self, workers=1, port=None):
         port = port or free_port()
-        server = self.start("serve", "--port", port, "--workers", workers)
+        own_workers = workers if self.cold else 0  # The server gives each a new interpreter.
+        server = self.start("serve", "--port", port, "--workers", own_workers)
+        for _ in range(workers - own_workers):
+            self.start("worker")
         api = Api(f"http://127.0.0.1:{port}")
         until(lambda: api.is_up() or server.poll() is not None)
         assert server.poll() is None, self.log.read_text()

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 def test_the_wheel_migrates_bids_and_serves_its_pages_and_results_outlive_a_restart(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     zipfile.ZipFile(wheel).extractall(tmp_path / "installed")
-    with Service(tmp_path) as service:
+    with Service(tmp_path, cold=True) as service:
         service.environment["PYTHONPATH"] = str(tmp_path / "installed")
         where = [sys.executable, "-c", "import fleetbid; print(fleetbid.__file__)"]
         assert f"installed{os.sep}" in subprocess.check_output(

@@ -7,8 +7,8 @@ from fleetbid.service.automation.standing_orders import OrderSettings, place, se
 from fleetbid.service.runs.engine.queue import RunQueue
 from tests.bodies import hourly, refusal
 from tests.builders import at
-from tests.in_process import finish_queued
-from tests.service import until
+from tests.in_process import finish_queued, on_sqlite
+from tests.service import Service, until
 
 
 @pytest.fixture
@@ -102,11 +102,16 @@ def test_an_order_needs_its_fleet_and_can_be_deleted(bids_at, idle_api):
     assert bids_at("2026-03-28T10:00Z") == []
 
 
-def test_the_scheduler_makes_a_bid_that_is_due(api):
+@on_sqlite
+def test_the_scheduler_makes_a_bid_that_is_due(idle_api, database, tmp_path):
     gate = datetime.fromtimestamp(time.time(), UTC) + timedelta(minutes=30)
-    order = {"fleet": api.fleet(), "market": api.market(gate_closure=f"{gate:%H:%M}")}
+    order = {"fleet": idle_api.fleet(), "market": idle_api.market(gate_closure=f"{gate:%H:%M}")}
     path = f"/v1/standing-orders/{order['fleet']}"
-    api.call("PUT", path, json=order)
-    run_id = until(lambda: api.call("GET", path)["last_run"])
-    assert api.call("PUT", path, json=order)["last_run"] == run_id
-    assert api.ended({"id": run_id})["request"]["day"] == str(gate.date() + timedelta(days=1))
+    idle_api.call("PUT", path, json=order)
+    with Service(tmp_path, database.url) as service:
+        service.start("worker")
+        run_id = until(lambda: idle_api.call("GET", path)["last_run"])
+        assert idle_api.ended({"id": run_id})["request"]["day"] == str(
+            gate.date() + timedelta(days=1)
+        )
+    assert idle_api.call("PUT", path, json=order)["last_run"] == run_id

@@ -1,6 +1,5 @@
 """A database that is locked, or that has become a read-only standby."""
 
-
 import pytest
 
 from fleetbid.store import resources
