@@ -15,6 +15,7 @@ from fleetbid.core.model.timegrid import MINUTE
 from fleetbid.readers.reading import Reading
 from fleetbid.readers.series import prices
 from fleetbid.readers.sessions import read as sessions
+from fleetbid.readers.sessions.files import TIME_FIELDS
 from fleetbid.service.ingest.uploads import UploadOptions
 from fleetbid.service.problems import explain
 from fleetbid.service.workspace import reading_notes
@@ -30,7 +31,7 @@ def read_sessions(source: Source, *, timezone: str | None = None, **options: Any
     """
     with explained():
         reading = sessions.read_sessions(*as_upload(source, {"timezone": timezone, **options}), {})
-    return _frame(reading, reading.table, ("arrival", "departure", "measured_at"))
+    return _frame(reading, reading.table, TIME_FIELDS)
 
 
 def read_prices(source: Source, *, timezone: str | None = None, **options: Any) -> pd.DataFrame:

@@ -48,7 +48,18 @@ class SessionDefaults(Model):
         "Most charging power. Inferred if nothing gives it.", 11, "kW", gt=0, le=MAX_KW
     )
     min_charge_kw: float | None = _optional(
-        "Least power while charging; it holds for a whole step.", 1.4, "kW", ge=0, le=MAX_KW
+        "Minimum power while charging; it holds for a whole step. 6 A if phases is given.",
+        1.4,
+        "kW",
+        ge=0,
+        le=MAX_KW,
+    )
+    charge_step_kw: float | None = _optional(
+        "The charger's setpoints are whole multiples of this: one ampere, on most.",
+        0.69,
+        "kW",
+        ge=0,
+        le=MAX_KW,
     )
     max_discharge_kw: float | None = _optional(
         "Most power fed back. Needs capacity_kwh and soc_arrival.", 11, "kW", ge=0, le=MAX_KW
@@ -78,6 +89,11 @@ class SessionDefaults(Model):
         "afterwards. True if not given.",
         False,
     )
+    firm: bool | None = _optional(
+        "The departure and the need are certain, as from a timetable. Otherwise they are trusted "
+        "as far as like statements came true.",
+        False,
+    )
 
 
 class ChargeStep(Model):
@@ -100,6 +116,23 @@ class Session(SessionDefaults):
         [{"soc": 0.8, "max_charge_kw": 5}],
         default=None,
         max_length=50,
+    )
+    stated_departure: Moment | None = _optional(
+        "In history: when the driver said that it would leave.", "2026-06-02T08:00:00Z"
+    )
+    stated_energy_kwh: float | None = _optional(
+        "In history: what the driver asked for.", 30, "kWh", ge=0, le=MAX_KWH
+    )
+    measured_kw: float | None = _optional("What it draws now.", 3.7, "kW", ge=-MAX_KW, le=MAX_KW)
+    offered_kw: float | None = _optional(
+        "The limit that its charger has in force now; what it was last told if not given.",
+        11,
+        "kW",
+        ge=-MAX_KW,
+        le=MAX_KW,
+    )
+    status: Text | None = _optional(
+        "The connector's OCPP 1.6 or 2.x status, or Offline, in any letter case.", "Charging"
     )
     soc_now: float | None = _charge("State of charge as measured during the stay.", 0.55)
     delivered_kwh: float | None = _optional(

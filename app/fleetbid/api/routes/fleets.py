@@ -13,6 +13,7 @@ from fleetbid.api.responses import Limit, NextPage, next_page
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.readers.records import ChargeStep, Session
+from fleetbid.readers.sessions.files import TIME_FIELDS
 from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.schema import TEXT_PATTERN, Model, described
 from fleetbid.service.resources.data import Data
@@ -69,11 +70,11 @@ def list_sessions(
 
 def _sessions(stays: pd.DataFrame) -> list[Session]:
     def shown(field: str, value: Any) -> Any:
-        if field in ("arrival", "departure", "measured_at"):
+        if field in TIME_FIELDS:
             return to_datetime(value)
         if field == "charge_curve":
             return [ChargeStep(**step) for step in json.loads(value)]
-        if field == "stated":
+        if field in ("stated", "firm"):
             return bool(value)
         return int(value) if field in ("connector_id", "evse_id", "phases") else value
 

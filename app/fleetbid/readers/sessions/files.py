@@ -21,8 +21,16 @@ from fleetbid.readers.sessions.times import read_stay_times
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import read_numbers, read_rise
 
-TEXT_FIELDS = ("vehicle_id", "transaction_id", "control", "site", "charge_point_id", "charge_curve")
-TIME_FIELDS = ("arrival", "departure", "measured_at")
+TEXT_FIELDS = (
+    "vehicle_id",
+    "transaction_id",
+    "control",
+    "site",
+    "charge_point_id",
+    "charge_curve",
+    "status",
+)
+TIME_FIELDS = ("arrival", "departure", "measured_at", "stated_departure")
 NUMBER_FIELDS = tuple(
     name for name in Session.model_fields if name not in TEXT_FIELDS + TIME_FIELDS
 )
@@ -53,7 +61,7 @@ def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Ob
     columns: dict[str, Objects] = {
         **read_stay_times(table, "" if has_need else ",energy_kwh:HEADING")
     }
-    readers = {"stated": _stated, "charge_curve": _curves}
+    readers = {"stated": _stated, "firm": _stated, "charge_curve": _curves}
     for name in (*NUMBER_FIELDS, *TEXT_FIELDS):
         if (column := _column(table, name)) is not None:
             read = readers.get(name, _text if name in TEXT_FIELDS else _numbers)

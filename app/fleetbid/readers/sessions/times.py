@@ -45,7 +45,8 @@ def read_stay_times(table: Table, also_missing: str = "") -> dict[str, Floats]:
     _require_clocks(table, arrival, departure, also_missing)
     if departure and departure.is_clock_only:
         departure = _after(arrival, departure)
-    times = list(filter(None, (arrival, departure, find_time(table, "measured_at"))))
+    further = (find_time(table, name) for name in ("measured_at", "stated_departure"))
+    times = list(filter(None, (arrival, departure, *further)))
     day_first = settle_day_first(table, times, _order_by_stays(arrival, departure))
     zones = table.column("arrival_timezone")
     end_zones = table.column("departure_timezone")

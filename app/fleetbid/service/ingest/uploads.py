@@ -19,6 +19,7 @@ from fleetbid.readers.series.prices import read_prices
 from fleetbid.readers.series.signal import read_signal
 from fleetbid.readers.series.solar import read_solar
 from fleetbid.readers.series.swaps import read_swaps
+from fleetbid.readers.sessions.files import TIME_FIELDS
 from fleetbid.readers.sessions.read import complete_sessions, needed_kwh, read_sessions
 from fleetbid.schema import Model, described
 from fleetbid.service.problems import Advice
@@ -167,7 +168,7 @@ def _warn_of_sites(reading: Reading, sites: Collection[str]) -> None:
 def preview_of(reading: Reading) -> list[dict[str, Any]]:
     return [
         {
-            str(name): iso(value) if name in (*_TIMES, "measured_at") else value
+            str(name): iso(value) if name in (*_TIMES, *TIME_FIELDS) else value
             for name, value in row.items()
             if pd.notna(value)
         }

@@ -40,7 +40,7 @@ _SAME_ARRIVAL_S = 10 * MINUTE
 _METER_ERROR, _METER_SLACK_KWH, _CHARGE_SLACK = 1.05, 0.25, 0.02
 """How far a reading may pass what the charger could have given: a share, and a last digit."""
 _MOST_NAMED = 3
-_TIMES = ("arrival", "departure", "measured_at")
+_TIMES = ("arrival", "departure", "measured_at", "stated_departure")
 
 
 def as_cars(sessions: Sequence[PluggedSession], timezone: str, step: TimeGrid) -> list[Car]:

@@ -37,5 +37,19 @@ dispatches = sa.Table(
     text("summary"),
     # JSON: each car as it was sent, with its setpoint. It is dropped after some days.
     text("cars", nullable=True),
+    # JSON: what the meters have shown of the fleet so far. It names no car.
+    text("experience", nullable=True),
     sa.UniqueConstraint("resource_id", "start"),
+)
+
+# The power that each vehicle last took, and whether each charger last ignored its setpoints.
+last_visits = sa.Table(
+    "last_visits",
+    metadata,
+    owned_by(),
+    text("kind"),
+    text("name"),
+    whole("ended"),
+    *numbers("value"),
+    sa.PrimaryKeyConstraint("resource_id", "kind", "name"),
 )
