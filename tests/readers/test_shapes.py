@@ -231,6 +231,9 @@ def test_a_price_in_another_currency_than_the_rest_is_left_out():
         ("FCR-D ned Pris (EUR/MW)", "fcr_d_down_price"),
         ("aFRR Upp Pris (EUR/MW)", "afrr_up_price"),
         ("afrr_down_marginal_price", "afrr_down_price"),
+        ("id_price", "id_price"),
+        ("ID3 price (EUR/MWh)", "id_price"),
+        ("Intraday continuous average price", "id_price"),
     ],
 )
 def test_headings_in_other_words_and_languages(heading, column):

@@ -168,6 +168,7 @@ class PriceRow(Model):
     fcr_d_down_price: float | None = _price("Nordic FCR for disturbances, down.", 12.0)
     afrr_up_price: float | None = _price("Automatic frequency restoration reserve, up.", 6.1)
     afrr_down_price: float | None = _price("The same, down.", 14.8)
+    id_price: float | None = _price("Intraday energy.", 44.3, "currency per MWh")
     longer_minutes: dict[str, Annotated[int, Field(ge=1, le=1500)]] | None = described(
         "The columns of this row that last longer than its interval_minutes.",
         {"da_price": 60},

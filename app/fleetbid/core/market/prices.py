@@ -27,6 +27,7 @@ PRICE_COLUMNS = (
     "fcr_d_down_price",
     "afrr_up_price",
     "afrr_down_price",
+    "id_price",
 )
 KW_PER_MW = 1000.0
 

@@ -130,10 +130,10 @@ def _title_market(table: Table) -> str | None:
 
 def _refuse_no_price(table: Table) -> None:
     headings = " ".join(table.heading_texts)
-    is_real_time = (_title_market(table) or market_in(headings[:1000])) == "rt_price"
+    market = _title_market(table) or market_in(headings[:1000]) or "da_price"
     table.refuse(
         f"No column of prices was found; they are {', '.join(PRICE_COLUMNS)}",
-        f"{unnamed_time(table)}{'rt_price' if is_real_time else 'da_price'}:HEADING",
+        f"{unnamed_time(table)}{market}:HEADING",
     )
 
 
@@ -141,12 +141,6 @@ def _unspecified(table: Table, column: int, others: dict[str, int]) -> str:
     """Which price a bare `Price` is: what the title says, or else day-ahead."""
     table.understood.columns.pop("value")
     market, heading = _title_market(table), table.name_of(column)
-    if market == "intraday":
-        table.refuse(
-            "The title speaks of intraday prices, which are neither day-ahead nor real-time",
-            f"rt_price:{heading}",
-            f"da_price:{heading}",
-        )
     if market and market not in others:
         return market
     choices = [table.columns_with({name: heading}) for name in ("rt_price", "da_price")]

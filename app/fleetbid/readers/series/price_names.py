@@ -20,6 +20,7 @@ _REAL_TIME = (
     "realtime|imbalance|ausgleichsenergie|rebap|onbalans|(reglementdes)?ecarts?|desequilibre"
     "|desvios?|ubalan[cs]e|obalans|tasesahkon?|tasepoikkeaman?|tempsreel|tiemporeal|echtzeit"
 )
+_INTRADAY = "intraday|intradiario|infrajournalier|intradag|intragiornaliero"
 _SIDE = (
     "positive?|positifs?|negative?|negatifs?|long|short|shortage|surplus|up|down|unterdeckt"
     "|ue?berdeckt|overschot|tekort|invoeden|afnemen|subir|bajar"
@@ -75,6 +76,13 @@ PRICES = Vocabulary(
         "fcr_d_down_price": _sided("fcrd", _DOWN),
         "afrr_up_price": _sided("afrr|srl", _UP),
         "afrr_down_price": _sided("afrr|srl", _DOWN),
+        "id_price": _price(
+            f"idm|idc|{_INTRADAY}",
+            f"{_ENERGY}|continuous|weighted|average|avg|index",
+            f"({_INTRADAY})(auction|market)?",
+            # A bare `ID` is a row's number, so the short name needs the word for price.
+            f"id(1|3|full)?({PRICE})",
+        ),
         "value": Synonyms(
             (around(PRICE, _ENERGY), "locationalmarginalprice|0"),
             "price",
@@ -96,7 +104,7 @@ PRICES = Vocabulary(
 _MARKETS = {
     "da_price": re.compile(f"dayahead|{_DAY_AHEAD.removesuffix('|j1')}"),
     "rt_price": re.compile(_REAL_TIME),
-    "intraday": re.compile("intraday|intradiario|infrajournalier|intradag"),
+    "id_price": re.compile(_INTRADAY),
 }
 
 
@@ -108,7 +116,7 @@ def price_called(text: str) -> str | None:
 
 
 def market_in(text: str) -> str | None:
-    """`da_price`, `rt_price` or `intraday`, if a title speaks of just one of these."""
+    """`da_price`, `rt_price` or `id_price`, if a title speaks of just one of these."""
     key = parse_heading(text).key
     found = [name for name, words in _MARKETS.items() if words.search(key)]
     return found[0] if len(found) == 1 else None

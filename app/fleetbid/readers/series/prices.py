@@ -103,7 +103,7 @@ def _from_file(table: Table) -> Rows:
 
 def _one_price_a_row(table: Table, column: int, names: Objects) -> Rows:
     # Only energy prices have a usual size, which can show a unit to be wrong.
-    kind = names[0] if len(names) and set(names) <= {"da_price", "rt_price"} else "value"
+    kind = names[0] if len(names) and set(names) <= {"da_price", "rt_price", "id_price"} else "value"
     values = read_numbers(table, kind, column)
     heading, unit = table.understood.columns.pop("value"), table.understood.units.pop(kind, None)
     prices: dict[str, Floats] = {}

@@ -27,6 +27,7 @@ _USUAL = {
     "max_charge_kw": (0.6, 500),
     "da_price": (2, 1900),
     "rt_price": (2, 1900),
+    "id_price": (2, 1900),
 }
 
 

@@ -100,6 +100,7 @@ prices = bulk(
         "fcr_d_down_price",
         "afrr_up_price",
         "afrr_down_price",
+        "id_price",
     ),
 )
 
