@@ -111,6 +111,17 @@ def test_it_works_with_its_own_fleet_and_only_reads_what_is_shared(two):
     refusal(guest.post("/v1/swap-plans", json={"station": "new"}), 403)
 
 
+def test_it_withdraws_only_its_own_fleets_uploads(idle_api, two):
+    every = idle_api.call("GET", "/v1/uploads")["items"]
+    foreign, own, shared = (f"/v1/uploads/{upload['id']}" for upload in every)
+    assert two.guest.call("GET", "/v1/uploads")["items"] == every[1:]
+    for method in "GET", "DELETE":
+        refusal(two.guest.request(method, foreign), 404)
+    refusal(two.guest.delete(shared), 403)
+    two.guest.call("DELETE", own)
+    assert idle_api.call("GET", "/v1/uploads")["items"] == every[::2]
+
+
 def test_it_cannot_borrow_another_fleets_bid_or_idempotency_key(two):
     unknown = str(uuid.uuid4())
     foreign, absent = (

@@ -10,9 +10,10 @@ from tests.builders import T0
 
 
 def upload(database, kind, write, **columns):
+    what = "signal" if kind == "market" else "swaps"
     with database.write() as connection:
         owner = resources.put(connection, kind, "it", {"timezone": "UTC"})
-        store_upload(connection, owner.id, "series", pd.DataFrame(columns), write)
+        store_upload(connection, owner.id, what, pd.DataFrame(columns), write)
     return Data.as_of_now(database)
 
 

@@ -6,6 +6,7 @@
 | `/v1/runs/{id}...`, `/v1/KIND/{id}...` | For the runs of its own fleets |
 | `POST /v1/KIND` | If the request names one of its fleets |
 | `/v1/standing-orders/{name}` | For the existing orders of its own fleets |
+| `/v1/uploads/{id}` | For the uploads of its own fleets; to read, for markets' and stations' |
 | `/v1/markets...`, `/v1/stations...` | To read, since all fleets share them |
 | Any other | To read, if the route takes `VisibleFleets` and so filters its own answer |
 
@@ -94,6 +95,8 @@ def _route_is_allowed(request: Request, body: Mapping[str, Any], fleets: frozens
             # All fleets share the orders' names, so trying a new one would show which are taken.
             with database.read() as connection:
                 return keys.owns_order(connection, fleets, given["name"])
+        case ["v1", "uploads", "{id}"]:
+            return _filters(route.dependant)
         case ["v1", shared, *_] if shared in _SHARED:
             return reading
     return reading and _filters(route.dependant)

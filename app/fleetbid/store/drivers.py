@@ -7,8 +7,11 @@ import sqlalchemy as sa
 
 from fleetbid.core.model.fleet import CONTROLS, Control
 from fleetbid.store.frames import insert_frame, read_frame
+from fleetbid.store.layers import known
 from fleetbid.store.resources import next_revision
+from fleetbid.store.series import appender
 from fleetbid.store.tables.drivers import driver_modes, offer_answers
+from fleetbid.store.uploads import Upload, store_upload
 
 _RANK = {control: rank for rank, control in enumerate(CONTROLS)}
 
@@ -29,8 +32,8 @@ def write_modes(
 ) -> None:
     """None deletes a mode. Only changes are stored, since every dispatch reads them all."""
     revision = next_revision(connection, fleet_id)
-    known = read_modes(connection, fleet_id, revision)
-    changes = [(vehicle, mode) for vehicle, mode in modes.items() if known.get(vehicle) != mode]
+    stored = read_modes(connection, fleet_id, revision)
+    changes = [(vehicle, mode) for vehicle, mode in modes.items() if stored.get(vehicle) != mode]
     if changes:
         rows = pd.DataFrame(changes, columns=["vehicle_id", "mode"])
         insert_frame(connection, driver_modes, rows.assign(resource_id=fleet_id, revision=revision))
@@ -49,11 +52,9 @@ def with_modes(
     return sessions.assign(control=own.mask(narrower, stored))
 
 
-def write_answers(connection: sa.Connection, fleet_id: int, answers: pd.DataFrame) -> None:
+def store_answers(connection: sa.Connection, fleet_id: int, answers: pd.DataFrame) -> Upload:
     """Each replaces any of the same vehicle and time. One with no mode only deletes that."""
-    if len(answers):
-        rows = answers.assign(resource_id=fleet_id, revision=next_revision(connection, fleet_id))
-        insert_frame(connection, offer_answers, rows)
+    return store_upload(connection, fleet_id, "answers", answers, appender(offer_answers))
 
 
 def read_answers(
@@ -63,7 +64,7 @@ def read_answers(
     column = offer_answers.c
     query = (
         sa.select(column.vehicle_id, column.time, *(column[m] for m in CONTROLS[1:]), column.mode)
-        .where(column.resource_id == fleet_id, column.revision <= revision)
+        .where(known(offer_answers, fleet_id, revision))
         .where(column.time >= start, column.time < end)
         .order_by(column.id)
     )

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import DAY
+from fleetbid.store.layers import known
 from fleetbid.store.tables import resources, runs, standing_orders
 from fleetbid.store.tables.trading import awards, dispatches
 
@@ -39,7 +40,7 @@ def held_kw(
 def markets_traded(connection: sa.Connection, fleet_id: int) -> list[str]:
     """The markets in which the fleet has a bid, an award or a standing order."""
     bid = sa.select(runs.c.market).where(runs.c.fleet_id == fleet_id, runs.c.kind == "bids")
-    awarded = sa.select(awards.c.market).where(awards.c.resource_id == fleet_id)
+    awarded = sa.select(awards.c.market).where(known(awards, fleet_id))
     orders = sa.select(standing_orders.c.settings).where(standing_orders.c.fleet_id == fleet_id)
     named = set(connection.scalars(sa.union(bid, awarded)))
     named |= {json.loads(settings)["market"] for settings in connection.scalars(orders)}

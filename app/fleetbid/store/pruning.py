@@ -4,6 +4,7 @@ import sqlalchemy as sa
 
 from fleetbid.core.errors import NotFoundError
 from fleetbid.store.database import Database
+from fleetbid.store.layers import SNAPSHOT_KINDS
 from fleetbid.store.revisions import lock_owner
 from fleetbid.store.sessions import POSTED
 from fleetbid.store.tables import resources, runs, sessions, uploads
@@ -29,7 +30,7 @@ def prune_sessions(database: Database, before_ms: int) -> int:
 
 
 def _snapshots(fleet_id: int) -> sa.ColumnElement[bool]:
-    return (uploads.c.resource_id == fleet_id) & (uploads.c.kind == "sessions")
+    return (uploads.c.resource_id == fleet_id) & uploads.c.kind.in_(SNAPSHOT_KINDS)
 
 
 def _horizon(connection: sa.Connection, fleet_id: int, before_ms: int) -> int | None:

@@ -12,28 +12,29 @@ from fleetbid.core.model.series import Recording, StepSeries
 from fleetbid.core.model.timegrid import DAY
 from fleetbid.store import tables
 from fleetbid.store.frames import insert_frame, read_frame
+from fleetbid.store.layers import WITHDRAWN, known
 from fleetbid.store.uploads import Writer
 
 _SIGNAL_PERIOD_S = 2
 _SAMPLE = np.dtype("<f8")
 
 
-def _appender(table: sa.Table) -> Writer:
+def appender(table: sa.Table) -> Writer:
     def write(connection: sa.Connection, owner: int, revision: int, rows: pd.DataFrame) -> None:
         insert_frame(connection, table, rows.assign(resource_id=owner, revision=revision))
 
     return write
 
 
-write_prices = _appender(tables.prices)
-write_solar = _appender(tables.solar)
-write_swaps = _appender(tables.swaps)
+write_prices = appender(tables.prices)
+write_solar = appender(tables.solar)
+write_swaps = appender(tables.swaps)
 
 
 def _layers(table: sa.Table, owner: int, revision: int, start: int, end: int) -> sa.Select[Any]:
     return (
         sa.select(table.c.start, table.c.end)
-        .where(table.c.resource_id == owner, table.c.revision <= revision)
+        .where(known(table, owner, revision))
         .where(table.c.end > start, table.c.start < end)
         .order_by(table.c.id)
     )
@@ -52,9 +53,7 @@ def read_prices(
 def first_time(connection: sa.Connection, kind: str, owner: int, since: int) -> int | None:
     """Where the `prices` or `solar` that last beyond `since` begin, if there are any."""
     table = tables.metadata.tables[kind]
-    query = sa.select(sa.func.min(table.c.start)).where(
-        table.c.resource_id == owner, table.c.end > since
-    )
+    query = sa.select(sa.func.min(table.c.start)).where(known(table, owner), table.c.end > since)
     found: int | None = connection.execute(query).scalar()
     return found
 
@@ -76,8 +75,8 @@ def read_swaps(
     """
     swaps = tables.swaps
     query = (
-        sa.select(swaps.c.time, swaps.c.soc, swaps.c.revision)
-        .where(swaps.c.resource_id == station_id, swaps.c.revision <= revision)
+        sa.select(swaps.c.time, swaps.c.soc, (swaps.c.revision % WITHDRAWN).label("revision"))
+        .where(known(swaps, station_id, revision))
         .where(swaps.c.time >= start, swaps.c.time < end)
         .order_by(swaps.c.time, swaps.c.id)
     )
@@ -107,15 +106,15 @@ def read_signal(
 ) -> list[Recording]:
     """About the newest `days` that were recorded, however far apart they lie."""
     signal = tables.signal
-    known = _layers(signal, market_id, revision, 0, 2**62)
-    spans = sorted({(row.start, row.end) for row in connection.execute(known)}, reverse=True)
+    stored = _layers(signal, market_id, revision, 0, 2**62)
+    spans = sorted({(row.start, row.end) for row in connection.execute(stored)}, reverse=True)
     if not spans:
         return []
     recorded = np.cumsum([end - start for start, end in spans])
     since = spans[min(int(np.searchsorted(recorded, days * DAY)), len(spans) - 1)][0]
     starts, ends, values = [], [], []
     for start, end, blob in connection.execute(
-        known.add_columns(signal.c.samples).where(signal.c.end > since)
+        stored.add_columns(signal.c.samples).where(signal.c.end > since)
     ):
         values.append(np.frombuffer(blob, _SAMPLE))
         edges = np.arange(start, end + 1, (end - start) // len(values[-1]))

@@ -61,7 +61,7 @@ def write_sessions(
     record = uploads.select().where(
         uploads.c.resource_id == fleet_id, uploads.c.revision == revision
     )
-    new = _whole(new).assign(live=np.nan if connection.execute(record).first() else 1.0)
+    new = whole(new).assign(live=np.nan if connection.execute(record).first() else 1.0)
     old = read_rows(connection, fleet_id, CURRENT, near(new))
     if len(old):
         successor = same_sessions(old, new)
@@ -82,7 +82,7 @@ def keep_ended(connection: sa.Connection, fleet_id: int, ended: pd.DataFrame, no
     if not len(ended):
         return
     lock_owner(connection, fleet_id)
-    seen = _whole(ended).assign(live=1.0)
+    seen = whole(ended).assign(live=1.0)
     over = sessions.c.live.is_(None) & (sessions.c.departure <= now)
     uploaded = read_rows(connection, fleet_id, CURRENT, near(seen), over)
     record = same_sessions(seen, uploaded) if len(uploaded) else np.full(len(seen), NOBODY)
@@ -217,7 +217,7 @@ def _with_vehicles(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> pd.
     return new.assign(vehicle_id=pd.Series(np.where(pd.isna(own), known, own), dtype=object))
 
 
-def _whole(rows: pd.DataFrame) -> pd.DataFrame:
+def whole(rows: pd.DataFrame) -> pd.DataFrame:
     """With every field, in the types that stored rows are read in."""
 
     def column(field: sa.Column[Any]) -> "pd.Series[Any] | np.ndarray":

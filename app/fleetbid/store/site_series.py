@@ -2,7 +2,7 @@
 
 A dispatch wants a month of each every few minutes, which for a large fleet is millions of rows.
 Rows never change, and a fleet's later ones have higher ids. So each process keeps what it has
-read, and asks only for the rows that came since.
+read, and asks only for the rows that came since, unless an upload was withdrawn meanwhile.
 """
 
 import threading
@@ -18,6 +18,7 @@ import sqlalchemy as sa
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import DAY
 from fleetbid.store.frames import insert_frame
+from fleetbid.store.layers import any_withdrawn, known
 from fleetbid.store.tables.inputs import solar
 from fleetbid.store.tables.trading import meter, site_load
 
@@ -58,7 +59,12 @@ def read_by_site(
     key = fleet_id, column
     with _keeping:
         kept = _kept.setdefault(connection.engine, OrderedDict()).get(key)
-    if kept is None or kept.revision > revision or not kept.start <= start < end <= kept.end:
+    if (
+        kept is None
+        or kept.revision > revision
+        or not kept.start <= start < end <= kept.end
+        or (kept.revision < revision and any_withdrawn(connection, fleet_id, kept.revision))
+    ):
         kept = _read_afresh(connection, fleet_id, revision, column, start, end)
     elif kept.revision < revision:
         newer, last_id = _layered(connection, _since(kept, fleet_id, revision, column))
@@ -94,7 +100,7 @@ def read_at_site(
 def first_load_time(connection: sa.Connection, fleet_id: int, site: str, since: int) -> int | None:
     """Where the site's rows that last beyond `since` begin, if there are any."""
     query = sa.select(sa.func.min(site_load.c.start)).where(
-        site_load.c.resource_id == fleet_id, site_load.c.site == site, site_load.c.end > since
+        known(site_load, fleet_id), site_load.c.site == site, site_load.c.end > since
     )
     found: int | None = connection.execute(query).scalar()
     return found
@@ -105,16 +111,16 @@ def _read_afresh(
 ) -> _Kept:
     table, until = _TABLES[column], end + _AHEAD_S
     series, _ = _layered(connection, _meeting(fleet_id, revision, column, start, until))
-    known = (table.c.resource_id == fleet_id) & (table.c.revision <= revision)
+    counted = known(table, fleet_id, revision)
     if column == "load_kw":
         older = sa.select(table.c.site, sa.func.max(table.c.end)).group_by(table.c.site)
-        older = older.where(known, table.c.end <= start, table.c.load_kw.is_not(None))
+        older = older.where(counted, table.c.end <= start, table.c.load_kw.is_not(None))
         for site, last in connection.execute(older).all():
             if site not in series or series[site].start[0] >= end:
                 span = last - (end - start), until
                 series[site] = read_at_site(connection, fleet_id, revision, column, site, span)
     # Any row of this fleet that is yet to come has a higher id than those that it has now.
-    newest = sa.select(sa.func.max(table.c.id)).where(known, table.c.end > start)
+    newest = sa.select(sa.func.max(table.c.id)).where(counted, table.c.end > start)
     return _Kept(start, until, revision, connection.execute(newest).scalar() or 0, series)
 
 
@@ -128,14 +134,14 @@ def _keep(engine: sa.Engine, key: tuple[int, str], kept: _Kept) -> None:
             every.popitem(last=False)
 
 
-def _rows(column: str, revision: int) -> sa.Select[Any]:
+def _rows(column: str) -> sa.Select[Any]:
     c = _TABLES[column].c
-    query = sa.select(c.site, c.id, c.start, c.end, c[column])
-    return query.where(c.revision <= revision, c[column].is_not(None))
+    return sa.select(c.site, c.id, c.start, c.end, c[column]).where(c[column].is_not(None))
 
 
 def _since(kept: _Kept, fleet_id: int, revision: int, column: str) -> sa.Select[Any]:
-    c, rows = _TABLES[column].c, _rows(column, revision)
+    c = _TABLES[column].c
+    rows = _rows(column).where(c.revision <= revision)
     if kept.intervals > _ROWS_AT_ONCE // 10 and kept.last_id:
         # Written as a sum, the fleet's id keeps the database off its index and on the new rows.
         return rows.where(c.resource_id + 0 == fleet_id, c.id > kept.last_id)
@@ -144,8 +150,9 @@ def _since(kept: _Kept, fleet_id: int, revision: int, column: str) -> sa.Select[
 
 
 def _meeting(fleet_id: int, revision: int, column: str, start: int, end: int) -> sa.Select[Any]:
-    c = _TABLES[column].c
-    return _rows(column, revision).where(c.resource_id == fleet_id, c.end > start, c.start < end)
+    table = _TABLES[column]
+    meets = (table.c.end > start) & (table.c.start < end)
+    return _rows(column).where(known(table, fleet_id, revision), meets)
 
 
 def _layered(connection: sa.Connection, query: sa.Select[Any]) -> tuple[BySite, int]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from fleetbid.store.layers import known, standing
 from fleetbid.store.sessions import CURRENT
 from fleetbid.store.tables import prices, runs, sessions, solar, standing_orders
 from fleetbid.store.tables.trading import awards, dispatches, meter, site_load
@@ -15,6 +16,7 @@ def markets_of(connection: sa.Connection, fleet_id: int) -> list[str]:
     for table, owner in ((dispatches, "resource_id"), (awards, "resource_id"), (runs, "fleet_id")):
         newest = sa.select(table.c.market).where(table.c[owner] == fleet_id)
         order = {"dispatches": "start", "awards": "end", "runs": "id"}[table.name]
+        newest = newest.where(standing(awards)) if table is awards else newest
         query = newest.where(table.c.market.is_not(None)).order_by(table.c[order].desc())
         found.append(connection.execute(query.limit(1)).scalar())
     return [name for name in dict.fromkeys(found) if name]
@@ -26,7 +28,9 @@ def standing_order_names(connection: sa.Connection, fleet_id: int) -> list[str]:
 
 
 def prices_until(connection: sa.Connection, market_id: int, column: str) -> int | None:
-    return _last(connection, prices.c.end, market_id, prices.c[column].is_not(None))
+    return _last(
+        connection, prices.c.end, market_id, standing(prices), prices.c[column].is_not(None)
+    )
 
 
 def sessions_until(connection: sa.Connection, fleet_id: int) -> int | None:
@@ -34,7 +38,7 @@ def sessions_until(connection: sa.Connection, fleet_id: int) -> int | None:
 
 
 def meter_until(connection: sa.Connection, fleet_id: int) -> int | None:
-    return _last(connection, meter.c.end, fleet_id)
+    return _last(connection, meter.c.end, fleet_id, standing(meter))
 
 
 def _last(
@@ -48,7 +52,7 @@ def _last(
 
 def has_awards(connection: sa.Connection, fleet_id: int, market: str, start: int, end: int) -> bool:
     query = sa.select(awards.c.id).where(
-        awards.c.resource_id == fleet_id,
+        known(awards, fleet_id),
         awards.c.market == market,
         awards.c.end > start,
         awards.c.start < end,
@@ -63,7 +67,7 @@ def newest_by_site(
     table = solar if column == "pv_kw" else site_load
     query = (
         sa.select(table.c.site, table.c[column])
-        .where(table.c.resource_id == fleet_id, table.c[column].is_not(None))
+        .where(known(table, fleet_id), table.c[column].is_not(None))
         .where(table.c.end > since, table.c.start <= now)
         .order_by(sa.case((table.c.end > now, now + 1), else_=table.c.end), table.c.id)
     )

@@ -11,6 +11,7 @@ from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.products import Product
 from fleetbid.core.model.series import StepSeries
 from fleetbid.store.frames import insert_frame, read_frame
+from fleetbid.store.layers import known
 from fleetbid.store.tables.trading import awards, meter
 
 _MOMENTS = ("start", "end")
@@ -72,7 +73,7 @@ def read_meter(
 def _meeting(table: sa.Table, fleet_id: int, revision: int, start: int, end: int) -> sa.Select[Any]:
     return (
         sa.select(table.c.start, table.c.end)
-        .where(table.c.resource_id == fleet_id, table.c.revision <= revision)
+        .where(known(table, fleet_id, revision))
         .where(table.c.end > start, table.c.start < end)
         .order_by(table.c.id)
     )
@@ -83,7 +84,7 @@ def markets_awarded(connection: sa.Connection, fleet_id: int, start: int, end: i
     query = (
         sa.select(awards.c.market)
         .distinct()
-        .where(awards.c.resource_id == fleet_id, awards.c.end > start, awards.c.start < end)
+        .where(known(awards, fleet_id), awards.c.end > start, awards.c.start < end)
     )
     return sorted(connection.execute(query).scalars())
 
@@ -93,7 +94,7 @@ def meter_page_end(
 ) -> int:
     """The time before which about so many readings begin; `end` if there are no more than that."""
     query = sa.select(meter.c.start).where(
-        meter.c.resource_id == fleet_id,
+        known(meter, fleet_id),
         meter.c.end > start,
         meter.c.start > start,
         meter.c.start < end,

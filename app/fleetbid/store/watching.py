@@ -6,6 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from fleetbid.store.layers import known, standing
 from fleetbid.store.tables import prices, resources, runs, sessions, standing_orders
 from fleetbid.store.tables.trading import awards, dispatches, meter
 
@@ -53,7 +54,7 @@ def data_ends(connection: sa.Connection, fleet_id: int | None) -> Rows:
     ends = (
         _latest(sessions.c.departure, sessions.c.replaced_revision.is_(None)).label("sessions"),
         _latest(dispatches.c.start).label("dispatch"),
-        _latest(meter.c.end).label("meter"),
+        _latest(meter.c.end, standing(meter)).label("meter"),
     )
     query = sa.select(*_FLEET, *ends).where(resources.c.kind == "fleet", _only(fleet_id))
     return connection.execute(query).all()
@@ -63,7 +64,7 @@ def markets_in_use(connection: sa.Connection, fleet_id: int, since: int) -> set[
     """Those of the fleet's standing orders, and of its awards and dispatch calls since then."""
     orders = sa.select(standing_orders.c.settings).where(standing_orders.c.fleet_id == fleet_id)
     recent = sa.union(
-        sa.select(awards.c.market).where(awards.c.resource_id == fleet_id, awards.c.end > since),
+        sa.select(awards.c.market).where(known(awards, fleet_id), awards.c.end > since),
         sa.select(dispatches.c.market).where(
             dispatches.c.resource_id == fleet_id, dispatches.c.start > since
         ),
@@ -73,7 +74,8 @@ def markets_in_use(connection: sa.Connection, fleet_id: int, since: int) -> set[
 
 
 def day_ahead_prices_end(connection: sa.Connection, market: str) -> int | None:
-    query = sa.select(_latest(prices.c.end, prices.c.da_price.is_not(None))).where(
+    end = _latest(prices.c.end, standing(prices), prices.c.da_price.is_not(None))
+    query = sa.select(end).where(
         resources.c.kind == "market",
         resources.c.name == market,
         resources.c.deleted_revision.is_(None),
@@ -95,7 +97,7 @@ def last_dispatches(connection: sa.Connection, fleet_id: int | None) -> Rows:
 
 def markets_with_reserves(connection: sa.Connection, fleet_id: int, moment: int) -> list[str]:
     query = sa.select(awards.c.market).where(
-        awards.c.resource_id == fleet_id,
+        known(awards, fleet_id),
         awards.c.product != "energy",
         awards.c.start <= moment,
         awards.c.end > moment,

@@ -20,6 +20,9 @@ class StoredWebhook:
     settings: str
     secret: str
     since_ms: int
+    old_secret: str | None = None
+    old_secret_until_ms: int | None = None
+    disabled_ms: int | None = None
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,53 @@
-"""Taking a snapshot back, so that the fleet is as if it had never been posted."""
+"""Taking an upload back, as if it had never been posted. Earlier runs still read it."""
 
 import pandas as pd
 import sqlalchemy as sa
 
 from fleetbid.core.errors import ConflictError, NotFoundError
-from fleetbid.store import resources
+from fleetbid.store import layers, resources
 from fleetbid.store import sessions as stored
+from fleetbid.store.database import now_ms
 from fleetbid.store.frames import insert_frame
-from fleetbid.store.revisions import lock_owner, revise
+from fleetbid.store.revisions import SHORT_WRITE_ROWS, lock_owner, revise
 from fleetbid.store.same_session import NOBODY
 from fleetbid.store.sessions import CURRENT, POSTED, REPLACED
 from fleetbid.store.tables import sessions, uploads
+from fleetbid.store.uploads import Listed, find
+
+
+def withdraw_upload(connection: sa.Connection, upload: Listed, force: bool = False) -> None:
+    """Of any kind. `force` allows it where some of what it replaced cannot count again."""
+    owner, upload_id = upload.resource_id, upload.public_id
+    lock_owner(connection, owner)
+    # Looked at again, since pruning or another withdrawal may have held the lock.
+    if (now := find(connection, upload_id)) is None:
+        raise NotFoundError(f"Upload {upload_id} has been withdrawn already.")
+    if now.pruned and not force:
+        raise ConflictError(
+            f"Some of what upload {upload_id} replaced is no longer kept, so it cannot count "
+            "again. Withdraw it with force=true, and then post the right data."
+        )
+    if upload.kind in layers.SNAPSHOT_KINDS:
+        withdraw(connection, upload.owner, upload_id, restore=not now.pruned)
+        return
+    table = layers.table_of(upload.kind)
+    rows = layers.rows_of(upload.kind, owner, upload.revision, upload.start)
+
+    def write(revision: int) -> None:
+        moved = table.update().where(rows).values(revision=upload.revision + layers.WITHDRAWN)
+        connection.execute(moved)
+        record = uploads.update().where(uploads.c.public_id == upload_id)
+        noted = {"withdrawn_revision": revision, "withdrawn_ms": now_ms(), "sweep_ms": 0}
+        connection.execute(record.values(noted))
+
+    revise(connection, write, long=upload.accepted > SHORT_WRITE_ROWS)
 
 
 def withdraw(connection: sa.Connection, fleet: str, snapshot_id: str, restore: bool = True) -> None:
-    """Runs that were submitted before still read it. `restore` brings back what it replaced."""
+    """A snapshot of sessions. `restore` brings back what it replaced."""
     fleet_id = resources.get(connection, "fleet", fleet).id
     lock_owner(connection, fleet_id)
-    snapshots = (uploads.c.resource_id == fleet_id) & (uploads.c.kind == "sessions")
+    snapshots = (uploads.c.resource_id == fleet_id) & uploads.c.kind.in_(layers.SNAPSHOT_KINDS)
     upload = connection.execute(
         uploads.select().where(snapshots, uploads.c.public_id == snapshot_id)
     ).first()

@@ -101,13 +101,18 @@ def delete_driver(name: NamePath, vehicle_id: VehiclePath, database: Store) -> N
     _store(database, name, {vehicle_id: None})
 
 
+class AnswersReceipt(DriversReceipt):
+    id: str = described("The upload's id.", "0b9c6a52-8d0e-4b7a-9a51-3f1f0c7c2f10")
+
+
 @router.post("/answers", status_code=201)
-def upload_answers(name: NamePath, body: AnswersBody, database: Store) -> DriversReceipt:
+def upload_answers(name: NamePath, body: AnswersBody, database: Store) -> AnswersReceipt:
     """What drivers took when they were made an offer. `incentives` is then fitted to it."""
     table = body.table(Data.as_of_now(database).fleet(name).timezone)
     with database.write() as connection:
-        drivers.write_answers(connection, resources.get(connection, "fleet", name).id, table)
-    return DriversReceipt(accepted=len(table))
+        fleet = resources.get(connection, "fleet", name)
+        stored = drivers.store_answers(connection, fleet.id, table)
+    return AnswersReceipt(id=stored.id, accepted=len(table))
 
 
 @router.get("/answers")
@@ -144,4 +149,4 @@ def delete_answers(name: NamePath, database: Store, start: Start = None, end: En
     rows = stored_answers(data, name, *span_of(start, end, data.fleet(name).timezone))
     with database.write() as connection:
         fleet = resources.get(connection, "fleet", name)
-        drivers.write_answers(connection, fleet.id, rows[["vehicle_id", "time"]])
+        drivers.store_answers(connection, fleet.id, rows[["vehicle_id", "time"]])

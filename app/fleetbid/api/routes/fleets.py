@@ -93,10 +93,10 @@ def list_snapshots(
     with database.read() as connection:
         fleet = resources.get(connection, "fleet", name)
         found = uploads.page(
-            connection, fleet.id, "sessions", before or resources.LATEST, limit + 1
+            connection, before or resources.LATEST, limit + 1, [fleet.id], "sessions"
         )
     items = [
-        Snapshot(id=u.id, accepted=u.accepted, created_at=to_datetime(u.created_ms // 1000))
+        Snapshot(id=u.public_id, accepted=u.accepted, created_at=to_datetime(u.created_ms // 1000))
         for u in found[:limit]
     ]
     more = next_page(request, before=found[limit - 1].revision) if len(found) > limit else None

@@ -28,9 +28,8 @@ from fleetbid.store import resources, series
 from fleetbid.store.database import Database
 from fleetbid.store.resources import ResourceKind
 from fleetbid.store.sites import read_sites
-from fleetbid.store.uploads import Writer, store_snapshot, store_upload
+from fleetbid.store.uploads import TIMES, Writer, store_snapshot, store_upload
 
-_TIMES = ["arrival", "departure", "start", "end", "time"]
 _PREVIEW_ROWS = 5
 
 
@@ -119,8 +118,14 @@ def upload_snapshot(
         )
     if options.dry_run:
         return SnapshotReceipt(id=None, preview=preview_of(reading), **account)
+    settings, zone = fleet.model_dump(mode="json"), reading.understood.timezone
     with database.write() as connection:
-        stored = store_snapshot(connection, name, fleet.model_dump(mode="json"), reading.table)
+        stored = store_snapshot(connection, name, settings, reading.table, zone)
+    if stored.corrected:
+        account["warnings"].append(
+            f"{stored.corrected:,} of these sessions were stored before, with the same times of "
+            "day in another time zone. They have been replaced."
+        )
     return SnapshotReceipt(id=stored.id, **account)
 
 
@@ -133,7 +138,7 @@ def with_zone(options: UploadOptions, timezone: str, currency: str | None = None
 def _warn_of_zone(reading: Reading, options: UploadOptions, owner: str) -> None:
     """Under our own headings, a time without an offset is local by definition."""
     understood = reading.understood
-    foreign = any(understood.columns.get(name, name) != name for name in _TIMES)
+    foreign = any(understood.columns.get(name, name) != name for name in TIMES)
     if understood.timezone_assumed and foreign and not options.timezone:
         reading.warnings.append(
             f"The file names no time zone, so its times were read in the {owner}'s, "
@@ -168,7 +173,7 @@ def _warn_of_sites(reading: Reading, sites: Collection[str]) -> None:
 def preview_of(reading: Reading) -> list[dict[str, Any]]:
     return [
         {
-            str(name): iso(value) if name in (*_TIMES, *TIME_FIELDS) else value
+            str(name): iso(value) if name in (*TIMES, *TIME_FIELDS) else value
             for name, value in row.items()
             if pd.notna(value)
         }
@@ -178,7 +183,7 @@ def preview_of(reading: Reading) -> list[dict[str, Any]]:
 
 def account_of(reading: Reading) -> dict[str, Any]:
     table = reading.table
-    times = table[table.columns.intersection(_TIMES)]
+    times = table[table.columns.intersection(TIMES)]
     return {
         "accepted": len(table),
         "start": to_datetime(times.to_numpy().min()) if len(table) else None,

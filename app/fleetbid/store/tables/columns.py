@@ -36,6 +36,6 @@ def owned_by(name: str = "resource_id", nullable: bool = False) -> sa.Column[int
     return sa.Column(name, sa.BigInteger, owner, nullable=nullable)
 
 
-def bulk(name: str, searched_by: str, *columns: sa.Column[Any]) -> sa.Table:
+def bulk(name: str, searched_by: str, *columns: sa.schema.SchemaItem) -> sa.Table:
     index = sa.Index(None, "resource_id", searched_by)
     return sa.Table(name, metadata, serial(), owned_by(), whole("revision"), *columns, index)

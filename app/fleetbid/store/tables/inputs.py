@@ -27,8 +27,19 @@ uploads = bulk(
     text("digest", nullable=True),
     whole("accepted"),
     whole("created_ms"),
-    # Set once some of the sessions that it replaced have been deleted.
+    # Set once some of the rows that it replaced have been deleted.
     sa.Column("pruned", sa.Boolean),
+    *(
+        whole(name, nullable=True)
+        for name in ("start", "end", "withdrawn_revision", "withdrawn_ms")
+    ),
+    # When pruning next looks at it and at what it replaced; null once it need not.
+    whole("sweep_ms", nullable=True),
+    # `timezone` is that of a snapshot's times without an offset, and `feed` a source's name.
+    *(text(name, nullable=True) for name in ("site", "market", "timezone", "feed")),
+    sa.Index(None, "resource_id", "withdrawn_revision"),
+    sa.Index(None, "public_id"),
+    sa.Index(None, "sweep_ms"),
 )
 
 sessions = sa.Table(

@@ -1,4 +1,4 @@
-"""Webhooks, their calls, and the fleets that a key is limited to."""
+"""Price feeds, webhooks and their calls, and the fleets that a key is limited to."""
 
 import sqlalchemy as sa
 
@@ -24,6 +24,23 @@ webhooks = sa.Table(
     text("secret"),
     # Nothing that happened before this is told.
     whole("since_ms"),
+    # The secret before the present one, which signs too until then.
+    text("old_secret", nullable=True),
+    whole("old_secret_until_ms", nullable=True),
+    # When its receiver answered 410.
+    whole("disabled_ms", nullable=True),
+)
+
+feeds = sa.Table(
+    "feeds",
+    metadata,
+    owned_by(),
+    text("source"),
+    text("settings"),
+    whole("due_ms"),
+    # JSON: how its tries have gone.
+    text("state"),
+    sa.PrimaryKeyConstraint("resource_id"),
 )
 
 webhook_calls = sa.Table(
