@@ -4,7 +4,7 @@ import pytest
 
 from fleetbid.store import keys
 from tests.bodies import DAY, hourly, refusal, session
-from tests.in_process import finish_queued
+from tests.in_process import finish_queued, on_sqlite
 
 EVE = "2026-01-04"
 
@@ -171,3 +171,40 @@ def test_the_overview_is_paged_and_keeps_to_a_keys_fleets(idle_api, database):
         key = keys.create(connection, "owner", read_only=True, fleets=["b"])
     own = idle_api.call("GET", "/v1/today?limit=1", headers={"Authorization": f"Bearer {key}"})
     assert ([state["fleet"] for state in own["items"]], own["next"]) == (["b"], None)
+
+
+def titled(desk, time, topic):
+    return {t["title"]: t["detail"] for t in desk.today(time)["tasks"] if t["topic"] == topic}
+
+
+@on_sqlite
+def test_a_missed_gate_is_an_alarm_and_a_day_is_not_in_until_all_of_it_is(desk):
+    assert desk.tasks(f"{EVE}T10:59", "awards") == []
+    assert desk.tasks(f"{EVE}T11:00", "awards") == [("awards", "soon", DAY)]
+    desk.award(energy=10)
+    assert titled(desk, f"{EVE}T14:00", "awards")["The awards for Mon 5 Jan are not all in"] == (
+        "Energy has none from 04:00 to 00:00. Enter 0 where nothing was won."
+    )
+    rest = {"product": "energy", "start": f"{DAY}T04:00", "end": "2026-01-06T00:00"}
+    desk.post("awards", market=desk.market, awards=[rest | {"quantity_kw": 0}])
+    assert desk.tasks(f"{DAY}T10:59", "awards") == []
+    assert desk.tasks(f"{DAY}T11:00", "awards") == [("awards", "now", "2026-01-06")]
+    assert list(titled(desk, f"{DAY}T11:00", "awards")) == [
+        "The gate for Tue 6 Jan closed with no bid"
+    ]
+
+
+@on_sqlite
+def test_a_reserve_is_judged_by_its_award_as_that_now_stands(desk):
+    desk.price(reg_capacity_price=[20] * 24)
+    desk.award(energy=5, regulation=50)
+    desk.post("dispatch", time=f"{DAY}T00:00", sessions=[session(energy_kwh=20)])
+    (reserve,) = desk.today(f"{DAY}T00:05")["dispatch"]["reserves"]
+    assert 0 < reserve["held_kw"] <= 5
+    assert "A reserve is short" in titled(desk, f"{DAY}T00:05", "reserve")
+    desk.award(regulation=reserve["held_kw"])
+    assert "A reserve is short" not in titled(desk, f"{DAY}T00:05", "reserve")
+    desk.award(regulation=0)
+    assert titled(desk, f"{DAY}T00:05", "reserve") == {}
+    desk.award(regulation_down=30)
+    assert "0.0 of the 30.0 kW" in titled(desk, f"{DAY}T00:05", "reserve")["A reserve is short"]

@@ -9,11 +9,13 @@ from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
 
 from fastapi import Header, Response
+from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from fleetbid.api.responses import json_response
 from fleetbid.schema import Model, described
 from fleetbid.service.problems import Problem
+from fleetbid.service.runs.kinds.settlements.changes import Change, changes_since
 from fleetbid.store import runs
 from fleetbid.store.database import Database
 from fleetbid.store.runs import Status, StoredRun
@@ -41,6 +43,12 @@ class RunSummary(Model):
 
 
 class Run(RunSummary):
+    changed_since: list[Change] = described(
+        "Of a settlement: what has changed in its days since it was made. If anything has, it is "
+        "out of date.",
+        [{"what": "awards", "days": ["2026-06-02"]}],
+        default_factory=list,
+    )
     result: dict[str, Any] | None = described("The answer, once it has succeeded.", None)
 
 
@@ -68,7 +76,10 @@ def read_run(database: Database, run_id: str) -> tuple[StoredRun, str]:
     """The run and its JSON. The result is spliced in as stored, so its size costs no parsing."""
     with database.read() as connection:
         run, result = runs.get_with_result(connection, run_id)
-    return run, f'{summary_of(run).model_dump_json()[:-1]},"result":{result or "null"}}}'
+    head = summary_of(run).model_dump_json()[:-1]
+    if result and run.kind == "settlements":
+        head += f',"changed_since":{to_json(changes_since(database, run)).decode()}'
+    return run, f'{head},"result":{result or "null"}}}'
 
 
 async def follow(database: Database, run_id: str, seconds: float) -> AsyncIterator[StoredRun]:

@@ -186,6 +186,16 @@ def find(connection: sa.Connection, upload_id: str) -> Listed | None:
     return Listed(*row) if row else None
 
 
+def marks(connection: sa.Connection, owners: list[int], since: int) -> dict[str, tuple[int, int]]:
+    """For each kind that may have changed since that revision, a mark that changes with it."""
+    query = sa.select(uploads.c.kind, sa.func.count(), sa.func.max(uploads.c.revision))
+    rows = connection.execute(
+        query.where(uploads.c.resource_id.in_(owners)).group_by(uploads.c.kind)
+    )
+    # A withdrawn snapshot leaves no trace here.
+    return {kind: (count, last) for kind, count, last in rows if last > since or kind == "sessions"}
+
+
 def page(
     connection: sa.Connection,
     before_revision: int,

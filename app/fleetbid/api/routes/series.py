@@ -43,7 +43,8 @@ def get_fleet_series(
 ) -> Response:
     """One row an interval: `time`, `bid_kw`, `awarded_kw`, `dispatched_kw`, `metered_kw`,
     `da_price` and `rt_price`. Each reserve adds its price, and `PRODUCT_bid_kw`,
-    `PRODUCT_awarded_kw` and `PRODUCT_held_kw`. What is not known is null.
+    `PRODUCT_awarded_kw` and `PRODUCT_held_kw`. What is not known is null. Where the whole
+    fleet's meter overrules its sites', their sum is in `sites_metered_kw`.
     """
     data = Data.as_of_now(database)
     zone = data.fleet(name).timezone

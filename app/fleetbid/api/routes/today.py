@@ -85,8 +85,8 @@ def list_today(
         else:
             named = (resources.find(connection, "fleet", name) for name in sorted(visible))
             fleets = [fleet for fleet in named if fleet and fleet.name > after]
-        now = int(time.time())
-        items = [fleet_today(connection, fleet, None, now, most_sites) for fleet in fleets[:limit]]
+    now = int(time.time())
+    items = [fleet_today(database, fleet, None, now, most_sites) for fleet in fleets[:limit]]
     more = next_page(request, after=items[-1].fleet) if len(fleets) > limit else None
     return {"items": items, "next": more}
 
@@ -102,7 +102,7 @@ def get_today(
     """What needs doing, the bids and awards in hand, the last setpoints, and each site's load."""
     with database.read() as connection:
         fleet = resources.get(connection, "fleet", name)
-        return fleet_today(connection, fleet, market, _moment(at, fleet), most_sites)
+    return fleet_today(database, fleet, market, _moment(at, fleet), most_sites)
 
 
 @router.get("/fleets/{name}/month")

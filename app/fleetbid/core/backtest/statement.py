@@ -39,7 +39,10 @@ from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, iso
-from fleetbid.core.tolerances import ROUNDOFF, TINY
+from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF, TINY
+
+_METERS_AGREE = 0.005
+"""Our choice: meters that differ by less than this share are not worth a warning."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,11 @@ def make_statement(
 def _metered_kw(
     traded: Traded, sites: Sites, fleet: Fleet, grid: TimeGrid, warnings: list[str]
 ) -> Floats:
-    """By site and step. A reading of the whole fleet is put down to the sites by their cars."""
+    """By site and step. The whole fleet's own reading counts wherever it has one.
+
+    What the sites' meters leave of it goes to the sites that have none, by their cars, or else to
+    no site.
+    """
     readings = {name: series.mean_on(grid) for name, series in traded.meter.items()}
     whole = readings.pop(None, np.full(grid.steps, np.nan))
     slots = plug_in(fleet.during(grid.start, grid.end), grid)
@@ -141,7 +148,7 @@ def _metered_kw(
         whole = np.where(stand_in, traded.dispatched_kw.mean_on(grid), whole)
         if stand_in.any():
             warnings.append(f"The setpoints stand in for the meter in {stand_in.sum()} steps.")
-    unread = np.isnan(table) if len(names) > 1 else np.isnan(table) | np.isfinite(whole)
+    unread = np.isnan(table)
     if (gap := unread.any(axis=0) & np.isnan(whole)).any():
         first = int(gap.argmax())
         until = grid.edges[first + int(np.append(gap[first:], False).argmin())]
@@ -149,9 +156,19 @@ def _metered_kw(
         where = "" if site is None else f" of site {site!r}"
         span = f"from {iso(grid.times[first])} to {iso(until)}"
         raise MissingDataError(f"The meter{where} has no power_kw {span}. Post it.")
+    both = np.isfinite(whole) & ~unread.any(axis=0)
+    own_kwh, sites_kwh = (kw[both].sum() * grid.step_hours for kw in (whole, table.sum(axis=0)))
+    if abs(own_kwh - sites_kwh) > _METERS_AGREE * abs(own_kwh) + NOTICEABLE:
+        warnings.append(
+            f"The whole fleet's meter counts, with {own_kwh:,.1f} kWh. The sites' meters add up to "
+            f"{sites_kwh:,.1f} kWh for that time, and the difference is put down to no site."
+        )
+    read = np.where(unread, 0, table)
     weight = unread * (plugged_kw + ROUNDOFF)
-    rest = np.nan_to_num(whole) - np.where(unread, 0, table).sum(axis=0)
-    return np.where(unread, rest * weight / np.maximum(weight.sum(axis=0), TINY), table)
+    weight[0, both] = 1.0
+    rest = np.nan_to_num(whole - read.sum(axis=0))
+    by_site: Floats = read + rest * weight / np.maximum(weight.sum(axis=0), TINY)
+    return by_site
 
 
 def _stations_kw(traded: Traded, grid: TimeGrid) -> list[Floats]:

@@ -82,13 +82,22 @@ function delivery(day, { currency }) {
   const total = (/** @type {string} */ name) => kwh(sum(day.of(name) ?? []) * STEP_HOURS);
   const known = (/** @type {string} */ name) =>
     `Over ${(day.of(name) ?? []).filter((kw) => kw != null).length * STEP_HOURS} hours`;
-  const energy = (/** @type {string} */ label, /** @type {string} */ name) =>
-    day.of(name) ? tile(label, total(name), known(name)) : tile(label, "–", "None for this day");
+  const bySites = day.of("sites_metered_kw");
+  /** @type {(label: string, name: string, more?: unknown) => HTMLElement} */
+  const energy = (label, name, more) =>
+    day.of(name)
+      ? tile(label, total(name), [known(name), more])
+      : tile(label, "–", "None for this day");
   return [
     tiles(
       energy("Energy awarded", "awarded_kw"),
       energy("Dispatched", "dispatched_kw"),
-      energy("Metered", "metered_kw"),
+      energy(
+        "Metered",
+        "metered_kw",
+        bySites &&
+          `. The whole fleet’s meter counts; its sites’ add up to ${total("sites_metered_kw")}`,
+      ),
       day.reserves.map((product) => reserveTile(day, product)),
     ),
     card("Energy", null, energyChart(day, currency)),

@@ -9,6 +9,7 @@
  * @property {string} title
  * @property {string} detail
  * @property {string | null} day
+ * @property {string | null} run
  *
  * @typedef {object} TradingDay
  * @property {string} day
@@ -19,6 +20,7 @@
  * @property {string | null} standing_order_at
  * @property {boolean} priced
  * @property {boolean} awarded
+ * @property {{start: string, end: string}[]} awards_missing
  *
  * @typedef {object} Reserve
  * @property {string} product
@@ -71,6 +73,7 @@
  * @property {string} first_day
  * @property {string} last_day
  * @property {boolean} too_large
+ * @property {boolean} out_of_date
  * @property {string} currency
  * @property {number} days
  * @property {number} bill

@@ -1,11 +1,12 @@
 // What needs doing, each with the button that does it.
 
-import { go } from "../lib/address.js";
+import { go, link } from "../lib/address.js";
 import { get, path, post } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { startRun } from "../lib/runs.js";
 import { addDays } from "../lib/time.js";
 import { action, badge } from "../lib/widgets.js";
+import { settleAgainButton } from "../views/out-of-date.js";
 import { linkTo } from "./scope.js";
 
 /** @import { Task, Today } from "./documents.js" */
@@ -52,7 +53,12 @@ export function taskRow(task, today, prefix) {
  * @param {Today} today
  * @param {HTMLElement} outlet
  */
-function buttons({ topic, day }, today, outlet) {
+function buttons({ topic, day, run }, today, outlet) {
+  if (run)
+    return [
+      settleAgainButton(run, outlet),
+      h("a.button", { href: link(`settlements/${run}`) }, "See it"),
+    ];
   if (topic === "bid" && day) return bidButton(today, day, outlet);
   if (topic === "settle" && day) {
     const last = addDays(`${addDays(day, 31).slice(0, 8)}01`, -1);
@@ -61,7 +67,11 @@ function buttons({ topic, day }, today, outlet) {
   const [section, label] = PAGES[topic] ?? ["today", "See today"];
   const state = today.days.find((each) => each.day === day);
   return [
-    topic === "awards" && state?.priced && state.bid && clearButton(today, state.bid, outlet),
+    topic === "awards" &&
+      state?.priced &&
+      state.bid &&
+      !state.awarded &&
+      clearButton(today, state.bid, outlet),
     h("a.button", { href: linkTo(section, today, { day }) }, label),
   ];
 }

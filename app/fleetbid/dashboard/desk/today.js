@@ -50,7 +50,7 @@ export const todayPage = deskPage(
       chart.load(moved, "The day could not be read", async () =>
         energyChart(await readDay(today, day), today.currency),
       );
-      month.load([day, today.freshness.meter], "The month could not be settled", async () =>
+      month.load([day, today.freshness, today.tasks], "The month could not be settled", async () =>
         monthTile(market && (await get(path("fleets", fleet, "month"), asked)), today),
       );
     }
@@ -123,6 +123,7 @@ function monthTile(month, today) {
   const { first_day, days, bill, saving, currency, too_large } = month;
   const label = `Saved in ${MONTHS.format(Date.parse(first_day))}`;
   const settle = too_large && [". ", h("a", { href: linkTo("meter", today) }, "Settle to date")];
+  if (month.out_of_date) return tile(label, "–", ["Out of date", settle], "warn");
   if (!days) return tile(label, "–", ["No day is settled yet", settle]);
   const what = `${bill < 0 ? "Income" : "Bill"} ${money(Math.abs(bill), currency)}`;
   const note = [`${what}, over ${count(days, "day")}`, settle];
@@ -147,7 +148,9 @@ function dayTable(today) {
       "Awards",
       (day) =>
         day.awarded
-          ? state("awards", day, "In", "good")
+          ? day.awards_missing.length
+            ? state("awards", day, "In part", "warn")
+            : state("awards", day, "In", "good")
           : state("awards", day, open(day) ? "Gate open" : "None"),
     ],
   ];

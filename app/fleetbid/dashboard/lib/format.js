@@ -44,6 +44,8 @@ export function words(name) {
   return text.replace(/^(?!kW)./, (letter) => letter.toUpperCase());
 }
 
+export const listed = (parts) => new Intl.ListFormat("en-GB").format(parts);
+
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 export const most = (values) => values.reduce((top, value) => Math.max(top, value), 0);
 

@@ -4,10 +4,10 @@ import { go, link } from "./address.js";
 import { path, post } from "./api.js";
 import { datedDay } from "./time.js";
 
-export const runLink = (run) => link(`${run.kind}/${run.id}`);
+export const runLink = (run, values = {}) => link(`${run.kind}/${run.id}`, values);
 
-export async function startRun(kind, request) {
-  go(runLink(await post(path(kind), request)));
+export async function startRun(kind, request, values = {}) {
+  go(runLink(await post(path(kind), request), values));
 }
 
 function namesIn({ fleet, station, stations, market }) {

@@ -1,5 +1,7 @@
 // Local time is that of the fleet, market or station, wherever the browser is.
 
+import { listed } from "./format.js";
+
 const MINUTE_MS = 60_000;
 export const browserZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
@@ -39,6 +41,13 @@ export const longDay = dayFormat({ weekday: "long", month: "long", year: "numeri
 export const datedDay = dayFormat({ month: "short", year: "numeric" });
 export const dayAndClock = (moment, zone) =>
   `${shortDay(localDay(moment, zone))} ${clock(moment, zone)}`;
+
+export function daysInWords(days) {
+  const firsts = days.filter((day) => !days.includes(addDays(day, -1)));
+  const lasts = days.filter((day) => !days.includes(addDays(day, 1)));
+  const stretch = (first, place) => [...new Set([first, lasts[place]])].map(shortDay).join(" to ");
+  return listed(firsts.map(stretch));
+}
 
 /** A name for each moment. Those that a clock change repeats get their offset too. */
 export function momentNames(moments, zone, name = dayAndClock) {

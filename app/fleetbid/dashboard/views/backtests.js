@@ -6,6 +6,7 @@ import { count, kwh, money, percent, running } from "../lib/format.js";
 import { addDays, shortDay } from "../lib/time.js";
 import { card, table, tile, tiles } from "../lib/widgets.js";
 import { costParts } from "./costs.js";
+import { daysLeftOut } from "./left-out.js";
 import { siteFigures } from "./site-figures.js";
 import { shortfallFlag, shortfallTone } from "./reserve-flag.js";
 
@@ -19,6 +20,7 @@ export default {
   suggest: (tomorrow) => ({ first_day: addDays(tomorrow, -9), last_day: addDays(tomorrow, -3) }),
   draw: ({ result }) => [
     [
+      daysLeftOut(result),
       figures(result),
       shortfallFlag(result, "To sell less, lower “Most reserve to leave undelivered” in the bid."),
     ],
@@ -38,19 +40,6 @@ export default {
     ),
     card("Days", null, days(result)),
     siteFigures(result),
-    result.left_out.length > 0 &&
-      card(
-        "Days left out",
-        "They count in no figure.",
-        table(
-          "Days left out",
-          [
-            ["Day", (left) => shortDay(left.day), "short"],
-            ["Why", (left) => left.reason],
-          ],
-          result.left_out,
-        ),
-      ),
   ],
 };
 

@@ -9,6 +9,8 @@ import { addDays, shortDay } from "../lib/time.js";
 import { card, table, tile, tiles } from "../lib/widgets.js";
 import { dayAxis } from "./backtests.js";
 import { costParts } from "./costs.js";
+import { daysLeftOut } from "./left-out.js";
+import { outOfDate } from "./out-of-date.js";
 import { shortfallFlag, shortfallTone } from "./reserve-flag.js";
 import { siteFigures } from "./site-figures.js";
 import { statement } from "./statement.js";
@@ -28,7 +30,18 @@ import { statement } from "./statement.js";
  *
  * @typedef {{vehicle_id: string | null, sessions: number, energy_kwh: number, total_saving: number}} Vehicle
  *
+ * @typedef {object} Session
+ * @property {string | null} vehicle_id
+ * @property {string} arrival
+ * @property {string} departure
+ * @property {number} settled
+ * @property {number} energy_kwh
+ * @property {number} total_saving
+ *
  * @typedef {object} Result
+ * @property {string} timezone
+ * @property {import("./left-out.js").LeftOut[]} left_out
+ * @property {Session[]} [sessions] Results of earlier releases have none.
  * @property {string} currency
  * @property {Figures & {days: number, total_bill: number, total_saving: number}} totals
  * @property {(Figures & {day: string})[]} days
@@ -39,6 +52,7 @@ import { statement } from "./statement.js";
  * @property {string} id
  * @property {{fleet: string, first_day: string, last_day: string, estimate?: boolean}} request
  * @property {Result} result
+ * @property {{what: string, days: string[]}[]} [changed_since]
  */
 
 const ROWS = 12;
@@ -67,7 +81,12 @@ export default {
     const parts = Object.entries(totals.parts).map(([name, mean]) => [name, mean * totals.days]);
     const whole = costParts(Object.fromEntries(parts), totals.total_bill, currency);
     return [
-      [figures(result), shortfallFlag(result, "The day’s awards show when it was missing.")],
+      [
+        outOfDate(run),
+        daysLeftOut(result),
+        figures(result),
+        shortfallFlag(result, "The day’s awards show when it was missing."),
+      ],
       h(
         "div.columns.wide-first",
         card("Each day’s bill", "Negative is income.", bills(result)),

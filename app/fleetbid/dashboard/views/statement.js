@@ -2,28 +2,40 @@
 
 import { link } from "../lib/address.js";
 import { h } from "../lib/dom.js";
-import { count, kwh, money, number } from "../lib/format.js";
+import { count, kwh, money, number, percent } from "../lib/format.js";
 import { isGenerated } from "../lib/runs.js";
-import { datedDay } from "../lib/time.js";
-import { badge, card, empty, facts, heading, tile, tiles } from "../lib/widgets.js";
+import { dayAndClock, daysInWords } from "../lib/time.js";
+import { badge, card, empty, facts, heading, table, tile, tiles } from "../lib/widgets.js";
+import { outOfDate } from "./out-of-date.js";
 
-/** @import { Settlement } from "./settlements.js" */
+/** @import { Column } from "../desk/documents.js" */
+/** @import { Result, Session, Settlement } from "./settlements.js" */
 
 /**
  * @param {Settlement} run
  * @param {string} vehicle
  */
-export function statement({ id, request, result }, vehicle) {
+export function statement(run, vehicle) {
+  const { id, request, result } = run;
   const { vehicles, totals, currency } = result;
   const back = h("a.button", { href: link(`settlements/${id}`) }, "Back to the settlement");
   const own = vehicles.find(({ vehicle_id }) => vehicle_id === vehicle);
   if (!own) return empty("No statement", `${vehicle} has no part in this settlement.`, back);
   const { total_saving, energy_kwh, sessions } = own;
-  const span = [...new Set([request.first_day, request.last_day])].map(datedDay).join(" to ");
+  const days = result.days.map(({ day }) => day);
+  const span = `${daysInWords(days)} ${days.at(-1)?.slice(0, 4)}`;
+  const missing = result.left_out.map(({ day }) => day);
   const print = h("button.primary", { type: "button", onclick: () => window.print() }, "Print");
   return [
     heading(`Statement for ${vehicle}`, `${request.fleet}, ${span}`, back, print),
     isGenerated(request) && h("div", badge("Generated data", "warn")),
+    outOfDate(run, { vehicle }),
+    missing.length > 0 &&
+      h(
+        "div.notice.warn",
+        h("strong", `Not settled: ${daysInWords(missing)}`),
+        h("p", "The fleet’s data has a gap there, so nothing on this statement is for that time."),
+      ),
     tiles(
       tile(
         "Share of the saving",
@@ -34,6 +46,7 @@ export function statement({ id, request, result }, vehicle) {
       tile("Energy", kwh(energy_kwh), `In ${count(sessions, "session")}`),
       tile("Saving per kWh", money(energy_kwh ? total_saving / energy_kwh : null, currency, 3), ""),
     ),
+    sessionLines(result, vehicle),
     card(
       "How it was worked out",
       null,
@@ -53,4 +66,24 @@ export function statement({ id, request, result }, vehicle) {
       ]),
     ),
   ];
+}
+
+/**
+ * @param {Result} result
+ * @param {string} vehicle
+ */
+function sessionLines({ sessions = [], timezone, currency }, vehicle) {
+  const own = sessions.filter(({ vehicle_id }) => vehicle_id === vehicle);
+  if (!own.length) return null;
+  const part = (/** @type {Session} */ { settled }) =>
+    settled === 1 ? "All" : settled ? `${percent(settled)} of the stay` : "Not settled";
+  /** @type {Column<Session>[]} */
+  const columns = [
+    ["Arrived", (line) => dayAndClock(line.arrival, timezone)],
+    ["Left", (line) => dayAndClock(line.departure, timezone)],
+    ["Settled here", part],
+    ["Energy", (line) => (line.settled ? kwh(line.energy_kwh) : "–"), "number"],
+    ["Saving", (line) => money(line.settled ? line.total_saving : null, currency), "number"],
+  ];
+  return card("Sessions", null, table("Sessions", columns, own, own.length));
 }

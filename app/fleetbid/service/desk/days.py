@@ -2,18 +2,21 @@
 
 import json
 from datetime import date, datetime, timedelta
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
+from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.rules import MarketRules
-from fleetbid.core.model.timegrid import local_day, to_datetime
+from fleetbid.core.model.timegrid import DAY, TimeGrid, local_day, to_datetime, to_seconds
 from fleetbid.service.automation.standing_orders import OrderSettings, next_turn
-from fleetbid.service.desk.document import TradingDay
-from fleetbid.store import runs, series, standing_orders, today
+from fleetbid.service.desk.document import Span, TradingDay
+from fleetbid.store import runs, series, standing_orders, today, trading
 from fleetbid.store.resources import LATEST, Resource
 
 _BIDS_LOOKED_AT = 20
+_LATELY_DAYS = 7  # Our choice.
 
 
 def standing_orders_of(
@@ -48,6 +51,30 @@ def trading_days(
     ]
 
 
+def has_traded(connection: sa.Connection, fleet: Resource, market: Resource, now: int) -> bool:
+    """Lately. A fleet that has not is not expected at every gate."""
+    day = local_day(now, market.settings["timezone"])
+    span = now - _LATELY_DAYS * DAY, now + 1
+    return today.has_awards(connection, fleet.id, market.name, *span) or any(
+        runs.newest_success(connection, "bids", fleet.id, market.name, str(day - timedelta(days=n)))
+        for n in range(_LATELY_DAYS)
+    )
+
+
+def _missing(energy: Awarded | None, curves: list[Any] | None, grid: TimeGrid) -> list[Span]:
+    """An exchange's results may leave out the intervals for which it had no order."""
+    gap = np.isnan(energy.quantity_kw.mean_on(grid)) if energy else np.ones(grid.steps, bool)
+    if curves is not None:
+        ordered = [
+            to_seconds(datetime.fromisoformat(curve["start"]))
+            for curve in curves
+            if curve["product"] == "energy" and any(step["quantity_kw"] for step in curve["steps"])
+        ]
+        gap &= np.isin(grid.times, ordered)
+    edges = grid.edges[np.flatnonzero(np.diff(gap, prepend=False, append=False))]
+    return [Span(start=to_datetime(a), end=to_datetime(b)) for a, b in edges.reshape(-1, 2)]
+
+
 def _due(orders: list[tuple[OrderSettings, str]], rules: MarketRules, day: date) -> int | None:
     turns = ((order, next_turn(order, rules, max(since, str(day)))) for order, since in orders)
     return min((order.due(turn) for order, turn in turns if turn.day == day), default=None)
@@ -71,10 +98,17 @@ def _trading_day(
         priced=not np.isnan(prices.sample("da_price", grid)).any(),
         awarded=today.has_awards(connection, fleet.id, market.name, grid.start, grid.end),
     )
+    ordered = None
     if bid := runs.newest_success(connection, "bids", fleet.id, market.name, str(day)):
         run, result = runs.get_with_result(connection, bid)
         state.bid, state.bid_at = bid, to_datetime((run.finished_ms or 0) // 1000)
-        state.bid_gate = datetime.fromisoformat(json.loads(result or "")["gate"])
+        made = json.loads(result or "")
+        state.bid_gate, ordered = datetime.fromisoformat(made["gate"]), made["curves"]
+    if state.awarded:
+        awards = trading.read_awards(
+            connection, fleet.id, LATEST, market.name, grid.start, grid.end
+        )
+        state.awards_missing = _missing(awards.get("energy"), ordered, grid)
     tried = runs.newest(
         connection,
         _BIDS_LOOKED_AT,

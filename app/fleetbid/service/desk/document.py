@@ -37,6 +37,12 @@ class Task(Model):
     day: date | None = described(
         "The market's day that it concerns; of a month, the first.", "2026-06-02", default=None
     )
+    run: str | None = described("The settlement that is out of date.", _RUN, default=None)
+
+
+class Span(Model):
+    start: datetime = described("When it begins.", _TIME)
+    end: datetime = described("When it ends.", _TIME)
 
 
 class TradingDay(Model):
@@ -56,6 +62,12 @@ class TradingDay(Model):
     standing_order_at: datetime | None = described("When a standing order is to bid.", _TIME)
     priced: bool = described("Whether day-ahead prices are stored for all of it.", False)
     awarded: bool = described("Whether any awards are stored for it.", False)
+    awards_missing: list[Span] = described(
+        "Where it has awards, the times that have none for energy. Of a day with a bid, only those "
+        "for which the bid buys or sells at some price.",
+        [],
+        default_factory=list,
+    )
 
 
 class Freshness(Model):
@@ -106,6 +118,9 @@ class Today(Model):
     time: datetime = described("The moment that this describes.", _TIME)
     tasks: list[Task] = described("The most urgent first.", [])
     days: list[TradingDay] = described("From today to the first day whose gate is open.", [])
+    trades: bool = described(
+        "Whether it bid or had awards there in the last week.", True, default=False
+    )
     awarded_kw: float | None = described("The energy award at this moment.", 210, "kW")
     freshness: Freshness = described("How far the data reaches.", {"sessions": _TIME})
     dispatch: DispatchState | None = described("Null if there was no call in the last day.", None)

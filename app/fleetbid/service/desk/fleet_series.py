@@ -26,7 +26,8 @@ def fleet_columns(data: Data, fleet: str, market: str | None, grid: TimeGrid) ->
     """Each step's mean, or NaN unless all of the step is known.
 
     Energy's columns are always there. A reserve's begin with its name, and are there if it was
-    bid or awarded in the span.
+    bid or awarded in the span. `sites_metered_kw` is there if the whole fleet's meter overrules
+    the sites' at some time.
     """
     columns = {name: np.full(grid.steps, np.nan) for name in _ALWAYS}
     fleet_id = data.resource("fleet", fleet).id
@@ -34,9 +35,11 @@ def fleet_columns(data: Data, fleet: str, market: str | None, grid: TimeGrid) ->
         dispatched = fleet_series.dispatched_kw(connection, fleet_id, grid.start, grid.end)
         held = fleet_series.held_kw(connection, fleet_id, market, grid.start, grid.end)
     columns["dispatched_kw"] = dispatched.mean_on(grid)
-    columns["metered_kw"] = _metered_kw(data.meter(fleet, grid.start, grid.end), grid)
+    whole, by_site = _metered_kw(data, fleet, grid)
+    columns["metered_kw"] = np.where(np.isnan(whole), by_site, whole)
+    overruled = {"sites_metered_kw": by_site} if np.isfinite(whole + by_site).any() else {}
     if market is None:
-        return columns
+        return columns | overruled
     # A curve clears on the price of its whole interval, which may reach beyond the span.
     prices = data.prices(market, grid.start - DAY, grid.end + DAY)
     curves = _newest_curves(data, fleet_id, market, grid)
@@ -51,14 +54,16 @@ def fleet_columns(data: Data, fleet: str, market: str | None, grid: TimeGrid) ->
         if product != "energy":
             columns[f"{prefix}held_kw"] = held.get(product, StepSeries.empty()).mean_on(grid)
         columns[CLEARING_PRICE[product]] = prices.sample(CLEARING_PRICE[product], grid)
-    return columns
+    return columns | overruled
 
 
-def _metered_kw(meters: dict[str | None, StepSeries], grid: TimeGrid) -> Floats:
-    """The fleet's own reading, or else the sum of its sites' if none of them has a gap."""
+def _metered_kw(data: Data, fleet: str, grid: TimeGrid) -> tuple[Floats, Floats]:
+    """The fleet's own reading, and the sum of its sites'. As in a settlement, no other is read."""
+    meters = data.meter(fleet, grid.start, grid.end)
+    counted = data.meters_of_cars(fleet, meters) - {None}
+    sites = [meter.mean_on(grid) for site, meter in meters.items() if site in counted]
     whole = meters.get(None, StepSeries.empty()).mean_on(grid)
-    sites = [meter.mean_on(grid) for site, meter in meters.items() if site is not None]
-    return np.where(np.isnan(whole), sum(sites), whole) if sites else whole
+    return whole, np.sum(sites, axis=0) if sites else np.full(grid.steps, np.nan)
 
 
 def _newest_curves(

@@ -11,8 +11,9 @@ from fleetbid.schema import Model, described
 from fleetbid.service.desk.state import market_of
 from fleetbid.service.resources.data import Data, finished_run
 from fleetbid.service.runs.fields import Currency
+from fleetbid.service.runs.kinds.settlements.changes import changes_since
 from fleetbid.service.runs.kinds.settlements.request import SettlementRequest
-from fleetbid.service.runs.kinds.settlements.result import SettlementResult, StatementTotals
+from fleetbid.service.runs.kinds.settlements.result import StatementTotals
 from fleetbid.service.runs.kinds.settlements.run import compute
 from fleetbid.store import runs, today
 from fleetbid.store.database import Database
@@ -37,6 +38,9 @@ class Month(Model):
         False,
         default=False,
     )
+    out_of_date: bool = described(
+        "Whether that settlement's data has changed since.", False, default=False
+    )
 
 
 def month_so_far(database: Database, fleet: Resource, market_name: str | None, now: int) -> Month:
@@ -50,16 +54,17 @@ def month_so_far(database: Database, fleet: Resource, market_name: str | None, n
         span = local_moment(first, rules.timezone), rules.intervals(last).end
         traded = today.has_awards(connection, fleet.id, market.name, *span)
         too_large = traded and today.has_more_rows(connection, fleet.id, *span, _MOST_ROWS)
-    totals = None
+    totals, out_of_date = None, False
     if traded and not too_large:
         try:
             totals = _settled(data, fleet.name, market.name, first, last)
         except TimeLimitError:
             too_large = True
     if too_large:
-        totals = _stored(database, fleet, market.name, first, last)
+        totals, out_of_date = _stored(database, fleet, market.name, first, last)
     month = Month(first_day=first, last_day=last, currency=rules.currency, too_large=too_large)
     if totals:
+        month.out_of_date = out_of_date
         month.days, month.bill, month.saving = totals.days, totals.total_bill, totals.total_saving
     return month
 
@@ -71,14 +76,15 @@ def _settled(
         fleet=fleet, market=market, first_day=first, last_day=last, estimate=True
     )
     try:
-        return compute(request, data, Budget(_TIME_LIMIT_S)).result.totals
+        return compute(request, data, Budget(_TIME_LIMIT_S), list_sessions=False).result.totals
     except MissingDataError:
         return None
 
 
 def _stored(
     database: Database, fleet: Resource, market: str, first: date, last: date
-) -> StatementTotals | None:
+) -> tuple[StatementTotals | None, bool]:
+    """And whether they are out of date."""
     scope: dict[str, Any] = {
         "kind": "settlements",
         "status": "succeeded",
@@ -90,5 +96,6 @@ def _stored(
             asked = json.loads(run.request)
             if asked["first_day"] == first.isoformat() and asked["last_day"] <= last.isoformat():
                 result = finished_run(connection, "settlements", run.public_id)[1]
-                return SettlementResult.model_validate_json(result).totals
-    return None
+                totals = StatementTotals.model_validate(json.loads(result)["totals"])
+                return totals, bool(changes_since(database, run))
+    return None, False

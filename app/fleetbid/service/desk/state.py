@@ -1,33 +1,52 @@
-"""Gathers a fleet's state. It reads no session and solves nothing, so it is quick at any size."""
+"""Gathers a fleet's state. It solves nothing, so it is quick at any size."""
 
-import json
-from datetime import date, datetime, timedelta
+from datetime import datetime
 
 import sqlalchemy as sa
 
 from fleetbid.core.market.rules import MarketRules
-from fleetbid.core.model.timegrid import local_day, local_moment, to_datetime
-from fleetbid.service.desk.days import standing_orders_of, trading_days
+from fleetbid.core.model.timegrid import DAY, to_datetime
+from fleetbid.service.desk.days import has_traded, standing_orders_of, trading_days
 from fleetbid.service.desk.document import Freshness, Today
 from fleetbid.service.desk.live import cars_kw_by_site, dispatch_state, is_current, last_call
+from fleetbid.service.desk.settled import Books, books_of
 from fleetbid.service.desk.sites import site_states
 from fleetbid.service.desk.tasks import tasks_of
 from fleetbid.service.resources.markets import MarketSettings
-from fleetbid.store import resources, runs, today, trading
+from fleetbid.store import resources, today, trading
+from fleetbid.store.database import Database
 from fleetbid.store.resources import LATEST, Resource
-
-_SETTLEMENTS_LOOKED_AT = 100
 
 
 def fleet_today(
-    connection: sa.Connection, fleet: Resource, market_name: str | None, now: int, most_sites: int
+    database: Database, fleet: Resource, market_name: str | None, now: int, most_sites: int
 ) -> Today:
-    market = market_of(connection, fleet, market_name)
-    rules = MarketSettings.model_validate(market.settings).rules() if market else None
+    with database.read() as connection:
+        market = market_of(connection, fleet, market_name)
+        rules = MarketSettings.model_validate(market.settings).rules() if market else None
+        state = _state(connection, fleet, market, rules, now)
+    books = books_of(database, fleet, market, rules, now) if market and rules else Books([], [])
+    return state.model_copy(
+        update={"tasks": tasks_of(state, books), "sites": state.sites[:most_sites]}
+    )
+
+
+def _state(
+    connection: sa.Connection,
+    fleet: Resource,
+    market: Resource | None,
+    rules: MarketRules | None,
+    now: int,
+) -> Today:
     call = last_call(connection, fleet.id, now)
     cars_kw = cars_kw_by_site(call) if call and is_current(call, now) else None
     sites = site_states(connection, fleet, now, cars_kw)
-    state = Today(
+    sold = (
+        trading.read_awards(connection, fleet.id, LATEST, market.name, now - DAY, now + 2 * DAY)
+        if market and call and call.market == market.name
+        else None
+    )
+    return Today(
         fleet=fleet.name,
         market=market.name if market else None,
         timezone=rules.timezone if rules else fleet.settings["timezone"],
@@ -36,15 +55,14 @@ def fleet_today(
         time=to_datetime(now),
         tasks=[],
         days=trading_days(connection, fleet, market, rules, now) if market and rules else [],
+        trades=market is not None and has_traded(connection, fleet, market, now),
         awarded_kw=_awarded_kw(connection, fleet, market, now) if market else None,
         freshness=_freshness(connection, fleet, market),
-        dispatch=dispatch_state(call, now) if call else None,
+        dispatch=dispatch_state(call, now, sold) if call else None,
         site_count=sum(site.site is not None for site in sites),
         sites_over=sum(site.over for site in sites),
         sites=sites,
     )
-    month = _unsettled_month(connection, fleet, market, rules, now) if market and rules else None
-    return state.model_copy(update={"tasks": tasks_of(state, month), "sites": sites[:most_sites]})
 
 
 def market_of(connection: sa.Connection, fleet: Resource, name: str | None) -> Resource | None:
@@ -82,26 +100,3 @@ def _freshness(connection: sa.Connection, fleet: Resource, market: Resource | No
         sessions=moment(today.sessions_until(connection, fleet.id)),
         meter=moment(today.meter_until(connection, fleet.id)),
     )
-
-
-def _unsettled_month(
-    connection: sa.Connection, fleet: Resource, market: Resource, rules: MarketRules, now: int
-) -> date | None:
-    """The first day of last month, if it has awards and no settlement reaches to its last day."""
-    this_month = local_day(now, rules.timezone).replace(day=1)
-    last_day = this_month - timedelta(days=1)
-    span = (local_moment(day, rules.timezone) for day in (last_day.replace(day=1), this_month))
-    if not today.has_awards(connection, fleet.id, market.name, *span):
-        return None
-    for run in runs.newest(
-        connection,
-        _SETTLEMENTS_LOOKED_AT,
-        kind="settlements",
-        fleet_id=fleet.id,
-        market=market.name,
-    ):
-        asked = json.loads(run.request)
-        covers = asked["first_day"] <= last_day.isoformat() <= asked["last_day"]
-        if covers and run.status not in ("failed", "cancelled"):
-            return None
-    return last_day.replace(day=1)

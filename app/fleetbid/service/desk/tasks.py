@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
+from itertools import groupby
 from typing import get_args
 from zoneinfo import ZoneInfo
 
@@ -11,25 +12,60 @@ from fleetbid.service.automation.webhooks.events import (
     SESSIONS_STALE_S,
 )
 from fleetbid.service.desk.document import DispatchState, Task, Today, TradingDay, Urgency
+from fleetbid.service.desk.settled import Books
 
 # These three are our choices.
 _GATE_NEAR = timedelta(hours=2)
 _STANDING_ORDER_LATE = timedelta(minutes=5)
 _AUCTION_LASTS = timedelta(hours=3)
+_MOST_LISTED = 7
+_INPUTS = {"meter": "meter readings", "solar": "solar readings", "load": "buildings' readings"}
 
 
-def tasks_of(state: Today, unsettled_month: date | None) -> list[Task]:
+def tasks_of(state: Today, books: Books) -> list[Task]:
     """The most urgent first."""
     found = [*_delivery(state), *_data(state)]
     for day in state.days:
         found += _before_gate(state, day) if day.gate > state.time else _after_gate(state, day)
-    if unsettled_month:
-        title = f"{unsettled_month:%B} is not settled"
-        detail = "A settlement gives the bill, and each site's and driver's share of the saving."
-        found.append(
-            Task(topic="settle", urgency="routine", title=title, detail=detail, day=unsettled_month)
-        )
+    found += _settlements(books)
     return sorted(found, key=lambda task: get_args(Urgency).index(task.urgency))
+
+
+def _settlements(books: Books) -> Iterator[Task]:
+    for run, changes in books.out_of_date:
+        days = sorted({day for change in changes for day in change.days})
+        what = _listed([_INPUTS.get(change.what, change.what) for change in changes])
+        yield Task(
+            topic="settle",
+            urgency="soon",
+            title="A settlement is out of date",
+            detail=f"The {what} of {_days(days)} have changed since it was made. Its bill and its "
+            "drivers' statements still show the old figures.",
+            day=days[0].replace(day=1),
+            run=run.public_id,
+        )
+    if left := books.unsettled:
+        many = _counted(len(left), "traded day is", "traded days are")
+        yield Task(
+            topic="settle",
+            urgency="routine",
+            title=f"{left[0]:%B} is not settled",
+            detail=f"{many} left: {_days(left)}.",
+            day=left[0].replace(day=1),
+        )
+
+
+def _listed(parts: list[str]) -> str:
+    if len(parts) > _MOST_LISTED:
+        parts = [*parts[: _MOST_LISTED - 1], f"{len(parts) - _MOST_LISTED + 1} more"]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _days(days: list[date]) -> str:
+    """Days that follow one another are named by the first and the last."""
+    stretches = groupby(enumerate(days), lambda each: each[1].toordinal() - each[0])
+    names = ([_day(day) for _, day in stretch] for _, stretch in stretches)
+    return _listed([" to ".join(dict.fromkeys([own[0], own[-1]])) for own in names])
 
 
 def _day(day: date) -> str:
@@ -77,7 +113,20 @@ def _before_gate(state: Today, day: TradingDay) -> Iterator[Task]:
 
 
 def _after_gate(state: Today, day: TradingDay) -> Iterator[Task]:
-    if day.awarded or not day.bid:
+    urgency: Urgency = "now" if day is state.days[0] else "soon"
+    if day.awards_missing:
+        zone = ZoneInfo(state.timezone)
+        spans = [
+            " to ".join(f"{moment.astimezone(zone):%H:%M}" for moment in (span.start, span.end))
+            for span in day.awards_missing
+        ]
+        title = f"The awards for {_day(day.day)} are not all in"
+        detail = f"Energy has none from {_listed(spans)}. Enter 0 where nothing was won."
+        yield Task(topic="awards", urgency=urgency, title=title, detail=detail, day=day.day)
+    if day.awarded:
+        return
+    if not day.bid:
+        yield from _missed_gate(state, day)
         return
     if not day.priced and state.time < day.gate + _AUCTION_LASTS:
         return
@@ -88,11 +137,25 @@ def _after_gate(state: Today, day: TradingDay) -> Iterator[Task]:
     )
     yield Task(
         topic="awards",
-        urgency="now" if day is state.days[0] else "soon",
+        urgency=urgency,
         title=f"No awards for {_day(day.day)} yet",
         detail=detail,
         day=day.day,
     )
+
+
+def _missed_gate(state: Today, day: TradingDay) -> Iterator[Task]:
+    """Today's gate is news only for a fleet that trades: a new one could not have met it."""
+    expected = state.trades or day.standing_order_at or day.bid_state != "none"
+    if expected or (day is not state.days[0] and state.freshness.sessions):
+        yield Task(
+            topic="awards",
+            urgency="now" if expected else "soon",
+            title=f"The gate for {_day(day.day)} closed with no bid",
+            detail=f"It closed at {_when(day.gate, state)}. Nothing is bought for that day, so its "
+            "load is settled in real time. If you traded some other way, enter the awards.",
+            day=day.day,
+        )
 
 
 def _data(state: Today) -> Iterator[Task]:

@@ -1,6 +1,6 @@
 """The stored data as it stood at one revision, in the core's types."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -79,6 +79,17 @@ class Data:
     def meter(self, fleet: str, start: int, end: int) -> dict[str | None, StepSeries]:
         """The cars' metered power by site; under None, that of the whole fleet."""
         return self._read(trading.read_meter, "fleet", fleet, start, end)
+
+    def meters_of_cars(self, fleet: str, names: Iterable[str | None]) -> set[str | None]:
+        """Those of these meters that count as the cars'. With no sites, all do but stations'."""
+        if len(sites := self.sites(fleet, 0, 0).names) > 1:
+            return set(names).intersection(sites)
+        with self.database.read() as connection:
+            return {
+                name
+                for name in names
+                if name is None or not resources.find(connection, "station", name, self.revision)
+            }
 
     def solar(self, fleet: str, start: int, end: int) -> StepSeries:
         """Available solar power in kW; empty if the fleet has none."""

@@ -1,18 +1,19 @@
 """What `settlements` answers."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fleetbid.core.arrays import Floats, sum_by
+from fleetbid.core.arrays import Floats, Ints, sum_by
 from fleetbid.core.backtest.actuals import STEP_MINUTES, sites_of
 from fleetbid.core.backtest.statement import StatementDay
 from fleetbid.core.bidding.inputs import BidInputs
+from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.schema import Model, described
-from fleetbid.service.runs.fields import Currency, Timezone
+from fleetbid.service.runs.fields import Currency, Timezone, rounded
 from fleetbid.service.runs.kinds.backtests.result import (
     InvoiceParts,
     LeftOutDay,
@@ -22,6 +23,9 @@ from fleetbid.service.runs.kinds.backtests.result import (
     site_figures,
     tidy,
 )
+
+MOST_SESSIONS = 100_000
+"""Our choice: a result that lists more would be too large to open."""
 
 
 class Statement(Model):
@@ -59,6 +63,16 @@ class VehicleStatement(Model):
     total_saving: float = described("Its share over all the days.", 18.6, "currency")
 
 
+class SessionStatement(Model):
+    vehicle_id: str | None = described("Null if the session has none.", "van-12")
+    arrival: datetime = described("When it plugged in.", "2026-06-01T17:40:00Z")
+    departure: datetime = described("When it left, or was last seen.", "2026-06-02T07:00:00Z")
+    site: str | None = described("Where it charged.", "north")
+    settled: float = described("How much of its stay lies in the settled days.", 1.0, "share")
+    energy_kwh: float = described("What it needed in those days.", 18.0, "kWh")
+    total_saving: float = described("They add up to its vehicle's.", 0.9, "currency")
+
+
 class SettlementResult(Model):
     timezone: Timezone
     currency: Currency
@@ -67,6 +81,12 @@ class SettlementResult(Model):
     left_out: list[LeftOutDay] = described("The days that could not be.", [])
     vehicles: list[VehicleStatement] = described("Each vehicle, the largest saving first.", [])
     sites: list[SiteFigures] = described("Each site that had a car or a load.", [])
+    sessions: list[SessionStatement] = described(
+        "Those that meet the days asked for, settled or not, in order of arrival. Empty if there "
+        f"are more than {MOST_SESSIONS:,}.",
+        [],
+        default_factory=list,
+    )
 
 
 def settlement_result(
@@ -127,6 +147,40 @@ def _vehicles(
         )
         for n in np.argsort(-saved, kind="stable")
         if sessions[n] or whole[n] or daily[n]
+    ]
+
+
+def session_statements(
+    days: Sequence[StatementDay], inputs: BidInputs, asked: Ints, vehicles: list[VehicleStatement]
+) -> list[SessionStatement]:
+    """Of the sessions `asked` for."""
+    fleet, names = inputs.fleet.take(asked), sites_of(inputs).names
+    settled_s = sum(
+        (np.minimum(fleet.departure, grid.end) - np.maximum(fleet.arrival, grid.start)).clip(0)
+        for grid in (inputs.rules.intervals(day.day) for day in days)
+    )
+    energy_kwh = np.sum([day.energy_by_session_kwh[asked] for day in days], axis=0)
+    saving = np.sum([day.saving_by_session[asked] for day in days], axis=0)
+    totals = {vehicle.vehicle_id: vehicle.total_saving for vehicle in vehicles}
+    for name, own in pd.Series(saving).groupby(fleet.vehicle_id).indices.items():
+        saving[own] = adding_up(saving[own], totals.get(str(name), 0.0))
+    lines = zip(
+        rounded(settled_s / (fleet.departure - fleet.arrival)),
+        rounded(energy_kwh, 3),
+        rounded(saving),
+        strict=True,
+    )
+    return [
+        SessionStatement(
+            vehicle_id=fleet.vehicle_id[n],
+            arrival=to_datetime(fleet.arrival[n]),
+            departure=to_datetime(fleet.departure[n]),
+            site=names[fleet.site[n]],
+            settled=settled,
+            energy_kwh=kwh,
+            total_saving=saved,
+        )
+        for n, (settled, kwh, saved) in enumerate(lines)
     ]
 
 

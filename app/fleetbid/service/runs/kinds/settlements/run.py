@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetbid.core.backtest.actuals import NO_REAL_TIME, sites_of
+from fleetbid.core.backtest.actuals import NO_REAL_TIME
 from fleetbid.core.backtest.statement import Traded, make_statement
 from fleetbid.core.backtest.walk import nothing_to_settle
 from fleetbid.core.bidding.inputs import BidInputs
@@ -15,7 +15,12 @@ from fleetbid.service.resources.ended_stays import as_history
 from fleetbid.service.runs.kind import Kind, Outcome
 from fleetbid.service.runs.kinds.backtests.run import station_days
 from fleetbid.service.runs.kinds.settlements.request import SettlementRequest
-from fleetbid.service.runs.kinds.settlements.result import SettlementResult, settlement_result
+from fleetbid.service.runs.kinds.settlements.result import (
+    MOST_SESSIONS,
+    SettlementResult,
+    session_statements,
+    settlement_result,
+)
 from fleetbid.store import dispatches
 from fleetbid.store.dispatches import Record
 
@@ -23,7 +28,9 @@ _HISTORY_DAYS = 35
 """What charging on arrival is bought by."""
 
 
-def compute(request: SettlementRequest, data: Data, budget: Budget) -> Outcome[SettlementResult]:
+def compute(
+    request: SettlementRequest, data: Data, budget: Budget, list_sessions: bool = True
+) -> Outcome[SettlementResult]:
     rules, name = data.market(request.market), request.fleet
     start, end = rules.intervals(request.first_day).start, rules.intervals(request.last_day).end
     since, fleet_id = start - _HISTORY_DAYS * DAY, data.resource("fleet", name).id
@@ -41,7 +48,7 @@ def compute(request: SettlementRequest, data: Data, budget: Budget) -> Outcome[S
         sites=data.sites(name, since, end),
     )
     meter, warnings = data.meter(name, start, end), list[str]()
-    sites = {None, *sites_of(inputs).names}
+    sites = data.meters_of_cars(name, meter)
     if unlisted := sorted(map(str, meter.keys() - sites - set(request.stations))):
         warnings.append(
             f"The meters of {', '.join(unlisted)} were not read. "
@@ -65,7 +72,14 @@ def compute(request: SettlementRequest, data: Data, budget: Budget) -> Outcome[S
         for warning in day.warnings:
             by_warning.setdefault(warning, []).append(str(day.day))
     warnings += [f"{', '.join(dates)}: {warning}" for warning, dates in by_warning.items()]
-    return Outcome(settlement_result(days, left_out, inputs), warnings)
+    result = settlement_result(days, left_out, inputs)
+    asked = np.flatnonzero((fleet.departure > start) & (fleet.arrival < end))
+    if len(asked) > MOST_SESSIONS:
+        warnings.append(f"The {len(asked):,} sessions are not listed. Settle fewer days for that.")
+    elif list_sessions:
+        asked = asked[np.argsort(fleet.arrival[asked], kind="stable")]
+        result.sessions = session_statements(days, inputs, asked, result.vehicles)
+    return Outcome(result, warnings)
 
 
 def _still_plugged(data: Data, name: str, last: Record, stored: Fleet, end: int) -> Fleet:
