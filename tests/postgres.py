@@ -18,10 +18,16 @@ def find_programs():
     return found[-1] and Path(found[-1]).parent
 
 
+def _memory_folder():
+    """A database is hundreds of files, which a disk is slow to make and to remove."""
+    folder = Path("/dev/shm")
+    return folder if folder.is_dir() and shutil.disk_usage(folder).free > 8e9 else None
+
+
 class Postgres:
     def __init__(self):
         self.port = free_port()
-        self.folder = tempfile.mkdtemp(prefix="fleetbid-postgres-")
+        self.folder = tempfile.mkdtemp(prefix="fleetbid-postgres-", dir=_memory_folder())
         # PostgreSQL refuses to run as root.
         self.user = "postgres" if os.geteuid() == 0 else None
         if self.user:
