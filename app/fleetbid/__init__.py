@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from fleetbid.core.errors import FleetbidError
     from fleetbid.library import backtest, bid, read_prices, read_sessions, schedule
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "FleetbidError",
     "__version__",

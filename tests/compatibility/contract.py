@@ -1,5 +1,6 @@
 """Find changes to the OpenAPI document that would break a client. `make openapi` runs this."""
 
+import gzip
 import json
 import sys
 from pathlib import Path
@@ -9,12 +10,17 @@ from fleetbid.settings import Settings
 from fleetbid.store.database import Database
 
 COMMITTED = Path(__file__).parents[2] / "docs" / "openapi.json"
+RELEASES = sorted((Path(__file__).parent / "released").iterdir())
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems")
 
 
 def current_document():
     return create_app(Database.in_memory(), Settings(database_url="unused")).openapi()
+
+
+def released_document(release):
+    return json.loads(gzip.decompress((release / "openapi.json.gz").read_bytes()))
 
 
 class Comparison:
@@ -118,8 +124,8 @@ def _tightened(before, after):
 
 def main():
     document = current_document()
-    old = json.loads(COMMITTED.read_text()) if COMMITTED.exists() else document
-    if breaks := sorted(set(Comparison(old, document).breaks())):
+    comparisons = (Comparison(released_document(release), document) for release in RELEASES)
+    if breaks := sorted({found for comparison in comparisons for found in comparison.breaks()}):
         sys.exit("These changes would break clients:\n" + "\n".join(breaks))
     COMMITTED.write_text(json.dumps(document, indent=1) + "\n")
 

@@ -4,7 +4,13 @@ import re
 
 import pytest
 
-from tests.compatibility.contract import COMMITTED, Comparison, current_document
+from tests.compatibility.contract import (
+    COMMITTED,
+    RELEASES,
+    Comparison,
+    current_document,
+    released_document,
+)
 
 
 @pytest.fixture(scope="module")
@@ -12,8 +18,9 @@ def document():
     return json.loads(json.dumps(current_document()))
 
 
-def test_nothing_breaks_a_client_of_the_committed_document(document):
-    assert list(Comparison(json.loads(COMMITTED.read_text()), document).breaks()) == []
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_nothing_breaks_a_client_of_a_release(document, release):
+    assert list(Comparison(released_document(release), document).breaks()) == []
 
 
 def test_the_committed_document_is_current(document):
