@@ -1,3 +1,4 @@
+import doctest
 import subprocess
 import sys
 
@@ -75,6 +76,13 @@ def test_skipped_rows_are_warned_of():
 def test_a_wrong_argument_is_named():
     with pytest.raises(fleetbid.FleetbidError, match="max_shortfal: unknown field"):
         fleetbid.bid(*frames(), day="2026-01-05", timezone=ZONE, max_shortfal=0.1)
+
+
+@pytest.mark.parametrize("name", [name for name in fleetbid.__all__ if name[0].islower()])
+def test_each_functions_example_runs(name):
+    (example,) = doctest.DocTestFinder().find(getattr(fleetbid, name))
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 0) == (0, True)
 
 
 def test_importing_the_package_loads_no_solver():

@@ -28,6 +28,15 @@ def read_sessions(source: Source, *, timezone: str | None = None, **options: Any
 
     `timezone` is that of times without an offset, and `options` are an upload's parameters.
     Skipped rows and assumptions are warned of, and listed in `attrs["skipped"]` and `["warnings"]`.
+
+    >>> export = pd.DataFrame({
+    ...     "Vehicle": ["van"], "Start": ["2026-01-05 18:00"], "End": ["2026-01-06 07:00"],
+    ...     "Energy (Wh)": [15500], "Max power (kW)": [11],
+    ... })
+    >>> sessions = read_sessions(export, timezone="Europe/Berlin")
+    >>> sessions[["vehicle_id", "arrival", "energy_kwh", "max_charge_kw"]]
+      vehicle_id                   arrival  energy_kwh  max_charge_kw
+    0        van 2026-01-05 17:00:00+00:00        15.5           11.0
     """
     with explained():
         reading = sessions.read_sessions(*as_upload(source, {"timezone": timezone, **options}), {})
@@ -38,6 +47,12 @@ def read_prices(source: Source, *, timezone: str | None = None, **options: Any) 
     """A row for each interval: `time` in UTC, `interval_minutes`, and the price columns found.
 
     The parameters and warnings are those of `read_sessions`.
+
+    >>> hours = pd.date_range("2026-01-05", periods=2, freq="h")
+    >>> read_prices(pd.DataFrame({"da_price": [80, -5]}, hours), timezone="Europe/Berlin")
+                           time  interval_minutes  da_price
+    0 2026-01-04 23:00:00+00:00                60      80.0
+    1 2026-01-05 00:00:00+00:00                60      -5.0
     """
     with explained():
         reading = prices.read_prices(*as_upload(source, {"timezone": timezone, **options}))

@@ -66,6 +66,20 @@ def bid(
     """The curves to bid for `day`, from what was known at its gate.
 
     `market` and `fleet` are their settings. `timezone` is needed unless `market` gives a zone.
+
+    A van comes at 01:00 each night for 10 kWh, and power has always been cheapest at 03:00:
+
+    >>> nights = pd.date_range("2026-01-01 01:00", periods=14)
+    >>> sessions = pd.DataFrame({
+    ...     "vehicle_id": "van", "arrival": nights, "departure": nights + pd.Timedelta("5h"),
+    ...     "energy_kwh": 10, "max_charge_kw": 10,
+    ... })
+    >>> hours = pd.date_range("2026-01-01", periods=14 * 24, freq="h")
+    >>> prices = pd.DataFrame({"da_price": [20 if t.hour == 3 else 100 for t in hours]}, hours)
+    >>> curves = bid(sessions, prices, day="2026-01-15", timezone="UTC", basis="history").curves
+    >>> bought_kw = curves.groupby("start").quantity_kw.max()
+    >>> print(bought_kw.idxmax(), round(bought_kw.max()))
+    2026-01-15 03:00:00+00:00 10
     """
     result, warnings = _run(
         BIDS, sessions, prices, solar, timezone, market, fleet, {"day": day, **request}
@@ -87,7 +101,21 @@ def schedule(
     awards: pd.DataFrame | Sequence[Mapping[str, Any]] | None = None,
     **request: Any,
 ) -> Schedule:
-    """Each car's plan: the cheapest at `prices`, the nearest to `target_kw`, or for `awards`."""
+    """Each car's plan: the cheapest at `prices`, the nearest to `target_kw`, or for `awards`.
+
+    >>> van = pd.DataFrame({
+    ...     "vehicle_id": ["van"], "arrival": "2026-01-05 00:00", "departure": "2026-01-05 04:00",
+    ...     "energy_kwh": 15, "max_charge_kw": 10,
+    ... })
+    >>> hours = pd.date_range("2026-01-05", periods=4, freq="h")
+    >>> prices = pd.DataFrame({"da_price": [100, 20, 50, 200]}, hours)
+    >>> plan = schedule(
+    ...     van, prices, start="2026-01-05T00:00", end="2026-01-05T04:00",
+    ...     timezone="UTC", step_minutes=60,
+    ... )
+    >>> plan.series.power_kw.tolist(), plan.cost
+    ([0.0, 10.0, 5.0, 0.0], 0.45)
+    """
     if awards is not None:
         request["awards"] = (
             awards.to_dict("records") if isinstance(awards, pd.DataFrame) else awards
@@ -116,7 +144,24 @@ def backtest(
     solar: Source | None = None,
     **request: Any,
 ) -> Backtest:
-    """Bid each day from what was known at its gate, and settle it as it really went."""
+    """Bid each day from what was known at its gate, and settle it as it really went.
+
+    A van that takes its 10 kWh on arrival pays 100 a MWh, where two hours later it would pay 20:
+
+    >>> nights = pd.date_range("2026-01-01 01:00", periods=15)
+    >>> sessions = pd.DataFrame({
+    ...     "vehicle_id": "van", "arrival": nights, "departure": nights + pd.Timedelta("5h"),
+    ...     "energy_kwh": 10, "max_charge_kw": 10,
+    ... })
+    >>> hours = pd.date_range("2026-01-01", periods=16 * 24, freq="h")
+    >>> prices = pd.DataFrame({"da_price": [20 if t.hour == 3 else 100 for t in hours]}, hours)
+    >>> test = backtest(
+    ...     sessions, prices, first_day="2026-01-15", last_day="2026-01-15", timezone="UTC"
+    ... )
+    >>> test.days[["day", "on_arrival", "bill"]].round(1)
+              day  on_arrival  bill
+    0  2026-01-15         1.0   0.2
+    """
     request |= {"first_day": first_day, "last_day": last_day}
     result, warnings = _run(BACKTESTS, sessions, prices, solar, timezone, market, fleet, request)
     return Backtest(_tables(result, "days")[0], result["totals"], warnings, result)
