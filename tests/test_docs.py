@@ -1,17 +1,21 @@
 """The `sh` blocks of the manual are run. `bash` blocks need a set-up of their own."""
 
+import contextlib
 import os
 import pkgutil
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from fleetbid.core.budget import Budget
 from fleetbid.service.resources.data import Data
 from tests.bodies import WINDOW, session
+from tests.in_process import on_sqlite
 from tests.service import Service
 
 ROOT = Path(__file__).parents[1]
@@ -24,9 +28,18 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def follow(page, service, api):
+def write_small_sample(folder):
+    """The manual's sample with a few cars of each kind, so that its bids take a moment."""
+    with contextlib.chdir(folder):
+        runpy.run_path(str(ROOT / "examples" / "write_sample.py"), run_name="__main__")
+    sessions = pd.read_csv(folder / "sessions.csv")
+    few = sessions[sessions.vehicle_id.str.endswith(("-01", "-02"))]
+    few.to_csv(folder / "sessions.csv", index=False)
+
+
+def follow(commands, service, api):
     address = f"{api.base_url.host}:{api.base_url.port}"
-    script = "\n".join([STRICT_CURL, *blocks(page, "sh")]).replace("localhost:8000", address)
+    script = "\n".join([STRICT_CURL, *commands]).replace("localhost:8000", address)
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     earlier = {run["id"] for run in api.call("GET", "/v1/runs")["items"]}
     done = subprocess.run(
@@ -45,9 +58,10 @@ def follow(page, service, api):
 @pytest.fixture(scope="module")
 def after_walkthrough(tmp_path_factory):
     with Service(tmp_path_factory.mktemp("manual")) as service:
-        (service.folder / "examples").symlink_to(ROOT / "examples")
-        api = service.serve()
-        assert [run["kind"] for run in follow(WALKTHROUGH, service, api)] == ["schedules", "bids"]
+        api, (first, *commands) = service.serve(), blocks(WALKTHROUGH, "sh")
+        assert first == "python examples/write_sample.py\n"
+        write_small_sample(service.folder)
+        assert [run["kind"] for run in follow(commands, service, api)] == ["schedules", "bids"]
         yield service, api
 
 
@@ -55,9 +69,10 @@ def after_walkthrough(tmp_path_factory):
     "page", [p for p in PAGES if blocks(p, "sh") and p != WALKTHROUGH], ids=lambda p: p.name
 )
 def test_a_pages_commands_work_after_the_walkthrough(page, after_walkthrough):
-    follow(page, *after_walkthrough)
+    follow(blocks(page, "sh"), *after_walkthrough)
 
 
+@on_sqlite
 def test_the_example_of_a_new_kind_computes(idle_api, database):
     (source,), module = blocks(ROOT / "docs" / "architecture.md", "python"), {}
     exec(source, module)
@@ -83,7 +98,7 @@ def test_every_link_leads_somewhere():
 
 def test_the_python_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    subprocess.run([sys.executable, ROOT / "examples" / "write_sample.py"], check=True)
+    write_small_sample(tmp_path)
     names = {}
     exec("\n".join(blocks(ROOT / "docs" / "python.md", "python")), names)
     assert list(names["bid"].curves) == ["product", "start", "end", "price", "quantity_kw"]

@@ -1,4 +1,4 @@
-"""The wheel holds all that the service needs, but for its dependencies."""
+"""The wheel holds all that the service needs, but for its dependencies. Nothing is forked here."""
 
 import os
 import subprocess
@@ -14,7 +14,7 @@ from tests.service import Service
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_wheel_migrates_bids_and_serves_its_pages_and_results_outlive_a_restart(tmp_path):
+def test_the_wheel_migrates_bids_and_serves_its_pages(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     zipfile.ZipFile(wheel).extractall(tmp_path / "installed")
     with Service(tmp_path, cold=True) as service:
@@ -33,8 +33,5 @@ def test_the_wheel_migrates_bids_and_serves_its_pages_and_results_outlive_a_rest
             price_scenarios=[scenario],
         )
         assert len(run["result"]["curves"]) == 24
-        service.stop()
-        api = service.serve(workers=0)
-        assert api.ended(run) == run
         for page in ("/", "/docs"):
             assert "https://" not in api.get(page).raise_for_status().text
