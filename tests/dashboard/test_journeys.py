@@ -16,7 +16,7 @@ SESSIONS = "\n".join(
     [
         "Zorp;Blip;Quux;Charger kW;Vehicle ID",
         *(f"{day:%d/%m/%Y} 08:00;{day:%d/%m/%Y} 17:00;400;200;Bus 7" for day in DAYS),
-        "03/05/2026 18:00;03/05/2026 09:00;5;10;Bus 8",
+        "03/12/2026 18:00;03/12/2026 09:00;5;10;Bus 8",
     ]
 )
 PRICES = "time,location,da_price\n" + "".join(

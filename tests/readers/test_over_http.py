@@ -66,9 +66,9 @@ def test_what_get_gives_can_be_posted_back(api):
 
 def test_advice_comes_as_fields_and_an_assumed_zone_is_named(api):
     path = f"/v1/markets/{api.market(timezone='Europe/Warsaw', currency='EUR')}/prices"
-    file = "Czas,Cena\n2026-01-05 00:00,41.5\n2026-01-05 01:00,40.25"
+    file = "Czas,Kurs\n2026-01-05 00:00,41.5\n2026-01-05 01:00,40.25"
     advice = api.post(path, content=file).json()["advice"]
-    assert (advice["headings"], advice["fields"]) == (["Czas", "Cena"], ["time", "da_price"])
+    assert (advice["headings"], advice["fields"]) == (["Czas", "Kurs"], ["da_price"])
     receipt = api.call("POST", path, content=file, params={"columns": advice["suggestion"]})
     assert receipt["start"] == "2026-01-04T23:00:00Z"
     assert "the market's, Europe/Warsaw" in receipt["warnings"][-1]

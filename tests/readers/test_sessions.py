@@ -10,8 +10,8 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import iso
 from fleetbid.readers.records import Session
 from fleetbid.readers.sessions.read import complete_sessions, needed_kwh, sessions_from_records
-from tests.builders import T0
-from tests.readers.files import refused, sessions, stays
+from tests.builders import T0, at
+from tests.readers.files import refusal, refused, sessions, stays
 
 STAY = ("2026-01-15T18:00", "2026-01-16T07:00", 12.5)
 TIMES = "2026-01-15 18:00,2026-01-16 07:00"
@@ -70,11 +70,32 @@ def test_unknown_headings_are_shown_and_can_be_mapped():
 
 
 def test_a_refusal_offers_the_mapping_that_the_cells_suggest():
-    file = f"Inn,Ut,Levert (Wh)\n{TIMES},12500"
-    with refused("columns=") as refusal:
+    file = f"Inn,Ut,Strøm\n{TIMES},12.5"
+    with refused("columns=") as caught:
         sessions(file)
-    offered = str(refusal.value).partition("columns=")[2].removesuffix(".")
+    offered = str(caught.value).partition("columns=")[2].removesuffix(".")
     assert stays(sessions(file, columns=offered)) == [STAY]
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "Date demarrage;Date fin;Consommation totale (Wh)",
+        "Rozpoczęcie;Zakończenie;Pobrano [Wh]",
+        "Kezdés;End;Mennyiség Wh",
+    ],
+)
+def test_two_times_and_one_energy_need_no_known_headings(headings):
+    def file(more, cells="3,5;2026-02-01 09:00"):
+        rows = [f"{n};{TIMES.replace(',', ';')[:-1]}{n};12500;{cells}" for n in (0, 1, 5)]
+        lines = [f"Nr;{headings};{more}", *rows]
+        return "\n".join(";".join(line.split(";")[::-1]) for line in lines)
+
+    assert stays(sessions(file("Montant (€);Date de facture")))[0] == STAY
+    doubtful = file("Sieć (Wh);Kiedy", "13000;2026-02-01 09:00")
+    if "Date" not in headings:
+        wanted = refusal(sessions, doubtful).remedy.fields
+        assert {"arrival", "energy_kwh"} <= set(wanted)
 
 
 def test_a_column_can_be_left_unread_and_a_misspelt_one_is_pointed_out():
@@ -118,6 +139,17 @@ def test_nights_tell_the_order_of_day_and_month_once_there_are_enough():
     with refused("day_first"):
         sessions("Start,End,kWh\n" + night)
     assert stays(sessions("Start,End,kWh\n" + 5 * night))[0][0] == "2026-09-05T18:00"
+
+
+def test_days_that_follow_each_other_tell_the_order_of_day_and_month():
+    def file(days):
+        return "Start,End,kWh\n" + "".join(
+            f"06/{d:02}/2026 08:00,06/{d:02}/2026 17:00,9\n" for d in days
+        )
+
+    assert stays(sessions(file([4, 5, 8, 9])))[0][0] == "2026-06-04T08:00"
+    with refused("day_first"):
+        sessions(file([1, 5, 9]))
 
 
 def test_dates_without_a_time_of_day_are_refused():
@@ -222,6 +254,39 @@ def test_a_session_whose_two_start_columns_disagree_is_skipped():
 def test_a_location_picks_one_sites_rows():
     file = f"Site,Start,End,kWh\nNorth,{TIMES},12.5\nSouth,{TIMES},1"
     assert (len(sessions(file).table), stays(sessions(file, location="north"))) == (2, [STAY])
+
+
+@pytest.mark.parametrize("saved", ["json", "repr", "dumped", "spread"])
+def test_what_acns_drivers_stated_on_plugging_in(saved):
+    said = [
+        {"kWhRequested": 30.5, "requestedDeparture": "Fri, 16 Jan 2026 06:30:00 GMT"},
+        {"kWhRequested": 8, "requestedDeparture": "Fri, 16 Jan 2026 07:00:00 GMT"},
+    ]
+    stay = {"connectionTime": f"{STAY[0]}Z", "disconnectTime": f"{STAY[1]}Z"}
+    stay |= {"doneChargingTime": None, "kWhDelivered": 12.5}
+    broken = [{"kWhRequested": -1, "requestedDeparture": "soon"}]
+    inputs = [None, said, broken]
+    if saved == "json":
+        file = json.dumps({"_items": [stay | {"userInputs": each} for each in inputs]})
+    else:
+        write = repr if saved == "repr" else json.dumps
+        cells = [
+            (each or [{}])[0] if saved == "spread" else {"userInputs": write(each)}
+            for each in inputs
+        ]
+        file = pd.DataFrame([stay | each for each in cells]).to_csv(index=False)
+    reading = sessions(file)
+    stated = reading.table[["stated_departure", "stated_energy_kwh"]].fillna(0).to_numpy()
+    assert stays(reading) == [STAY] * 3
+    assert stated.tolist() == [[0, 0], [at("2026-01-16T06:30Z"), 30.5], [0, 0]]
+
+
+def test_our_own_headings_for_statements_and_chargers():
+    file = "arrival,departure,energy_kwh,stated_departure,stated_energy_kwh,charge_step_kw,firm\n"
+    table = sessions(f"{file}{TIMES},12.5,2026-01-16 06:30,20,0.69,yes\n{TIMES},5,,,,").table
+    names = ["stated_departure", "stated_energy_kwh", "charge_step_kw", "firm"]
+    assert table[names].iloc[0].tolist() == [at("2026-01-16T06:30Z"), 20, 0.69, 1]
+    assert table[names].iloc[1].isna().all()
 
 
 def test_acn_data():

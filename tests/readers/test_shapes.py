@@ -77,9 +77,48 @@ def test_entsoe_xml_repeats_what_it_leaves_out_only_where_it_says_so():
 
 def test_entsoe_xml_with_a_second_auction():
     tag = "classificationSequence_AttributeInstanceComponent.position"
-    for other in (series({1: 99}, more=f"<{tag}>2</{tag}>"), series({1: 99}, minutes=15)):
-        reading = prices(document(other, series({1: 40})))
-        assert (values(reading), len(reading.warnings)) == ([40] * 4, 1)
+    reading = prices(document(series({1: 99}, more=f"<{tag}>2</{tag}>"), series({1: 40})))
+    assert (values(reading), len(reading.warnings)) == ([40] * 4, 1)
+
+
+@pytest.mark.parametrize(
+    ("area", "year", "read"),
+    [
+        ("10Y1001A1001A82H", "2025", [40] * 4),
+        ("10Y1001A1001A82H", "2026", [99] * 16),
+        ("10YPL-AREA-----S", "2025", [99] * 16),
+    ],
+)
+def test_hours_win_over_quarters_only_where_those_were_another_auction(area, year, read):
+    both = document(series({1: 99}, minutes=15), series({1: 40}))
+    assert values(prices(both.replace("10YNO-2--------T", area).replace("2026", year))) == read
+
+
+def reserves(process, *directions, area="10YFR-RTE------C", minutes=60):
+    tag = "flowDirection.direction"
+    parts = (
+        series(
+            {1: 4 + n}, minutes=minutes, more=f"<{tag}>{d}</{tag}>", tag="procurement_Price.amount"
+        )
+        for n, d in enumerate(directions)
+    )
+    text = document(f"<process.processType>{process}</process.processType>", *parts, kind="A81")
+    return text.replace("10YNO-2--------T", area)
+
+
+def test_entsoe_reserve_prices():
+    def first(text, **options):
+        return prices(text, **options).table.iloc[0, 2:].to_dict()
+
+    assert first(reserves("A51", "A01", "A02")) == {"afrr_up_price": 4, "afrr_down_price": 5}
+    assert first(reserves("A52", "A03")) == {"fcr_price": 4}
+    nordic = reserves("A52", "A03", "A01", area="10YDK-2--------M")
+    assert first(nordic) == {"fcr_n_price": 4, "fcr_d_up_price": 5}
+    quarters = reserves("A52", "A03", minutes=15)
+    choices = refusal(prices, quarters).remedy.choices
+    assert [first(quarters, price_unit=each)["fcr_price"] for each in choices] == [16, 4]
+    with refused("do not trade .process 'A47'"):
+        prices(reserves("A47", "A01"))
 
 
 def test_entsoe_imbalance_prices_in_a_zip():

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from fleetbid.core.market.products import Product
 from fleetbid.schema import TEXT_PATTERN, Model, Text, Zone, described
 
 
@@ -47,8 +48,31 @@ class ReadOptions(Model):
         default=None,
         pattern=r"^[kKmM]?[wW]$",
     )
-    price_unit: Literal["per_mwh", "per_kwh", "cents_per_kwh"] | None = described(
-        "For prices under a heading with no unit.", "per_kwh", default=None
+    price_unit: Literal["per_mwh", "per_kwh", "cents_per_kwh", "per_mw_period"] | None = described(
+        "For prices under a heading with no unit. per_mw_period is for reserves that are priced "
+        "per MW for each row's whole interval, and not for an hour.",
+        "per_kwh",
+        default=None,
+    )
+    unit: str | None = described(
+        "For meter data, load or awards with no unit: W, kW or MW for mean power; Wh, kWh or MWh "
+        "for energy.",
+        "kWh",
+        default=None,
+        pattern=r"^[kKmM]?[wW][hH]?$",
+    )
+    counter: bool | None = described(
+        "Whether a meter's energy is a running count. Needed where the file does not tell.",
+        True,
+        default=None,
+    )
+    direction: Literal["net", "import"] | None = described(
+        "Of a meter's imports and exports, read their difference, or the imports alone.",
+        "net",
+        default=None,
+    )
+    product: Product | None = described(
+        "What was traded, for awards with no column that says so.", "energy", default=None
     )
     duration_unit: Literal["hours", "minutes", "seconds"] | None = described(
         "For the length of a stay, given as a number under a heading with no unit.",

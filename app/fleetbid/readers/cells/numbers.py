@@ -30,6 +30,8 @@ class Numbers:
     factor: Floats
     """From a unit in the cell itself to ours; NaN where the cell has none."""
     empty: Bools
+    measures: Objects
+    """That unit, or an empty text."""
 
     @property
     def ambiguous(self) -> Bools:
@@ -52,6 +54,7 @@ class Numbers:
 def parse_numbers(cells: Objects, quantity: Quantity = "plain") -> Numbers:
     values = {mark: np.full(len(cells), np.nan) for mark in _PATTERNS}
     factor, empty = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    measures = np.full(len(cells), "", object)
     for shape in shapes_of(cells):
         empty[shape.rows] = shape.is_empty
         for mark, pattern in _PATTERNS.items():
@@ -60,7 +63,8 @@ def parse_numbers(cells: Objects, quantity: Quantity = "plain") -> Numbers:
             if found and own_factor is not None:
                 values[mark][shape.rows] = _values(shape, found, mark)
                 factor[shape.rows] = own_factor
-    return Numbers(values["."], values[","], factor, empty)
+                measures[shape.rows] = split_unit(found["unit"])[0].measure or ""
+    return Numbers(values["."], values[","], factor, empty, measures)
 
 
 def _factor(found: re.Match[str], quantity: Quantity) -> float | None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-Quantity = Literal["energy", "power", "price", "share", "plain"]
+Quantity = Literal["energy", "power", "either", "price", "share", "plain"]
+"""`either` is power or energy, for a reader that turns the one into the other."""
 
 _FACTORS: dict[Quantity, dict[str, float]] = {
     "energy": {"Wh": 1e-3, "kWh": 1, "MWh": 1e3},
@@ -15,12 +16,20 @@ _FACTORS: dict[Quantity, dict[str, float]] = {
     "share": {"%": 0.01},
     "plain": {},
 }
+_FACTORS["either"] = _FACTORS["energy"] | _FACTORS["power"]
 _MEASURES = {name.lower(): name for factors in _FACTORS.values() for name in factors}
 _MEASURES |= {"percent": "%", "pct": "%", "watt": "W", "watts": "W"}
 _CODES = "eur usd gbp nok sek dkk chf pln czk huf ron bgn aud cad nzd jpy cny"
 _CURRENCIES = {code: code.upper() for code in _CODES.split()}
 _CURRENCIES |= {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "$", "kr": "kr"}
-_CURRENCIES |= {"euros": "EUR", "dollars": "$"}
+_CURRENCIES |= {
+    "euros": "EUR",
+    "dollars": "$",
+    "lei": "RON",
+    "ron": "RON",
+    "kc": "CZK",
+    "zł": "PLN",
+}
 _CURRENCIES_OF_SIGN = {"$": ("USD", "CAD", "AUD", "NZD", "SGD"), "kr": ("NOK", "SEK", "DKK")}
 _JOINED_CURRENCY = re.compile(rf"(?<=price)({_CODES.replace(' ', '|')})(?![a-z])", re.I)
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ð": "d", "þ": "th"})
@@ -32,6 +41,9 @@ _SPLIT_MEASURE = re.compile(r"(?<![a-z])([km])[ _]wh(?![a-z])", re.I)
 # Energy-Charts heads a price with the units of all that could share its axis.
 _PER_TONNE = re.compile(r",\s*\w+/t ?CO2", re.I)
 _SPELT_KWH = re.compile(r"kilo[ _]?watt[ _-]?(hours?|stunden?)", re.I)
+_SPELT = re.compile(r"(?<![a-z])(?:(k)ilo|(m)ega)?[ _]?watts?(?:[ _-]?(h)ours?|(stunden?))?", re.I)
+_TIMES_HOUR = re.compile(r"(?<![a-z])([km]?w)[ _·*.-]h(?:rs?|ours?)?(?![a-z])", re.I)
+_EACH_HOUR = re.compile(r"(?<![a-z])([km]?w)(h?) ?/ ?h(?![a-z])", re.I)
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W_]+|[%€$£¢]")
 
@@ -96,3 +108,23 @@ def split_unit(text: str) -> tuple[Unit, tuple[str, ...]]:
         if others and others[-1] in ("per", "pro", "in", "en", "par", "por", "pr", "i"):
             others.pop()
     return Unit(measure, currency, cents), tuple(others)
+
+
+def active_measure(text: str) -> str | None:
+    """The unit of power or energy in a meter's or an award's text. A price's does not count.
+
+    `kW h` is energy, `kWh/h` is power, and `kW/h` is written for either.
+    """
+    text = _SPELT.sub(lambda m: f" {m[1] or m[2] or ''}w{'h' * bool(m[3] or m[4])} ", text)
+    text = _EACH_HOUR.sub(lambda m: m[1] if m[2] else " ", _TIMES_HOUR.sub(r"\1h", text))
+    unit = split_unit(text)[0]
+    return unit.measure if unit.fits("either") else None
+
+
+def is_energy(measure: str) -> bool:
+    return measure in _FACTORS["energy"]
+
+
+def to_kilo(measure: str) -> float:
+    """The factor to kWh or to kW."""
+    return _FACTORS["either"][measure]

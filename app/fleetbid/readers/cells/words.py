@@ -6,12 +6,12 @@ The languages are English, French, German, Dutch, Spanish and the Nordic ones.
 START = (
     "start|started|starting|starts|begin|beginning|beginn|from|von|anfang|debut|van|vanaf|aanvang"
     "|inicio|inicial|comienzo|desde|fra|fran|startet|startad|startade|gestartet|gestart|borjan"
-    "|alku|aloitus|alkamis|alkoi"
+    "|alku|aloitus|alkamis|alkoi|demarrage|inizio|poczatek|zacatek"
 )
 END = (
     "end|ended|ending|ends|stop|stopped|stopp|finish|finished|until|to|till|ende|bis|beendet|fin"
     "|tot|eind|einde|gestopt|beeindigd|hasta|final|finalizacion|til|slut|slutt|sluttet|avsluttet"
-    "|avslutad|afsluttet|loppu|lopetus|paattymis|paattyi"
+    "|avslutad|afsluttet|loppu|lopetus|paattymis|paattyi|fine|fim|koniec|konec"
 )
 DATE = "date|day|dt|datum|tag|jour|dag|fecha|dia|dato|paiva|paivamaara|pvm"
 CLOCK = (
@@ -27,7 +27,14 @@ OF_SPAN = (
     "delivery|valid|gultig|liefer|livraison|levering|leverans|entrega|trading|operating|market"
 )
 OF_TIME = f"{SPAN}|{OF_SPAN}|{DATE}|{CLOCK}|hour|{JOINING}"
-PRICE = "prices?|preise?|prix|pris(?:er)?|prijs|prijzen|precios?|preco|prezzo|hinta|lmps?|mcp"
+PRICE = (
+    "prices?|preise?|prix|pris(?:er)?|prijs|prijzen|precios?|preco|prezzo|hinta|cena|pret|lmps?|mcp"
+)
+# When a record was made, changed or paid is not when anything happened at a meter or a charger.
+BOOKKEEPING = (
+    "creat|creation|erstell|modif|updat|geandert|revis|publi[cs]|export|invoic|factur|paid|payment"
+    "|sync|upload"
+)
 
 
 def around(core: str, beside: str, most: int = 4) -> str:

@@ -8,8 +8,9 @@ from itertools import islice
 
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.readers import limits
+from fleetbid.readers.formats.finding import HEAD_ROWS, find_headings
 from fleetbid.readers.formats.layouts import period_columns
-from fleetbid.readers.formats.sheet import HEAD_ROWS, Knows, Row, find_headings
+from fleetbid.readers.formats.sheet import Knows, Row
 from fleetbid.readers.limits import check_limit
 
 _DELIMITERS = ",;\t|"

@@ -13,7 +13,7 @@ from fleetbid.readers.limits import check_limit
 
 _ENVELOPES = ("_items", "data", "items", "results", "records", "rows", "cdrs", "transactions")
 _WRAPPERS = ("fields", "properties", "attributes", "node", "record", "_source")
-_STAMPS = ("timestamp", "time")
+_OF_FIRST_ITEM = ("timestamp", "time", "requesteddeparture", "kwhrequested")
 _COMMON_NAMES = {
     *("date", "hour", "period", "quarter", "end", "duration", "timezone"),
     *("location", "site", "value", "price"),
@@ -152,9 +152,11 @@ def flat(record: dict[str, Any], prefix: str = "", depth: int = 1) -> Iterator[t
             wraps = name in _WRAPPERS and record.keys().isdisjoint(value)
             yield from flat(value, prefix if wraps else f"{prefix}{name}.", depth + 1)
         elif isinstance(value, list):
-            # The first of a session's meter readings can show which clock its start is on.
+            # The first of a session's meter readings can show which clock its start is on,
+            # and the first of ACN's user inputs is what the driver said on plugging in.
             first = _first_item(value)
-            yield from ((f"{prefix}{name}[0].{k}", first[k]) for k in first if k.lower() in _STAMPS)
+            kept = (key for key in first if key.lower() in _OF_FIRST_ITEM)
+            yield from ((f"{prefix}{name}[0].{key}", first[key]) for key in kept)
         else:
             yield prefix + name, value
 

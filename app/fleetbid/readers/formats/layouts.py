@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain, groupby, islice
 
 import numpy as np
@@ -10,24 +11,17 @@ from fleetbid.readers.cells.dates import parse_stamps
 from fleetbid.readers.cells.headings import LONGEST_HEADING, compact
 from fleetbid.readers.cells.periods import Period, parse_period
 from fleetbid.readers.cells.units import split_unit
-from fleetbid.readers.formats.sheet import (
-    HEAD_ROWS,
-    Knows,
-    Row,
-    Sheet,
-    has_time,
-    is_total,
-    sheet_from_rows,
-    title_of,
-)
+from fleetbid.readers.formats.finding import HEAD_ROWS, is_total, sheet_from_rows
+from fleetbid.readers.formats.sheet import Knows, Row, Sheet, has_time
+from fleetbid.readers.formats.titles import Title
 from fleetbid.readers.limits import MAX_COLUMNS
 
 _FEWEST_PERIODS = 23
 _MOST_HOURS = 25
 _MOST_PERIODS = 300
 _BLOCK = 2000
-_DATE_IN_TEXT = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
 _UNIT_IN_LABEL = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_USER_INPUTS = ("requestedDeparture", "kWhRequested")
 _OMIE_HEADINGS = ["Year", "Month", "Day", "Period", "PT", "ES"]
 
 
@@ -42,7 +36,7 @@ def sheets_from_rows(rows: Iterator[Row], knows: Knows) -> Iterator[tuple[str, S
         lines = ([] if row[:1] in (["*"], tags[:1]) else row for row in chain(head, rows))
         sheet = sheet_from_rows(chain([_OMIE_HEADINGS], lines), knows, first_number=0)
         if sheet is not None:
-            sheet.title = "OMIE day-ahead (EUR/MWh)"
+            sheet.title = Title("OMIE day-ahead (EUR/MWh)")
             yield "", sheet
         return
     for at, row in enumerate(head):
@@ -50,6 +44,8 @@ def sheets_from_rows(rows: Iterator[Row], knows: Knows) -> Iterator[tuple[str, S
             yield "", _unfolded(head[:at], row, periods, chain(head[at + 1 :], rows))
             return
     if (sheet := sheet_from_rows(chain(head, rows), knows)) is not None:
+        _add_day(sheet)
+        _add_user_inputs(sheet)
         yield "", sheet
 
 
@@ -57,7 +53,7 @@ def _tagged_tables(
     head: list[Row], rest: Iterator[Row], knows: Knows
 ) -> Iterator[tuple[str, Sheet]]:
     """AEMO and ISO-NE begin each row with a letter: C a comment, H or I headings, D data."""
-    title = title_of([row[1:] for row in head if row[:1] == ["C"]])
+    title = Title.of([row[1:] for row in head if row[:1] == ["C"]])
     headings: Row = []
     numbered = enumerate(chain(head, rest), 1)
     for tag, run in groupby(numbered, lambda each: "".join(each[1][:1]).strip()):
@@ -97,11 +93,12 @@ def _unfolded(
     dated = [_holds_dates([row[c] for row in top if len(row) > c]) for c in range(width)]
     own = [_own_heading(text, is_dated) for text, is_dated in zip(heading_row, dated, strict=False)]
     parted = {"year", "month", "day"} <= set(map(compact, own))
-    day = [] if any(dated) or parted else _day_in(above)
+    title = Title.of(above)
+    day = [title.day] if title.day and not any(dated) and not parted else []
     described = own.index("Series") if "Series" in own else None
     sheet = Sheet(
         [*own, *["Date"] * len(day), "Unit", _period_heading(heading_row, periods), "Value"],
-        title_of(above),
+        title,
     )
     block: list[Row] = []
     numbers: list[int] = []
@@ -142,12 +139,33 @@ def _period_heading(heading_row: Row, periods: dict[int, Period]) -> str:
     return "Period" if last.number > _MOST_HOURS else "Hour ending"
 
 
-def _day_in(above: list[Row]) -> list[str]:
-    """The one date that the title gives. One alone in its cell wins over a date of issue."""
-    cells = [cell.strip() for row in above for cell in row]
-    alone = {cell for cell in cells if _DATE_IN_TEXT.fullmatch(cell.removesuffix(" 00:00:00"))}
-    days = alone or set(_DATE_IN_TEXT.findall(title_of(above)))
-    return list(days) if len(days) == 1 else []
+def _add_day(sheet: Sheet) -> None:
+    """A table of one day's hours may have its date in the title alone."""
+    columns = (sheet.first_cells(c)[:HEAD_ROWS].tolist() for c in range(len(sheet.headings)))
+    parted = {"year", "month", "day"} <= set(map(compact, sheet.headings))
+    day = sheet.title.day
+    if day and not parted and not any(map(_has_a_date, columns)):
+        sheet.add_column("Date", 0, lambda _: day)
+        sheet.notes.append(f"The rows have no date, and got the title's, {day}.")
+
+
+def _add_user_inputs(sheet: Sheet) -> None:
+    """Saved as a table, ACN's list of what a driver said is one cell, in JSON or as Python's."""
+    keys = list(map(compact, sheet.headings))
+    for name in _USER_INPUTS if "userinputs" in keys else ():
+        if name.lower() not in keys:
+            value = re.compile(rf"""{name}['"]: *(?:['"]([^'"]*)|([^,}}]*))""")
+            sheet.add_column(name, keys.index("userinputs"), partial(_first_found, value))
+
+
+def _first_found(pattern: re.Pattern[str], text: str) -> str:
+    found = pattern.search(text)
+    return "".join(found.groups("")) if found else ""
+
+
+def _has_a_date(cells: Sequence[str]) -> bool:
+    """Also in a span such as `30.03.2024 00:00 - 30.03.2024 01:00`."""
+    return _holds_dates(cells) or _holds_dates([cell.partition(" - ")[0] for cell in cells])
 
 
 def _unit_in(label: str) -> str:

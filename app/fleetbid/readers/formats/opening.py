@@ -8,7 +8,7 @@ from typing import Any
 from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.readers import limits
 from fleetbid.readers.cells.headings import compact, zone_in_title
-from fleetbid.readers.cells.units import split_unit
+from fleetbid.readers.cells.units import active_measure, split_unit
 from fleetbid.readers.formats.archives import File, Unpacker
 from fleetbid.readers.formats.delimited import delimited_rows
 from fleetbid.readers.formats.documents import (
@@ -95,7 +95,7 @@ def _text_parts(file: File, options: ReadOptions, sought: Sought) -> Iterator[Op
     beginning = file.data[:4096].decode(encoding, "ignore")
     if _MARKUP.match(beginning):
         if MARKET_DOCUMENT.search(beginning):
-            sheet, warnings = entsoe_sheet(file.data.decode(encoding))
+            sheet, warnings = entsoe_sheet(file.data.decode(encoding), options)
             part = _opened(file, "xml", "", sheet, encoding=encoding, source="ENTSO-E")
             yield replace(part, warnings=warnings)
         elif not file.name.lower().endswith(".xml"):  # In an archive it may describe the rest.
@@ -167,12 +167,13 @@ def _joined(parts: list[Opened], knows: Knows) -> Opened:
         # Columns that mean nothing to us, and the order of all, may differ from sheet to sheet.
         headings = list(filter(None, part.sheet.headings))
         known = list(filter(knows, headings))
-        title = part.sheet.title  # The first one's would hold for all.
+        title = part.sheet.title.text  # The first one's would hold for all.
         priced = (unit := split_unit(title)[0]).currency or unit.cents
         key = (
             *sorted(map(compact, known if len(known) > 1 else headings)),
             unit if priced else None,
             zone_in_title(title),
+            None if any(map(active_measure, headings)) else part.sheet.title.measure,
         )
         groups.setdefault(key, []).append((part, part.sheet))
     tables = []

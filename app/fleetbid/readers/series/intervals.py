@@ -25,6 +25,7 @@ from fleetbid.readers.report import shown
 from fleetbid.readers.series.periods import period_field, period_timing
 from fleetbid.readers.series.stamps import is_day, stamped_timing
 from fleetbid.readers.series.timing import Timing
+from fleetbid.readers.series.unnamed_times import times_by_values
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import read_numbers
 from fleetbid.readers.table.times import (
@@ -33,7 +34,7 @@ from fleetbid.readers.table.times import (
     time_column,
 )
 
-_HOUR = "hours?|hr|stunde|heure|uur|hora|ora|time|timme|timmar|tunti"
+_HOUR = "hours?|hr|stunde|heure|uur|hora|ora|time|timme|timmar|tunti|hodina|godzina"
 # Not all joining words: `en` and `d` would spell `end`.
 _AND = "of|and|et|y|und|en|og|och|loc|locale?"
 SERIES_FIELDS: Mapping[str, Synonyms] = {
@@ -71,8 +72,28 @@ _YES = ("y", "yes", "true", "1")
 
 def unnamed_time(table: Table) -> str:
     """For a refusal about another column: the start of a mapping, if the time needs one too."""
-    named = any(table.ranked(name) for name in ("time", "date", "end"))
-    return "" if named or _time_without_heading(table) else "time:HEADING,"
+    return "" if _has_named_times(table) or _unnamed_times(table) else "time:HEADING,"
+
+
+def _has_named_times(table: Table) -> bool:
+    named = {column for name in ("time", "date", "end") for _, column in table.ranked(name)}
+    kinds = set(map(table.kind_of, named))
+    if "date" in kinds and ("clock" in kinds or period_field(table)):
+        return True
+    spans = (_RANGE.fullmatch(cell[:100]) for column in named for cell in table.sample(column)[:5])
+    if "moment" in kinds or any(spans) or _time_without_heading(table):
+        return True
+    # A date alone is all that a table of whole days has.
+    return bool(named) and not _unnamed_times(table) and "clock" not in kinds
+
+
+def _unnamed_times(table: Table) -> dict[str, int]:
+    profiles = table.profiles(also_named=True)
+    if period_field(table):
+        dates = [each for each in profiles if each.kind == "date" and not each.is_bookkeeping]
+        if len(dates) == 1:
+            return {"date": dates[0].column}
+    return times_by_values(profiles)
 
 
 def read_timing(table: Table, valued: Bools) -> Timing:
@@ -96,6 +117,8 @@ def read_timing(table: Table, valued: Bools) -> Timing:
 
 
 def _start_and_end(table: Table) -> tuple[TimeColumn | None, TimeColumn | None]:
+    if not _has_named_times(table):
+        table.recognise(_unnamed_times(table))
     _keep_ends_as_ends(table)
     start = find_time(table, "time", "date")
     if start is not None and not start.has_dates:

@@ -2,12 +2,22 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from fleetbid.core.errors import InvalidInputError
 from fleetbid.readers.cells.headings import Synonyms
+from fleetbid.readers.meters.columns import (
+    METER_FIELDS,
+    meter_columns,
+    refuse_no_values,
+    value_columns,
+)
+from fleetbid.readers.meters.power import check_power, read_power
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.own_json import Items
 from fleetbid.readers.reading import Reading
 from fleetbid.readers.records import MAX_KW
-from fleetbid.readers.series.intervals import SERIES_FIELDS, unnamed_time
+from fleetbid.readers.series.intervals import SERIES_FIELDS
 from fleetbid.readers.series.locations import keep_location
 from fleetbid.readers.series.rows import Rows, intervals_of
 from fleetbid.readers.table.columns import Table, Vocabulary
@@ -15,16 +25,14 @@ from fleetbid.readers.table.quantities import read_numbers
 from fleetbid.schema import Model, Moment, described
 
 _VALUES = ("load_kw", "limit_kw")
+_COLUMNS = ["start", "end", *_VALUES]
 _MOST_KW = 100 * MAX_KW
 LOAD = Vocabulary(
     "load",
     {
         **SERIES_FIELDS,
-        "load_kw": Synonyms(
-            ("(building|site|base)(load|demand|power)?", "demand|consumption|power|last|leistung"),
-            "power",
-            "|value",
-        ),
+        **METER_FIELDS,
+        "load_kw": Synonyms(("(building|site|base)?(load|demand|power)",), "either"),
         "limit_kw": Synonyms(("(site|grid|import|connection|power)(limit|capacity)",), "power"),
     },
 )
@@ -74,20 +82,31 @@ def read_load(data: bytes, options: ReadOptions) -> Reading:
     """A table of `start`, `end`, `load_kw` and `limit_kw`."""
     table = LOAD.open(data, options)
     if isinstance(table, Table):
-        keep_location(table)
-        columns = {name: table.column(name) for name in _VALUES}
-        values = {n: read_numbers(table, n, c) for n, c in columns.items() if c is not None}
-        if not values:
-            table.refuse(
-                "No column for load_kw or limit_kw was found",
-                f"{unnamed_time(table)}load_kw:HEADING",
-            )
-        rows = Rows.from_table(table, values)
-    else:
-        rows = Rows.from_items(Items.from_body(table, LOAD.key, LoadRow), _VALUES, options.timezone)
+        return _from_file(table)
+    rows = Rows.from_items(Items.from_body(table, LOAD.key, LoadRow), _VALUES, options.timezone)
     for name, given in rows.values.items():
         rows.report.check_bounds(LoadRow, name, given)
-    return rows.report.reading(intervals_of(rows).reindex(columns=["start", "end", *_VALUES]))
+    return rows.report.reading(intervals_of(rows).reindex(columns=_COLUMNS))
+
+
+def _from_file(table: Table) -> Reading:
+    keep_location(table, meter_columns(table))
+    limit = table.column("limit_kw")
+    columns = value_columns(table, "load_kw")
+    if not columns and limit is None:
+        refuse_no_values(table, "load_kw", "load_kw or limit_kw")
+    limits = {} if limit is None else {"limit_kw": read_numbers(table, "limit_kw", limit)}
+    if limits:
+        table.report.check_bounds(LoadRow, "limit_kw", limits["limit_kw"])
+    power, rows = read_power(table, "load_kw", columns, np.zeros(len(table), np.int64), limits)
+    check_power(rows, LoadRow, "load_kw", power)
+    load = power.rename(columns={"kw": "load_kw"})
+    if limits and not np.isnan(limits["limit_kw"]).all():
+        limited = intervals_of(rows, ["limit_kw"])
+        load = load.merge(limited, "outer", ["start", "end"])
+    if load.empty:
+        raise InvalidInputError("The file has headings, but no value under them.")
+    return rows.report.reading(load.reindex(columns=_COLUMNS))
 
 
 def read_at_site(

@@ -29,10 +29,14 @@ _NAMES = (
 _CODE_OF = {name: names.split()[0] for names in _NAMES for name in names.split()}
 
 
-def keep_location(table: Table) -> None:
-    """For a file with a column of locations. A location may be given by its name or its id."""
+def keep_location(table: Table, also: Sequence[int] = ()) -> None:
+    """For a file with a column of locations. A location may be given by its name or its id.
+
+    The columns `also` are searched for one that is wanted, but need no choice otherwise.
+    """
     columns = [column for _, column in table.ranked("location")]
     wanted = table.options.location
+    columns += also if wanted else []
     if wanted and table.understood.location:  # It has picked a worksheet or a column already.
         if any(_keep(table, column, wanted) for column in columns):
             return

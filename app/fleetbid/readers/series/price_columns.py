@@ -23,6 +23,7 @@ _KINDS = (
     "|type|name"
 )
 _MOST_KINDS = 200
+_MINUTES = re.compile(r"(\d{1,3})min")
 
 
 def keep_priced_rows(table: Table) -> None:
@@ -65,6 +66,8 @@ def _fits(cells: Objects, pattern: str) -> Bools:
 
 def price_columns(table: Table) -> dict[str, int]:
     """The column of each price, with the table narrowed to one location."""
+    if not any(map(table.ranked, (*PRICE_COLUMNS, "value"))) and not table.source.name:
+        table.recognise(_price_by_unit(table))
     columns: dict[str, int] = {}
     for name in PRICE_COLUMNS:
         if (column := _column(table, name, is_extra=bool(columns))) is not None:
@@ -85,9 +88,34 @@ def price_columns(table: Table) -> dict[str, int]:
     return _in_one_currency(table, columns)
 
 
+def _price_by_unit(table: Table) -> dict[str, int]:
+    """The only column of money per energy, if its heading or the title says of which market."""
+    priced = {
+        column: market_in(heading.text)
+        for column, heading in table.headings.items()
+        if heading.unit.currency and heading.unit.measure in ("kWh", "MWh")
+    }
+    if any(priced.values()):
+        priced = {column: market for column, market in priced.items() if market}
+    if len(priced) != 1:
+        return {}
+    column, market = priced.popitem()
+    market = market or _title_market(table)
+    return {market: column} if market else {}
+
+
+def _finest(table: Table, ranked: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Of `15 min price` and `60 min price`, the second is the first one's mean."""
+    found = [_MINUTES.search(table.headings[column].key) for _, column in ranked]
+    minutes = [int(each[1]) for each in found if each]
+    if len(minutes) < max(len(ranked), 2):
+        return ranked
+    return [each for each, own in zip(ranked, minutes, strict=True) if own == min(minutes)]
+
+
 def _column(table: Table, name: str, is_extra: bool = False) -> int | None:
     """Among the columns for one price, that of the wanted location and currency."""
-    ranked = table.ranked(name)
+    ranked = _finest(table, table.ranked(name))
     if name == "value" and name not in table.mapped and not table.declared(name):
         # Beside a price, a bare `value` is the volume.
         ranked = [each for each in ranked if table.headings[each[1]].says_price] or ranked
@@ -125,7 +153,8 @@ def _in_one_currency(table: Table, columns: dict[str, int]) -> dict[str, int]:
 
 
 def _title_market(table: Table) -> str | None:
-    return market_in(f"{table.sheet.title} {table.name if len(table.sheet.parts) < 2 else ''}")
+    name = table.name if len(table.sheet.parts) < 2 else ""
+    return market_in(f"{table.sheet.title.text} {name}")
 
 
 def _refuse_no_price(table: Table) -> None:

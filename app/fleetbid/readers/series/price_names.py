@@ -13,14 +13,17 @@ _ENERGY = (
     "energy|electricity|power|energie|electricite|strom|elektriciteits?|stroom|energia"
     "|electricidad|el|energi|sahkon|market|markt|marche|mercado|markeds?|marknads?|auction|auktions?"
     "|clearing|marginal|hourly|wholesale|grosshandels|borsen|epex|nordpool|settlement|total|system"
-    f"|value|amount|{JOINING}"
+    rf"|value|amount|\d+min|{JOINING}"
 )
-_DAY_AHEAD = "dayahead|spot|elspot|diario|vortags?|dagenfor|dagenfore|porssi|j1"
+_DAY_AHEAD = (
+    "dayahead|spot|elspot|diario|vortags?|dagenfor|dagenfore|porssi|denni(ho)?trhu?|giornoprima|j1"
+)
 _REAL_TIME = (
     "realtime|imbalance|ausgleichsenergie|rebap|onbalans|(reglementdes)?ecarts?|desequilibre"
     "|desvios?|ubalan[cs]e|obalans|tasesahkon?|tasepoikkeaman?|tempsreel|tiemporeal|echtzeit"
+    "|unbalance|sbilanciamento|odchylk[ay]|dezechilibru|niezbilansowania"
 )
-_INTRADAY = "intraday|intradiario|infrajournalier|intradag|intragiornaliero"
+_INTRADAY = "intraday|intradiario|infrajournalier|intradag|intragiornaliero|vnitrodenni"
 _SIDE = (
     "positive?|positifs?|negative?|negatifs?|long|short|shortage|surplus|up|down|unterdeckt"
     "|ue?berdeckt|overschot|tekort|invoeden|afnemen|subir|bajar"
@@ -93,7 +96,7 @@ PRICES = Vocabulary(
                 "locationname|pnodename|settlement(point|location)(name)?|busname|node(name)?"
                 "|ancregion",
                 "(bidding|price|delivery|market)?(zone|area)|hub|region(id)?|locale|bzn"
-                "|(gebots|preis|bied)zone|marktgebiet|(el|pris|bud)?omrade|zona|geoname|(tarjous)?alue",
+                "|(gebots|preis|bied)zone|marktgebiet|(el|pris|bud)?omrade|(macro)?zon[ae]|geoname|(tarjous)?alue",
                 "locationid|pnodeid|ptid|nodeid",
                 "country|series",
             )
@@ -101,6 +104,7 @@ PRICES = Vocabulary(
     },
     PRICE_SOURCES,
 )
+_PER_BLOCK = re.compile(r"(?<![a-z])[km]w(?![a-z])(?![\W_]*(per[ _])?(h|hr|hour)(?![a-z]))", re.I)
 _MARKETS = {
     "da_price": re.compile(f"dayahead|{_DAY_AHEAD.removesuffix('|j1')}"),
     "rt_price": re.compile(_REAL_TIME),
@@ -118,5 +122,11 @@ def price_called(text: str) -> str | None:
 def market_in(text: str) -> str | None:
     """`da_price`, `rt_price` or `id_price`, if a title speaks of just one of these."""
     key = parse_heading(text).key
+    key = _MARKETS["id_price"].sub("intraday", key)  # `intradiario` is not `diario`.
     found = [name for name, words in _MARKETS.items() if words.search(key)]
     return found[0] if len(found) == 1 else None
+
+
+def is_per_block(heading: str) -> bool:
+    """Whether it says per MW, and not per MW and hour."""
+    return bool(_PER_BLOCK.search(heading))

@@ -197,6 +197,13 @@ PRICE_SOURCES = (
         period_minutes=30,
     ),
     Source("OMIE", marks=("value|es",), title=r"\bOMI?E", timezone="Europe/Madrid", day_first=True),
+    Source(
+        "OPCOM",
+        marks=("zonadetranzactionare|tradingzone", "interval"),
+        fields={"da_price": "pret.*|.*clearingprice", "period": "interval"},
+        timezone=_CENTRAL_EUROPE,
+        day_first=True,
+    ),
     Source("Energinet", marks=("(time|hour)dk", "pricearea"), keep={"auctiontype": "total"}),
     Source(
         "Svenska kraftnät",

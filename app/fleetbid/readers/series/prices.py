@@ -1,6 +1,5 @@
 """Uploads of prices."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,14 +17,14 @@ from fleetbid.readers.reading import Reading
 from fleetbid.readers.records import PriceRow
 from fleetbid.readers.report import shown
 from fleetbid.readers.series.price_columns import keep_priced_rows, price_columns, price_rows
-from fleetbid.readers.series.price_names import PRICES
+from fleetbid.readers.series.price_names import PRICES, is_per_block
 from fleetbid.readers.series.rows import Rows, intervals_of
 from fleetbid.readers.series.timing import Timing, by_order
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import read_numbers
 
 _DISPATCH = 5 * MINUTE
-_PER_BLOCK = re.compile(r"(?<![a-z])[km]w(?![a-z])(?![\W_]*(per[ _])?(h|hr|hour)(?![a-z]))", re.I)
+_NOT_FOR_CAPACITY = {"da_price", "rt_price", "id_price", "mileage_ratio"}
 _SOLD_IN_BLOCKS = ("fcr_price", "afrr_up_price", "afrr_down_price")
 
 
@@ -103,7 +102,9 @@ def _from_file(table: Table) -> Rows:
 
 def _one_price_a_row(table: Table, column: int, names: Objects) -> Rows:
     # Only energy prices have a usual size, which can show a unit to be wrong.
-    kind = names[0] if len(names) and set(names) <= {"da_price", "rt_price", "id_price"} else "value"
+    kind = (
+        names[0] if len(names) and set(names) <= {"da_price", "rt_price", "id_price"} else "value"
+    )
     values = read_numbers(table, kind, column)
     heading, unit = table.understood.columns.pop("value"), table.understood.units.pop(kind, None)
     prices: dict[str, Floats] = {}
@@ -117,9 +118,14 @@ def _one_price_a_row(table: Table, column: int, names: Objects) -> Rows:
 
 def _per_hour(table: Table, rows: Rows) -> Rows:
     """A reserve's price per MW, and not per MW and hour, is for its whole block of hours."""
+    if table.options.price_unit == "per_mw_period":
+        for name in rows.values.keys() - _NOT_FOR_CAPACITY:
+            rows.values[name][:] /= rows.lengths(name) / HOUR
+            table.understood.units[name] = "per MW for the period"
+        return rows
     for name in filter(rows.values.__contains__, _SOLD_IN_BLOCKS):
         heading = table.understood.columns[name]
-        if not _PER_BLOCK.search(heading):
+        if not is_per_block(heading):
             continue
         hours = rows.lengths(name) / HOUR
         if (hours > 1).any():

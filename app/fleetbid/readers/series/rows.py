@@ -1,7 +1,7 @@
 """Rows of values over time, from a file or from our own JSON: the part that all series share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,7 +59,7 @@ class Rows:
         rows.report.forgive(~rows.valued)
         return rows
 
-    @property
+    @cached_property
     def valued(self) -> Bools:
         return _valued(self.values, self.report.count)
 
@@ -89,6 +89,25 @@ class Rows:
         times[lone] = np.nan
         check_horizon(times[~np.isnan(times)])
         return times
+
+    @cached_property
+    def distinct_times(self) -> Ints:
+        return _distinct(self._times)
+
+    @cached_property
+    def valued_times(self) -> Ints:
+        return _distinct(self._times[self.valued])
+
+    def retimed(self, timing: Timing) -> "Rows":
+        """With other lengths, or with moments that are settled, and without judging them again."""
+        rows = replace(self, timing=timing)
+        moved = timing.moments is not self.timing.moments
+        vars(rows)["_times"] = timing.moments.early if moved else self._times
+        return rows
+
+    def lengths_of(self, name: str, given: Ints) -> Floats:
+        """The seconds that the values in these rows last."""
+        return _lengths(self, name, self.times(), given)
 
     def lengths(self, name: str) -> Floats:
         """The seconds that each of a column's values lasts; NaN where it has none."""
@@ -120,7 +139,7 @@ def read_rows(data: bytes, options: ReadOptions, vocabulary: Vocabulary, item: t
     return Rows.from_table(table, {name: values})
 
 
-def intervals_of(rows: Rows) -> pd.DataFrame:
+def intervals_of(rows: Rows, names: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each interval: `start`, `end`, and the columns that have a value for it."""
     stated = rows.timing.length
     rows.report.fault(
@@ -129,8 +148,8 @@ def intervals_of(rows: Rows) -> pd.DataFrame:
     )
     times = rows.times()
     columns = []
-    for name, values in rows.values.items():
-        given = np.flatnonzero(~np.isnan(values) & ~np.isnan(times))
+    for name in names or rows.values:
+        given = np.flatnonzero(~np.isnan(rows.values[name]) & ~np.isnan(times))
         if len(given):
             columns.append(_column(rows, name, times, given))
     if not columns:
@@ -158,7 +177,7 @@ def _column(rows: Rows, name: str, times: Floats, given: Ints) -> pd.DataFrame:
     end, values = start + length.astype(np.int64), rows.values[name][given]
     _check_overlaps(rows, name, given, (start, end), values)
     series = StepSeries.layered(start, end, values)
-    _warn_of_gaps(rows.report, name, series)
+    warn_of_gaps(rows.report, name, series.start, series.end)
     return pd.DataFrame({"start": series.start, "end": series.end, name: series.values})
 
 
@@ -169,11 +188,11 @@ def _lengths(rows: Rows, name: str, times: Floats, given: Ints) -> Floats:
     return length
 
 
-def _warn_of_gaps(report: Report, name: str, series: StepSeries) -> None:
-    gaps = np.flatnonzero(series.start[1:] > series.end[:-1])
+def warn_of_gaps(report: Report, name: str, start: Ints, end: Ints) -> None:
+    gaps = np.flatnonzero(start[1:] > end[:-1])
     if len(gaps):
         more = f", and in {len(gaps) - 1:,} more gaps" if len(gaps) > 1 else ""
-        first = f"from {iso(series.end[gaps[0]])} to {iso(series.start[gaps[0] + 1])}"
+        first = f"from {iso(end[gaps[0]])} to {iso(start[gaps[0] + 1])}"
         report.warnings.append(f"The upload has no {name} {first}{more}.")
 
 
@@ -181,7 +200,9 @@ def _assumed_lengths(rows: Rows, name: str, times: Floats, given: Ints) -> Float
     # Ends are spaced like starts with time running backwards.
     times = -times if rows.timing.is_end else times
     zone = "UTC" if rows.timing.is_end else rows.timezone
-    own, every, valued = (_distinct(times[which]) for which in (given, slice(None), rows.valued))
+    own, every, valued = _distinct(times[given]), rows.distinct_times, rows.valued_times
+    if rows.timing.is_end:
+        every, valued = -every[::-1], -valued[::-1]
     lengths = coarser_spacing(own, valued, zone) if len(own) < len(valued) else None
     if lengths is None:
         lengths = spacing(every, zone)[np.searchsorted(every, own)]
@@ -223,10 +244,10 @@ def _check_overlaps(
             else f"{name} in {one} lasts until {iso(end[at])}, and so overlaps that in {other}, "
             f"which starts at {iso(start[at + 1])}"
         )
-        raise _explained_clash(rows.table, fault, given[at], given[at + 1])
+        raise explained_clash(rows.table, fault, given[at], given[at + 1])
 
 
-def _explained_clash(table: Table | None, fault: str, one: int, other: int) -> InvalidInputError:
+def explained_clash(table: Table | None, fault: str, one: int, other: int) -> InvalidInputError:
     """Rows that differ in their worksheet, or in a column of names, are about different things."""
     choice = None if table is None else _what_differs(table, one, other)
     if choice is not None:

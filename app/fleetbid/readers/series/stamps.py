@@ -17,6 +17,7 @@ from fleetbid.readers.cells.words import (
 )
 from fleetbid.readers.cells.zones import LARGEST_OFFSET, Moments, localise
 from fleetbid.readers.report import shown
+from fleetbid.readers.series.spacing import RESOLUTIONS
 from fleetbid.readers.series.timing import Timing, end_moments
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.proposals import names_end, runs_to_midnight
@@ -47,7 +48,7 @@ def stamped_timing(
     time = start or end
     if time is None:
         table.refuse("No column of times was found", "time:HEADING")
-    day_first = settle_day_first(table, [time], table.source.day_first)
+    day_first = settle_day_first(table, _dated(time, end), table.source.day_first)
     others = _other_times(table)
     if start is not None:
         start = _clearest(table, start, others, day_first)
@@ -67,7 +68,13 @@ def stamped_timing(
     moments = read_moments(table, time, wall, table.column("timezone"), valued)
     if end is not None:
         return Timing(moments, _until(table, start, end, moments, day_first))
-    return Timing(moments, unknown, doubt=_doubt(table, time, wall, moments))
+    doubt = _doubt(table, time, wall, moments)
+    return Timing(moments, unknown, doubt=doubt, is_assumed=_is_neutral(table, time))
+
+
+def _dated(time: TimeColumn, end: TimeColumn | None) -> list[TimeColumn]:
+    """One day's last end is on the next, which can tell the order of day and month."""
+    return [time, end] if end is not None and end.has_dates else [time]
 
 
 def _says(table: Table, time: TimeColumn, words: str) -> bool:
@@ -226,10 +233,18 @@ def _until(
     elif "timezone" in table.understood.columns:
         changes = np.abs(np.diff(wall - starts.early)) > 0
         length[np.append(changes, False) | np.append(False, changes)] = np.nan
-    length = np.where(np.isnan(exact), length, exact)
-    # An end may be written as the interval's last second or minute.
+    return _to_next_start(np.where(np.isnan(exact), length, exact), wall)
+
+
+def _to_next_start(length: Floats, wall: Floats) -> Floats:
+    """An end may be written as the interval's last second or minute."""
+    steps = np.diff(np.unique(wall[~np.isnan(wall)]))
+    step = np.median(steps) if len(steps) else np.nan
+    # By the minute, start and end are the same, which a bare clock makes a whole day.
+    fits = np.isin(step - length % DAY, (1, MINUTE)) & (step in (MINUTE, *RESOLUTIONS))
     short = -length % _TICK
-    return length + np.where((short == 1) | ((short == MINUTE) & (length > 2 * _TICK)), short, 0)
+    short = np.where((short == 1) | ((short == MINUTE) & (length > 2 * _TICK)), short, 0)
+    return np.where(fits, step, length + short)
 
 
 def _offset_at(wall: Floats, zone: str) -> Floats:

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fleetbid.core.arrays import Bools, Floats, Objects
+from fleetbid.core.arrays import Bools, Floats, Ints, Objects
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.model.timegrid import DAY, HOUR
 from fleetbid.readers.cells.zones import Moments, localise
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.times import TimeColumn, read_moments, zone_of
+
+_ORDER_SHOWN = 8
+"""Our choice. Fewer rows may be in order by chance."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Timing:
     """Rows that a publisher invents for the hour that spring skips."""
     doubt: InvalidInputError | None = None
     """Why the moments may not be taken for intervals' starts. For events it does not matter."""
+    is_assumed: bool = False
+    """Nothing says that the moments are starts."""
 
 
 def end_moments(table: Table, end: TimeColumn, wall: Floats, valued: Bools) -> Moments:
@@ -35,10 +40,21 @@ def end_moments(table: Table, end: TimeColumn, wall: Floats, valued: Bools) -> M
     zone = zone_of(table, end) or "UTC"
     new, old = localise(local, zone), localise(local - 1, zone)
     on_old = np.isnan(new.early) & ~np.isnan(old.early) & ~np.isin(local + HOUR, local)
-    if by_order(old)[1].sum() < by_order(new)[1].sum():
+    if _unpaired(old) < _unpaired(new):
         on_old |= old.repeated | new.repeated
     moments = read_moments(table, end, wall - on_old, table.column("timezone"), valued)
     return Moments(moments.early + on_old, moments.late + on_old)
+
+
+def _unpaired(moments: Moments) -> int:
+    """The times in a repeated hour that do not stand twice as often as the others."""
+    if not moments.repeated.any():
+        return 0
+    counts, others = (
+        np.unique(moments.early[rows & ~np.isnan(moments.early)], return_counts=True)[1]
+        for rows in (moments.repeated, ~moments.repeated)
+    )
+    return int((counts < 2 * (np.median(others) if len(others) else 1)).sum())
 
 
 def by_order(moments: Moments, groups: Objects | None = None) -> tuple[Floats, Bools]:
@@ -56,4 +72,22 @@ def by_order(moments: Moments, groups: Objects | None = None) -> tuple[Floats, B
         second = passes.cumcount(ascending=not newest_first).to_numpy() % 2 == 1
         chosen[rows[second]] = moments.late[rows[second]]
         lone[rows] = passes.transform("size").to_numpy() == 1
+        # A logger's times are not the same in both passes, but its clock is seen to go back.
+        for group in pd.unique(keys[1][lone[rows]]):
+            own = ~np.isnan(chosen) & (True if groups is None else groups == group)
+            _part_at_the_turn(moments, np.flatnonzero(own)[:: 1 - 2 * newest_first], chosen, lone)
     return chosen, lone
+
+
+def _part_at_the_turn(moments: Moments, rows: Ints, chosen: Floats, lone: Bools) -> None:
+    """Settle the repeated hours of rows that are in order but for going back once in each."""
+    times, repeated = moments.early[rows], moments.repeated[rows]
+    turns = np.flatnonzero(np.diff(times) <= 0)
+    within = repeated[turns] & repeated[turns + 1]
+    if len(rows) < _ORDER_SHOWN or not within.all() or (np.diff(times[turns]) < DAY).any():
+        return
+    for turn in turns:
+        near = repeated & (np.abs(times - times[turn]) < DAY)
+        again = np.arange(len(rows)) > turn
+        chosen[rows[near]] = np.where(again, moments.late[rows], times)[near]
+        lone[rows[near]] = False

@@ -1,8 +1,6 @@
 """Uploads of awards and of meter data: series with a row for each product or site and interval."""
 
-import re
 from collections.abc import Mapping, Sequence
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,12 +11,28 @@ from fleetbid.core.market.products import Product
 from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE
 from fleetbid.readers.cells.headings import Synonyms
 from fleetbid.readers.ids import normal_id
+from fleetbid.readers.meters.columns import (
+    METER_FIELDS,
+    meter_columns,
+    refuse_no_values,
+    value_columns,
+)
+from fleetbid.readers.meters.power import check_power, read_power
 from fleetbid.readers.options import ReadOptions
 from fleetbid.readers.own_json import Items
 from fleetbid.readers.reading import Reading
 from fleetbid.readers.records import MAX_PRICE, Label
-from fleetbid.readers.report import Report
+from fleetbid.readers.report import Report, shown
+from fleetbid.readers.series.awards import (
+    AWARD_FIELDS,
+    PRODUCTS,
+    products_and_sides,
+    quantities,
+    require_fields,
+)
 from fleetbid.readers.series.intervals import SERIES_FIELDS
+from fleetbid.readers.series.locations import keep_location
+from fleetbid.readers.series.price_names import is_per_block
 from fleetbid.readers.series.rows import Rows
 from fleetbid.readers.series.spacing import spacing
 from fleetbid.readers.table.columns import Table, Vocabulary
@@ -80,24 +94,15 @@ class MeterBody(Model):
 
 
 _TIMES = {name: synonyms for name, synonyms in SERIES_FIELDS.items() if name != "location"}
-AWARDS = Vocabulary(
-    "awards",
-    {
-        **_TIMES,
-        "product": Synonyms(("service|commodity",)),
-        "side": Synonyms(("buysell|direction",)),
-        "quantity_kw": Synonyms(
-            ("(awarded|cleared|accepted)?(quantity|volume|capacity|award)",), "power", "|awarded"
-        ),
-        "price": Synonyms(("(clearing|awarded)price",), "price"),
-    },
-)
+AWARDS = Vocabulary("awards", {**_TIMES, **AWARD_FIELDS})
 METER = Vocabulary(
     "meter",
     {
         **_TIMES,
+        **METER_FIELDS,
         "site": Synonyms(("(site|location)(name|id)?",)),
-        "power_kw": Synonyms(("(active|mean|average)?(power|load|demand)",), "power", "|value"),
+        "location": Synonyms(),
+        "power_kw": Synonyms(("(active|mean|average)?(power|load|demand)",), "either"),
     },
 )
 
@@ -119,28 +124,45 @@ def read_awards(data: bytes, options: ReadOptions) -> Reading:
     table = AWARDS.open(data, options)
     if not isinstance(table, Table):
         raise InvalidInputError('Send awards in JSON as {"market": NAME, "awards": [...]}.')
-    for name in ("product", "quantity_kw"):
-        if not table.ranked(name) and table.mapped.get(name) is None:
-            table.refuse(f"No column for {name} was found", f"{name}:HEADING")
-    product, side = (
-        np.array(
-            [re.sub(r"[\s-]+", "_", (text or "").lower()) for text in _texts(table, n)], object
-        )
-        for n in ("product", "side")
-    )
-    quantity, price = (_numbers(table, name) for name in ("quantity_kw", "price"))
+    require_fields(table)
+    product, side = products_and_sides(table)
+    (quantity, is_energy), price = quantities(table), _numbers(table, "price")
     table.report.check_bounds(AwardRow, "quantity_kw", quantity)
     table.report.check_bounds(AwardRow, "price", price)
-    known = get_args(Product)
-    valued = ~np.isnan(quantity)
-    table.report.fault(~valued & np.isin(product, known), "quantity_kw is missing; give 0 for none")
+    valued, known = ~np.isnan(quantity), np.isin(product, PRODUCTS)
+    table.report.fault(~valued & known, "quantity_kw is missing; give 0 for none")
     table.report.fault(
-        valued & ~np.isin(product, known), f"product is not one of {', '.join(known)}"
+        valued & ~known,
+        lambda row: f"product is not one of {', '.join(PRODUCTS)}: {shown(product[row])}",
     )
-    table.report.fault(valued & ~np.isin(side, ["", "buy", "sell"]), "side is neither buy nor sell")
+    table.report.fault(
+        valued & ~np.isin(side, ["", "buy", "sell"]),
+        lambda row: f"side is neither buy nor sell: {shown(side[row])}",
+    )
     quantity = np.where((side == "sell") & (product == "energy"), -np.abs(quantity), quantity)
     rows = Rows.from_table(table, {"quantity_kw": quantity}, product)
-    return _awards(rows.report, product, *_spans(rows, HOUR), quantity, price)
+    if (
+        is_energy.any()
+        and np.isnan(rows.timing.length[valued]).all()
+        and len(rows.distinct_times) < 2
+    ):
+        raise InvalidInputError(
+            "quantity_kw is energy, so its row needs an end or interval_minutes."
+        )
+    start, end = _spans(rows, HOUR)
+    hours = np.where(end > start, end - start, np.nan) / HOUR
+    quantity = np.where(is_energy & (hours > 0), np.round(quantity / hours, 9), quantity)
+    heading = table.understood.columns.get("price", "")
+    by_block = (
+        np.isin(product, ("fcr", "afrr_up", "afrr_down")) & (hours > 1) & is_per_block(heading)
+    )
+    rows.report.warn(
+        by_block & ~np.isnan(price), "price is for a whole block, and was divided by its hours"
+    )
+    if table.options.price_unit == "per_mw_period":
+        by_block = product != "energy"
+    price = np.where(by_block, price / hours, price)
+    return _awards(rows.report, product, start, end, quantity, price)
 
 
 def _awards(
@@ -163,31 +185,37 @@ def read_meter(data: bytes, options: ReadOptions) -> Reading:
     """A table of `site`, `start`, `end` and `power_kw`."""
     table = METER.open(data, options)
     if isinstance(table, Table):
-        if not table.ranked("power_kw") and table.mapped.get("power_kw") is None:
-            table.refuse("No column for power_kw was found", "time:HEADING,power_kw:HEADING")
-        site, power = _texts(table, "site"), _numbers(table, "power_kw")
-        table.report.check_bounds(MeterRow, "power_kw", power)
-        rows = Rows.from_table(table, {"power_kw": power}, site if any(site) else None)
-    else:
-        items = Items.from_body(table, METER.key, MeterRow)
-        site, power = (
-            items.columns.get("site", np.full(items.report.count, None)),
-            items.numbers("power_kw"),
-        )
-        rows = Rows.from_items(items, ["power_kw"], options.timezone)
+        return _meter_file(table)
+    items = Items.from_body(table, METER.key, MeterRow)
+    site = items.columns.get("site", np.full(items.report.count, None))
+    rows = Rows.from_items(items, ["power_kw"], options.timezone)
     start, end = _spans(rows, _METER_INTERVAL_S)
-    return _reading(
-        rows.report,
-        {"site": site, "start": start, "end": end, "power_kw": power},
-        "site",
-        "power_kw",
-    )
+    columns = {"site": site, "start": start, "end": end, "power_kw": items.numbers("power_kw")}
+    return _reading(rows.report, columns, "site", "power_kw")
+
+
+def _meter_file(table: Table) -> Reading:
+    named = [column for _, column in table.ranked("site")]
+    if table.options.location:
+        keep_location(table, [*named, *meter_columns(table)])
+        table.used.difference_update(named)  # The same column may name the site.
+    sites, names = pd.factorize(_texts(table, "site"))
+    columns = value_columns(table, "power_kw")
+    if not columns:
+        refuse_no_values(table, "power_kw", "power_kw")
+    power, rows = read_power(table, "power_kw", columns, sites, {}, _METER_INTERVAL_S)
+    check_power(rows, MeterRow, "power_kw", power)
+    site = pd.Series(np.append(names, np.array([None]))[power["site"]], power.index, object)
+    meter = power.assign(site=site, power_kw=power["kw"].astype(np.float64))
+    return rows.report.reading(meter[["site", "start", "end", "power_kw"]].reset_index(drop=True))
 
 
 def _texts(table: Table, name: str) -> Objects:
     column = table.column(name)
-    cells = [""] * len(table) if column is None else table.cells(column)
-    return np.array([normal_id(cell) or None for cell in cells], object)
+    if column is None:
+        return np.full(len(table), None)
+    codes, texts = pd.factorize(table.cells(column))
+    return np.array([normal_id(text) or None for text in texts], object)[codes]
 
 
 def _numbers(table: Table, name: str) -> Floats:

@@ -156,7 +156,11 @@ _SOURCES = (
     Source(
         "ACN-Data",
         marks=("connectiontime", "disconnecttime", "donechargingtime"),
-        fields={"energy_kwh": "delivered"},
+        fields={
+            "energy_kwh": "delivered",
+            "stated_departure": "(userinputs0?)?requesteddeparture",
+            "stated_energy_kwh": "(userinputs0?)?requested",
+        },
     ),
     Source(
         "OCPI",

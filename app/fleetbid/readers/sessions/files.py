@@ -18,6 +18,7 @@ from fleetbid.readers.records import ChargeStep, Session
 from fleetbid.readers.report import broken_bounds, shown
 from fleetbid.readers.series.locations import keep_location
 from fleetbid.readers.sessions.times import read_stay_times
+from fleetbid.readers.sessions.unnamed import recognise_columns
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import read_numbers, read_rise
 
@@ -58,6 +59,7 @@ def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Ob
     own = set(filter(table.ranked, ("energy_kwh", *_BY_CHARGE)))
     metered = all(map(table.ranked, _METER)) and not _tells_need({*own, *table.mapped})
     has_need = metered or _tells_need({*own, *defaults})
+    has_need = recognise_columns(table, has_need)
     columns: dict[str, Objects] = {
         **read_stay_times(table, "" if has_need else ",energy_kwh:HEADING")
     }

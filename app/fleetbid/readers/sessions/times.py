@@ -31,7 +31,7 @@ _SHORT_YEAR = re.compile(r"\s*00\d\d-")
 
 
 def read_stay_times(table: Table, also_missing: str = "") -> dict[str, Floats]:
-    """`arrival` and `departure`; `measured_at` and `charging_s` where the file has them.
+    """`arrival` and `departure`; the other times and `charging_s` where the file has them.
 
     `also_missing` ends the mapping in a refusal, so that following it once is enough.
     """
@@ -55,6 +55,11 @@ def read_stay_times(table: Table, also_missing: str = "") -> dict[str, Floats]:
     )
     columns = {}
     for time in times:
+        if time.name == "stated_departure" and not table.is_named(time.name, time.column):
+            # A stay is not lost over a statement that we matched ourselves.
+            unread = ~time.stamps.dated & ~time.stamps.empty
+            table.report.warn(unread, "stated_departure is not a time, and was left out")
+            time = replace(time, stamps=replace(time.stamps, empty=~time.stamps.dated))
         own_zones = end_zones if time is departure and end_zones is not None else zones
         _check_against_twins(table, time, day_first)
         time = replace(time, zone=time.zone or (shared_zone if own_zones is None else None))

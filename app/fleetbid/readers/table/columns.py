@@ -81,15 +81,16 @@ class Table:
         }
         self.name, self.others = opened.name, opened.others
         self._opened, self._knows, self._mapping = opened, vocabulary.knows, dict(mapping)
-        self.source = recognise(self.heading_texts, vocabulary.sources, sheet.title)
-        self.title_zone = zone_in_title(sheet.title)
+        self.source = recognise(self.heading_texts, vocabulary.sources, sheet.title.text)
+        self.title_zone = zone_in_title(sheet.title.text)
         self.used: set[int] = set()
         self._offered: set[str] = set()
+        self._recognised: dict[str, int] = {}
 
         self.understood = opened.understood
         self.understood.source = self.source.name or self.understood.source
         self.understood.rows = len(sheet)
-        self._start(np.arange(len(sheet)), opened.warnings, [])
+        self._start(np.arange(len(sheet)), [*opened.warnings, *sheet.notes], [])
         self.mapped: dict[str, int | None] = {}
         for name, text in mapping.items():
             self.mapped[name] = self._named(name, text)
@@ -121,7 +122,7 @@ class Table:
                 return found[0]
         if not (text.isdecimal() and int(text) - 1 in self.headings):
             near = get_close_matches(text, self.heading_texts, 1, 0.7)
-            meant = self.name_of(self.sheet.headings.index(near[0])) if near else _UNKNOWN
+            meant = self.name_of_text(near[0]) if near else _UNKNOWN
             self.refuse(f"columns: no single heading is {shown(text)}", f"{name}:{meant}")
         return int(text) - 1
 
@@ -134,6 +135,17 @@ class Table:
         text = self.headings[column].text
         plain = text and not _BETWEEN_PAIRS.search(text) and text[-1] != "," and text != _UNKNOWN
         return text if plain and self.heading_texts.count(text) == 1 else str(column + 1)
+
+    def name_of_text(self, heading: str) -> str:
+        return self.name_of(self.sheet.headings.index(heading))
+
+    def advise_columns(self, doubt: str, mapping: Mapping[str, str]) -> None:
+        """Warn that a column may hold a field: `doubt` runs up to the field's name."""
+        columns = self.columns_with(mapping)
+        self.report.advise(
+            f"{doubt} {', '.join(mapping)}, send columns={columns}.",
+            Remedy("columns", [columns], None, list(mapping), self.heading_texts),
+        )
 
     def columns_with(self, more: Mapping[str, str]) -> str:
         """The `columns` parameter that says this, and all that the request's own said."""
@@ -169,7 +181,7 @@ class Table:
         given = {name: text for name, text in pairs.items() if text != _UNKNOWN}
         wanted = [name for name in pairs if name not in given]
         quantities = {name: synonyms.quantity for name, synonyms in self.fields.items()}
-        proposals = propose(wanted, given, quantities, self._profiles()) if wanted else []
+        proposals = propose(wanted, given, quantities, self.profiles()) if wanted else []
         picks = islice(product(*(each.choices for each in proposals)), _MOST_CHOICES)
         choices = [
             self.columns_with(given | {name: text for each in pick for name, text in each.items()})
@@ -181,14 +193,29 @@ class Table:
         words = self.columns_with(given | dict.fromkeys(unsure, _UNKNOWN) | sure)
         return words, choices, all(each.is_clear for each in proposals)
 
-    def _profiles(self) -> list[Profile]:
+    def profiles(self, also_named: bool = False) -> list[Profile]:
+        """Of the columns that are not read yet."""
+        taken = self.used if also_named else {*self.used, *self.mapped.values()}
         return [
-            Profile(self.name_of(c), each, self._knows(each.text), *kind_of(self._sample(c)))
+            Profile(c, self.name_of(c), each, self._knows(each.text), *kind_of(self.sample(c)))
             for c, each in self.headings.items()
-            if c not in self.used and c not in self.mapped.values()
+            if c not in taken
         ]
 
-    def _sample(self, column: int) -> Objects:
+    def recognise(self, columns: Mapping[str, int]) -> None:
+        """Take columns for fields by what they hold, and say so. What the user named stands."""
+        news = []
+        for name, column in columns.items():
+            if name not in self.mapped and column not in self.mapped.values():
+                if column not in (c for _, c in self.ranked(name)):
+                    news.append(f"{shown(self.name_of(column))} as {name}")
+                self._recognised[name] = column
+        if news:
+            self.report.warnings.append(
+                f"Read by their values: {', '.join(news)}. If that is wrong, send columns."
+            )
+
+    def sample(self, column: int) -> Objects:
         """Rows from both ends, which show where the times of a series begin and stop."""
         cells = self.sheet.first_cells(column)[:SAMPLE_ROWS]
         if len(self.sheet) > len(cells):
@@ -196,7 +223,7 @@ class Table:
         return cells
 
     def kind_of(self, column: int) -> Kind:
-        return kind_of(self._sample(column))[0]
+        return kind_of(self.sample(column))[0]
 
     def keep(self, rows: Bools) -> None:
         """Go on with these rows only. The others are not faults: they are about something else."""
@@ -221,8 +248,11 @@ class Table:
         """The columns that could hold a field, as (rank, column), the best first."""
         if name in self.mapped:
             return [(-2, column) for column in [self.mapped[name]] if column is not None]
+        if name in self._recognised:
+            return [(-1, self._recognised[name])]
         declared = self.declared(name)
         taken = self.used.union(*map(self.declared, self.source.fields)).difference(declared)
+        taken.update(self._recognised.values())
         ranks = {
             column: -1 if column in declared else self.fields[name].rank(name, heading)
             for column, heading in self.headings.items()
@@ -270,12 +300,8 @@ class Table:
         for text in unread if self.source.name is None else []:
             longer = [key for key in absent if "_" in absent[key] and compact(text).startswith(key)]
             for near in get_close_matches(compact(text), absent, 1, 0.88) or longer[:1]:
-                name = absent[near]
-                columns = self.columns_with({name: self.name_of(self.sheet.headings.index(text))})
-                self.report.advise(
-                    f"{shown(text)} was not read. If it is {name}, send columns={columns}.",
-                    Remedy("columns", [columns], None, [name], self.heading_texts),
-                )
+                mapping = {absent[near]: self.name_of_text(text)}
+                self.advise_columns(f"{shown(text)} was not read. If it is", mapping)
         if self.others:
             self.report.advise(*left_out(self._opened, self.others))
         return self.report

@@ -16,7 +16,7 @@ from fleetbid.readers.cells.headings import Heading
 from fleetbid.readers.cells.numbers import parse_numbers
 from fleetbid.readers.cells.periods import parse_period
 from fleetbid.readers.cells.units import Quantity, words_of
-from fleetbid.readers.cells.words import END
+from fleetbid.readers.cells.words import BOOKKEEPING, END
 
 Kind = Literal["moment", "date", "clock", "hours", "number", "duration", "text"]
 Choice = dict[str, str]
@@ -31,6 +31,7 @@ _ID_WORDS = re.compile("id|no|nr|number|zip|code|year|month|lat|lon|latitude|lon
 class Profile:
     """What the first rows of a column hold."""
 
+    column: int
     name: str
     """How `columns` can name it."""
     heading: Heading
@@ -38,6 +39,10 @@ class Profile:
     """Its heading means something else to the reader."""
     kind: Kind
     values: Floats
+
+    @property
+    def is_bookkeeping(self) -> bool:
+        return bool(re.search(BOOKKEEPING, self.heading.key))
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,9 @@ def _any_of(name: str, profiles: list[Profile]) -> Proposal:
 
 def _events(names: list[str], given: Choice, found: list[Profile]) -> Proposal:
     """Of two times in a row, the earlier is the arrival."""
-    moments = [each for each in found if each.kind == "moment" and not each.is_known][:_MOST_TIMES]
+    moments = [each for each in found if each.kind == "moment" and not each.is_known]
+    events = [each for each in moments if not each.is_bookkeeping]
+    moments = (events if len(events) >= len(names) else moments)[:_MOST_TIMES]
     dates, clocks = ([each for each in found if each.kind == k] for k in ("date", "clock"))
     if f"{names[0]}_date" in given:
         picks = combinations([each.name for each in (*clocks[:_MOST_TIMES], *moments)], len(names))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats
+from fleetbid.core.arrays import Floats, Objects
 from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.readers.cells.numbers import Numbers, parse_numbers
 from fleetbid.readers.cells.units import Quantity, Unit, split_unit
@@ -34,6 +34,35 @@ _USUAL = {
 def read_numbers(table: Table, name: str, column: int, lenient: bool = False) -> Floats:
     """A cell that is no number is a fault of its row, or, if `lenient`, no value."""
     return _converted(table, name, column, *_as_written(table, name, column, lenient))
+
+
+def read_with_measures(table: Table, name: str, column: int) -> tuple[Floats, Objects]:
+    """Power or energy as it is written, and the unit in each cell, if it has one."""
+    values, numbers = _as_written(table, name, column, False)
+    return values, numbers.measures
+
+
+def stated_measure(
+    table: Table, name: str, column: int, written: str | None, values: Floats
+) -> str:
+    """The unit of power or energy that the file names, or else the request. It is never guessed."""
+    options, heading = table.options, shown(table.headings[column].text)
+    given = (options.unit, options.energy_unit, options.power_unit)
+    stated = {split_unit(each)[0].measure for each in given if each}
+    measure = written or (stated.pop() if len(stated) == 1 else None)
+    if measure is None:
+        raise InvalidInputError(
+            f"The unit of {heading} cannot be told: the file names none, and its values are around "
+            f"{_median(values):g}. Send unit as kWh, Wh or MWh if they are energy, or as kW, W or "
+            "MW if they are mean power.",
+            Remedy("unit", ["kWh", "Wh", "MWh", "kW", "W", "MW"]),
+        )
+    warning = f"The file gives {heading} in {written}, so the request's unit was not used."
+    if written and stated and written not in stated and warning not in table.report.warnings:
+        table.report.warnings.append(warning)
+    earlier = table.understood.units.get(name, measure).split(", ")
+    table.understood.units[name] = ", ".join(dict.fromkeys([*earlier, measure]))
+    return measure
 
 
 def read_rise(table: Table, name: str, first: int, last: int) -> Floats:
@@ -177,7 +206,7 @@ def _written_unit(table: Table, name: str, column: int) -> Unit:
         if units:
             found = units.pop()
             return replace(found, currency=unit.currency or found.currency)
-    title = split_unit(table.sheet.title)[0]
+    title = split_unit(table.sheet.title.text)[0]
     if not (title.currency or title.cents) or not title.fits("price"):
         return unit
     return replace(title, currency=unit.currency or title.currency)
@@ -188,7 +217,7 @@ def _one_of(table: Table, name: str, column: int, values: Floats, units: tuple[U
     quantity = table.fields[name].quantity
     written, stated = (unit.name(quantity) for unit in units)
     clash = f"{shown(table.headings[column].text)} says {written}, but the request says {stated}"
-    likely = [unit for unit in units if _is_usual(table, name, values, unit)]
+    likely = [unit for unit in units if is_usual(table, name, values, unit)]
     if len(likely) != 1:
         raise InvalidInputError(f"{clash}. Mend the heading, or leave the parameter out.")
     table.report.warnings.append(
@@ -204,14 +233,14 @@ def _unwritten_unit(table: Table, name: str, column: int, values: Floats, writte
         if table.source.name and (quantity == "price" or name in table.source.fields):
             return ours
         if heading.text.lower() == name:  # Our own name for a price means our own unit.
-            if not _is_usual(table, name, values, ours):
+            if not is_usual(table, name, values, ours):
                 _warn_unusual(table, name, values, ours)
             return ours
         likely = [ours]
         if quantity == "power" and table.understood.units.get("energy_kwh") == "Wh":
             likely.append(Unit("W"))
         for unit in likely:
-            if _is_usual(table, name, values, unit):
+            if is_usual(table, name, values, unit):
                 table.report.warnings.append(
                     f"{shown(heading.text)} names no unit, and was read as {unit.name(quantity)}. "
                     f"If that is wrong, send {_PARAMETERS[quantity][0]}."
@@ -223,7 +252,7 @@ def _unwritten_unit(table: Table, name: str, column: int, values: Floats, writte
     usual = [
         value
         for value, unit in units.items()
-        if name in _USUAL and unit.cents == written.cents and _is_usual(table, name, values, unit)
+        if name in _USUAL and unit.cents == written.cents and is_usual(table, name, values, unit)
     ]
     raise InvalidInputError(
         f"The unit of {shown(heading.text)} cannot be told: its heading does not give it in full, "
@@ -237,10 +266,10 @@ def _median(values: Floats) -> float:
     return float(np.median(sizes)) if len(sizes) else 0.0
 
 
-def _is_usual(table: Table, name: str, values: Floats, unit: Unit) -> bool:
+def is_usual(table: Table, name: str, values: Floats, unit: Unit) -> bool:
     quantity = table.fields[name].quantity
-    if name not in _USUAL:  # Nothing bounds a solar plant's size, so its unit must be stated.
-        return name != "pv_kw"
+    if name not in _USUAL:  # Nothing bounds a plant's or a site's size, unlike a car's.
+        return quantity == "price" or "arrival" in table.fields
     median = _median(values) * (unit.factor(quantity) or 1)
     return median == 0 or _USUAL[name][0] <= median <= _USUAL[name][1]
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fleetbid.core.arrays import Bools, Floats, Objects
 from fleetbid.core.errors import InvalidInputError, Remedy
-from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.model.timegrid import DAY, HOUR
 from fleetbid.readers.cells.dates import Stamps, parse_stamps
 from fleetbid.readers.cells.zones import Moments, is_zone, localise, offset_named, standard_zone
 from fleetbid.readers.report import Report, shown
@@ -145,6 +145,14 @@ def _usual_order(
         return hint
     time, cells = next((t, c) for t, c in zip(times, open_cells, strict=True) if c.any())
     row = int(cells.argmax())
+    fitting = [order for order in (True, False) if _are_consecutive(times, order)]
+    if len(fitting) == 1:
+        table.report.advise(
+            f"{time.text(row)} was read with the {'day' if fitting[0] else 'month'} first, as only "
+            "then do the days follow each other. If that is wrong, send day_first.",
+            _DAY_FIRST,
+        )
+        return fitting[0]
     # In the wrong order, days that follow each other lie a month apart.
     days, months = (np.ptp(wall[~np.isnan(wall)]) for wall in map(time.stamps.wall, (True, False)))
     likelier = None if days == months else str(days < months).lower()
@@ -153,6 +161,16 @@ def _usual_order(
         "and no date in the file tells. Send day_first=true or day_first=false.",
         replace(_DAY_FIRST, suggestion=likelier),
     )
+
+
+def _are_consecutive(times: Sequence[TimeColumn], day_first: bool) -> bool:
+    """A series must run on through midnight. Events need three days, with none or a weekend out."""
+    walls = np.unique(np.concatenate([time.stamps.wall(day_first) for time in times]))
+    walls = walls[~np.isnan(walls)]
+    days = np.diff(np.unique(walls // DAY))
+    if times[0].name in ("time", "end"):
+        return bool((days == 1).all())
+    return len(days) > 1 and bool((days <= 3).all()) and 2 * int((days == 1).sum()) > len(days)
 
 
 def zone_of(table: Table, time: TimeColumn) -> str | None:

@@ -1,0 +1,1 @@
+"""Mean power from the files of utilities, meters and loggers."""

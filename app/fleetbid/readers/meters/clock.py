@@ -1,0 +1,132 @@
+"""When a meter's intervals are. Energy is only power once its interval's length is certain."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from fleetbid.core.arrays import Bools, Floats
+from fleetbid.core.errors import InvalidInputError, Remedy
+from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE, wall_clock
+from fleetbid.readers.cells.durations import parse_durations
+from fleetbid.readers.cells.headings import compact
+from fleetbid.readers.cells.zones import Moments
+from fleetbid.readers.meters.channels import Channel
+from fleetbid.readers.report import shown
+from fleetbid.readers.series.rows import Rows
+from fleetbid.readers.series.spacing import LONGEST, RESOLUTIONS
+
+_STEPS = np.array([MINUTE, *RESOLUTIONS])
+_LONGEST_STATED = 31 * DAY
+_ENDS_IN_TITLE = re.compile(
+    r"(interval|period|hour)[ -]end|end of (the |each )?(interval|period)", re.I
+)
+
+
+def on_the_clock(rows: Rows) -> Rows:
+    """With the lengths that a column gives as `PT15M`, and without a logger's seconds of delay."""
+    table, timing, times = rows.table, rows.timing, rows.times()
+    assert table is not None
+    for column in table.headings.keys() - table.used:
+        if all(cell.startswith("PT") for cell in table.sample(column)):
+            stated = parse_durations(table.cells(table.use("interval_minutes", column)))
+            table.understood.ignored.remove(table.headings[column].text)
+            timing = replace(
+                timing, length=np.where(np.isnan(timing.length), stated, timing.length)
+            )
+    distinct = rows.distinct_times
+    if len(distinct) > 2 and np.isnan(timing.length).all():
+        usual = np.median(np.diff(distinct))
+        step = _STEPS[np.abs(_STEPS - usual).argmin()]
+        # An end may also be written as its interval's last minute.
+        off = distinct - np.round(distinct / step) * step
+        near = (np.abs(off) <= min(step / 10, 30)) | ((off == -MINUTE) & timing.is_end)
+        apart = np.diff(np.round(distinct / step)).min() > 0
+        if off.any() and near.all() and apart and abs(usual - step) <= step / 10:
+            times = np.round(times / step) * step
+            timing = replace(timing, moments=Moments(times, times))
+            rows.report.warnings.append(f"The times were rounded to {step // MINUTE} minutes.")
+    return rows if timing is rows.timing else rows.retimed(timing)
+
+
+def require_side_of_stamps(rows: Rows, name: str, doubt: InvalidInputError | None) -> None:
+    """Meters stamp their intervals' ends as often as the starts, and headings seldom say which."""
+    table = rows.table
+    assert table is not None
+    heading, value = (table.understood.columns.get(field, "") for field in ("time", name))
+    if not rows.timing.is_assumed or (compact(heading), compact(value)) == ("time", compact(name)):
+        return
+    ends, starts = (f"{field}:{table.name_of_text(heading)}" for field in ("end", "time"))
+    times = rows.distinct_times
+    step = np.diff(times).min() if len(times) > 2 else DAY
+    zones = {"UTC" if table.understood.timezone is None else None, table.understood.timezone}
+    clocks = [
+        wall_clock(times[[0, -1]], zone) % DAY for zone in filter(None, {*zones, rows.timezone})
+    ]
+    # A file that begins at midnight on any of its clocks has starts.
+    late = [last for first, last in clocks if first == step] if all(c[0] for c in clocks) else []
+    titled = bool(_ENDS_IN_TITLE.search(table.sheet.title.text))
+    if doubt or titled or (late and step <= HOUR):
+        reason = "the title speaks of ends" if titled else "the first is one step after midnight"
+        raise table.refusal(
+            f"The times under {shown(heading)} may mark the intervals' ends, as {reason}",
+            ends,
+            starts,
+            likeliest=bool(doubt) or titled or 0 in late,
+        )
+    if not any(first == 0 for first, _ in clocks):
+        choice = table.columns_with({"end": table.name_of_text(heading)})
+        rows.report.advise(
+            f"The times under {shown(heading)} were read as the intervals' starts. If they are "
+            f"their ends, send columns={choice}.",
+            Remedy("columns", [choice], None, ["end"], table.heading_texts),
+        )
+
+
+def interval_lengths(rows: Rows, name: str, channel: Channel, alone_s: int | None) -> Floats:
+    """The seconds that each of a channel's values lasts."""
+    report, stated = rows.report, rows.timing.length[channel.rows]
+    if (wrong := (stated <= 0) | (stated > _LONGEST_STATED)).any():
+        report.fault(
+            np.isin(np.arange(report.count), channel.rows[wrong]),
+            "end must be after start, and within 31 days",
+        )
+        report.refuse_faults()
+    if not np.isnan(stated).any():
+        return stated
+    if len(rows.distinct_times) == 1 and alone_s and not channel.is_energy:
+        report.warnings.append(
+            f"Each row was taken to last {alone_s // MINUTE} minutes. "
+            "If that is wrong, give the rows interval_minutes."
+        )
+        return np.where(np.isnan(stated), alone_s, stated)
+    lengths = rows.lengths_of(name, channel.rows)
+    if channel.is_energy:
+        _require_even(rows, channel, lengths, np.isnan(stated))
+    return lengths
+
+
+def _require_even(rows: Rows, channel: Channel, lengths: Floats, assumed: Bools) -> None:
+    """A wrong length leaves a power's value right, but would scale an energy's."""
+    times = rows.times()[channel.rows]
+    gaps = np.diff(times)
+    own = lengths[1:] if rows.timing.is_end else lengths[:-1]
+    open_rows = (assumed[1:] if rows.timing.is_end else assumed[:-1]) & (gaps > 0)
+    uneven = open_rows & (gaps % own > 0) & (gaps < LONGEST)
+    # One stray time would shorten the intervals around it.
+    rare = (own == own.min(initial=np.inf)) & (gaps == own)
+    is_stray = rare.sum() <= 2 and 2 * rare.sum() < (gaps > 0).sum() and len(set(gaps)) > 1
+    known = not assumed.all() or len(rows.distinct_times) > len(np.unique(times)) or rare.any()
+    if uneven.any() or not known or (is_stray and assumed.all() and _has_usual_gap(gaps, own)):
+        at = int((uneven if uneven.any() else rare).argmax()) + 1 if len(gaps) else 0
+        raise InvalidInputError(
+            f"In {rows.report.label(channel.rows[at])}: {shown(channel.heading)} is energy, but "
+            "the times are too few or too uneven to tell how long each interval lasts. Add a "
+            "column of ends, or one called interval_minutes."
+        )
+
+
+def _has_usual_gap(gaps: Floats, lengths: Floats) -> bool:
+    """Whether most rows are equally far apart, and farther than the shortest length."""
+    usual = np.median(gaps[gaps > 0])
+    return bool(usual > lengths.min() and 2 * (gaps == usual).sum() >= (gaps > 0).sum())
