@@ -13,7 +13,7 @@ from fleetbid.core.forecast.buildings import LikeDays
 from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.tariff import Tariff
-from fleetbid.core.model.room import room_kw
+from fleetbid.core.model.headroom import headroom_kw
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.sites import Site, Sites
 from fleetbid.core.model.timegrid import DAY, HOUR, UnevenGrid
@@ -65,7 +65,7 @@ def for_awards(fleet, sites):
     """The cheapest plan's energy, and half of the room up that it leaves."""
     plan = make_schedule(fleet, GRID, cheapest(PRICE, sites), Budget())
     up_kw = plan.slots.by_step(
-        room_kw(plan.slots, plan.power_kw, "up", 0.25).clip(0, plan.power_kw.clip(0))
+        headroom_kw(plan.slots, plan.power_kw, "up", 0.25).clip(0, plan.power_kw.clip(0))
     )
     awards = {"energy": plan.total_kw, "regulation_up": up_kw / 2}
     return awarded(awards, MarketRules("UTC"), GRID, PRICE, {}, sites, None, "awards")
@@ -74,7 +74,7 @@ def for_awards(fleet, sites):
 CASES = {
     "Cheapest, charge-only": (at_least_cost, {}),
     "Cheapest, 30% V2G": (at_least_cost, {"v2g_share": 0.3}),
-    "Cheapest, least power 1.4 kW": (at_least_cost, {"min_charge_kw": 1.4}),
+    "Cheapest, minimum power 1.4 kW": (at_least_cost, {"min_charge_kw": 1.4}),
     "Cheapest, tariffs and demand charges": (at_least_cost, {"fees": True}),
     "Cheapest, a fleet limit that binds": (at_least_cost, {"fleet_kw_a_site": 28}),
     "Nearest to a target": (on_target, {}),

@@ -60,16 +60,16 @@ def test_load_limits_and_sun_reach_their_own_site(idle_api, database):
     grid, warnings = hours_grid(3), []
     sites = Data.as_of_now(database).sites(name, grid.start, grid.end)
     found = connections_on(sites, grid, None, warnings)
-    assert found.room_kw[1:].tolist() == [[7, 1, 0], [21, 22, 23]]
+    assert found.headroom_kw[1:].tolist() == [[7, 1, 0], [21, 22, 23]]
     assert found.low_kw[1:].tolist() == [[-13, -16, -22], [0, 0, 0]]
     assert found.fleet_high_kw == pytest.approx([47, 44, 38])
-    assert found.fees.peak_room_kw[1] == pytest.approx([5, 2, -4])
+    assert found.fees.peak_headroom_kw[1] == pytest.approx([5, 2, -4])
     assert warnings == [
         f"The building of site 'a' alone passes its limit from {iso(T0 + 2 * HOUR)} to "
         f"{iso(T0 + 3 * HOUR)}: 12 kW against 10. Its cars get no power then."
     ]
     earlier = connections_on(before.sites(name, grid.start, grid.end), grid, None, [])
-    assert np.all(earlier.room_kw[1] == 10)
+    assert np.all(earlier.headroom_kw[1] == 10)
 
 
 def test_what_is_kept_between_reads_follows_every_upload(idle_api, database):

@@ -45,7 +45,7 @@ def test_a_long_step_is_held_to_its_worst_quarter_hour():
     limits = StepSeries.from_grid(quarters, [np.nan, np.nan, np.nan, 8, np.nan])
     grid = UnevenGrid.through([T0 + 420, T0 + 900, T0 + 4500], 900)
     sites = laid_out(grid, limit_kw=10, load=load, limits=limits)
-    assert (sites.room_kw[1].tolist(), sites.building_kw[1].tolist()) == ([9, 2], [1, 3])
+    assert (sites.headroom_kw[1].tolist(), sites.building_kw[1].tolist()) == ([9, 2], [1, 3])
 
 
 def test_a_building_is_forecast_from_days_of_its_kind_and_a_replay_reads_none_ahead():

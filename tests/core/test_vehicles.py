@@ -4,10 +4,11 @@ from hypothesis import given
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import InvalidInputError, SolverError, TimeLimitError
-from fleetbid.core.lp.batteries import add_batteries, add_room
 from fleetbid.core.lp.program import Program
+from fleetbid.core.model.headroom import Endurance
 from fleetbid.core.model.slots import plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.portfolio.assets.batteries import add_batteries
 from tests.builders import T0, at, fleet_of, fleets, hours_grid, stay
 
 
@@ -77,7 +78,7 @@ def test_reserve_needs_the_energy_to_sustain_it():
     program.add(program.equations("the limit", 1), batteries.charge)
     up, rows = program.variables(1, cost=-1.0), program.rows("the reserve", (1, 1), high=0.0)
     program.add(rows, up)
-    add_room(program, rows, batteries, "up", sustain_hours=0.25)
+    batteries.add_headroom(program, rows, Endurance("up", 0.25))
     assert program.solve(Budget())[up] == pytest.approx([4])
 
 

@@ -38,7 +38,7 @@ class Dialect:
     def rate(self, power_kw: float, least_kw: float = 0.0) -> float:
         """Whole watts, or tenths of an ampere rounded towards zero, so that no limit is passed.
 
-        But a car that charges is never rounded to under its least power, where it would pause.
+        But a car that charges is never rounded to under its minimum power, where it would pause.
         """
         if self.unit == "W":
             return round(power_kw * 1000)
@@ -61,7 +61,7 @@ class Plug:
     evse_id: int | None = None
     phases: int | None = None
     least_kw: float = 0.0
-    """The least power at which it charges; zero if that is not stated."""
+    """The minimum power at which it charges; zero if that is not stated."""
 
     @property
     def label(self) -> str:

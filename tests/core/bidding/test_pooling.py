@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetbid.core.budget import Budget
-from fleetbid.core.lp.batteries import add_batteries
-from fleetbid.core.lp.pooling import group_sessions, pool_slots
 from fleetbid.core.lp.program import Program
-from fleetbid.core.model.room import room_kw
+from fleetbid.core.model.headroom import headroom_kw
 from fleetbid.core.model.slots import plug_in
+from fleetbid.core.portfolio.aggregate.pools import group_sessions, pool_slots, session_hours
+from fleetbid.core.portfolio.assets.batteries import add_batteries
 from tests.builders import fleet_of, fleets, hours_grid, stay
 
 GRID = hours_grid(8)
@@ -25,7 +25,9 @@ def least_cost(slots, prices):
 
 
 def pooled(fleet, pools):
-    return pool_slots(plug_in(fleet, GRID), group_sessions(fleet, GRID, pools))
+    return pool_slots(
+        plug_in(fleet, GRID), group_sessions(fleet, session_hours(fleet, GRID), pools)
+    )
 
 
 @given(fleets(controls=("none", "adjust")), st.integers(1, 4), st.integers(0, 99))
@@ -52,4 +54,4 @@ def test_a_full_car_lends_its_pool_neither_time_nor_power():
     pool = pool_slots(plug_in(fleet, GRID, np.array([30.0, 0])), np.zeros(2, int))
     assert pool.low_kwh[:3] == pytest.approx([10, 20, 20])
     for side in ("up", "down"):
-        assert room_kw(pool, pool.baseline_kw, side, 0.25) == pytest.approx(0)
+        assert headroom_kw(pool, pool.baseline_kw, side, 0.25) == pytest.approx(0)

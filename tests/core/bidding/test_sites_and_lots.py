@@ -14,13 +14,13 @@ from fleetbid.core.bidding.by_site import site_outlook
 from fleetbid.core.bidding.expected import on_arrival_cost
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, PriceScenario
 from fleetbid.core.budget import Budget
-from fleetbid.core.lp.site_rows import OWN_ROWS, share_out
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.sites import Site, Sites
 from fleetbid.core.model.slots import plug_in
+from fleetbid.core.portfolio.aggregate.site_rows import OWN_ROWS, share_out
 from tests.builders import fleet_of, fleets, hours_grid, prices_on, stay
 
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError
-from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.model.slots import plug_in
+from fleetbid.core.portfolio.assets.batteries import add_batteries
 from tests.builders import fleet_of, stays
 
 NOISE = 2e-4
@@ -40,7 +40,7 @@ def plain_cost(fleet, grid, price, limit_kw, solver="simplex"):
 
 @st.composite
 def real_fleets(draw, most=5):
-    """With on/off cars and least powers too."""
+    """With on/off cars and minimum powers too."""
     rows = draw(
         st.lists(stays(controls=("none", "delay", "adjust", "v2g")), min_size=1, max_size=most)
     )

@@ -4,14 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetbid.core.budget import Budget
-from fleetbid.core.lp.batteries import add_batteries
-from fleetbid.core.lp.delivery import DeliveryTerms, add_delivery, shortfalls_kw
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.products import RESERVES, ReserveProduct
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.connections import Connections
-from fleetbid.core.model.room import SIDES, room_kw
+from fleetbid.core.model.headroom import SIDES, headroom_kw
 from fleetbid.core.model.slots import plug_in
+from fleetbid.core.portfolio.assets.batteries import add_batteries
+from fleetbid.core.portfolio.evaluate import for_any_time, shortfalls_kw
+from fleetbid.core.portfolio.model import DeliveryTerms, add_delivery
 from fleetbid.core.scheduling.objective import awarded
 from fleetbid.core.scheduling.schedule import best_awards, make_schedule
 from tests.builders import fleet_of, fleets, hours_grid, stay
@@ -89,7 +90,9 @@ def test_the_reserve_counted_is_the_reserve_that_the_plan_leaves(fleet, side, su
     for variables, cost in [*delivery.costs, (batteries.discharge, 30.0)]:
         program.add_cost(variables, cost)
     solution = program.solve(Budget())
-    left = slots.by_step(room_kw(slots, batteries.power_kw(solution), side, sustain_minutes / 60))
+    left = slots.by_step(
+        headroom_kw(slots, batteries.power_kw(solution), side, sustain_minutes / 60)
+    )
     assert 200 - solution[delivery.short[product]] == pytest.approx(left, abs=1e-5)
 
 
@@ -99,13 +102,13 @@ def test_a_discharging_car_has_the_room_down_that_does_not_overfill_it():
         0, 3, capacity_kwh=50, soc_arrival=0.8, soc_target=0.8, max_discharge_kw=10, efficiency=0.9
     )
     slots = plug_in(fleet_of(car), hours_grid(3))
-    assert room_kw(slots, np.array([-4.0, 0, 0]), "down", 1.0)[0] == pytest.approx(4.0)
+    assert headroom_kw(slots, np.array([-4.0, 0, 0]), "down", 1.0)[0] == pytest.approx(4.0)
 
 
 def test_scarce_room_goes_to_the_reserves_that_pay_most_for_it():
     reserves = {"a": ReserveProduct("", 1, 0.2), "b": ReserveProduct("", 0.2, 1)}
     room, sold = arrays({"up": [4], "down": [100]}), arrays({"a": [10], "b": [10]})
-    short = shortfalls_kw(room, sold, reserves, arrays({"a": [30], "b": [10]}))
+    short = shortfalls_kw(for_any_time(room), sold, reserves, arrays({"a": [30], "b": [10]}))
     assert (short["a"][0], short["b"][0]) == pytest.approx((8, 0))
 
 

@@ -12,7 +12,7 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.flexibility.fleet import fleet_flexibility
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.chargers import connect
-from fleetbid.core.model.room import room_kw
+from fleetbid.core.model.headroom import headroom_kw
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.scheduling import relaxation, repair
 from fleetbid.core.scheduling.objective import awarded, cheapest, nearest
@@ -138,7 +138,7 @@ def test_a_fleet_planned_in_parts_delivers_awards_that_it_can(monkeypatch):
     fleet, price = sample_fleet(60, DAY, v2g_share=0.3), sample_prices(DAY)
     witness = make_schedule(fleet, DAY, cheapest(price * 0, 70), Budget())
     slots = witness.slots
-    up_kw = 0.7 * slots.by_step(room_kw(slots, witness.power_kw, "up", 1.0))
+    up_kw = 0.7 * slots.by_step(headroom_kw(slots, witness.power_kw, "up", 1.0))
     awards, rules = (
         {"energy": witness.total_kw, "regulation_up": up_kw},
         MarketRules("UTC", sustain_minutes=60),

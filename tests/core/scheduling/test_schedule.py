@@ -114,7 +114,7 @@ def test_an_on_off_car_is_at_full_power_until_it_is_done():
     assert plan([car], at_prices(20, 90, 10))[1] == [[10, 0, 4]]
 
 
-def test_a_need_under_the_least_power_is_reported_and_not_overfilled():
+def test_a_need_under_the_minimum_power_is_reported_and_not_overfilled():
     schedule, power = plan([stay(0, 2, energy_kwh=2, min_charge_kw=4)], at_prices(20, 10))
     assert (power, schedule.shortfall_kwh.tolist()) == ([[0, 0]], [2])
 

@@ -11,8 +11,8 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.flexibility.fleet import fleet_flexibility
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.chargers import managed_baseline
-from fleetbid.core.model.room import room_kw
-from fleetbid.core.scheduling import portfolio as by_site
+from fleetbid.core.model.headroom import headroom_kw
+from fleetbid.core.scheduling import many_sites as by_site
 from fleetbid.core.scheduling import relaxation
 from fleetbid.core.scheduling.objective import awarded, cheapest, nearest
 from fleetbid.core.scheduling.schedule import make_schedule
@@ -88,7 +88,7 @@ def test_every_site_keeps_its_limits_under_a_full_call(
     for side, free, panels in zip(
         ("up", "down"), spare, (portfolio.table("sun") - sun, sun), strict=True
     ):
-        cars = objective.by_site(slots, room_kw(slots, schedule.power_kw, side, 0.25))[1:]
+        cars = objective.by_site(slots, headroom_kw(slots, schedule.power_kw, side, 0.25))[1:]
         assert free.min() >= -10 * NOISE
         assert (held <= np.minimum(cars + panels, free[:-1]).sum(axis=0) + 10 * NOISE).all()
         assert (held <= free[-1] + 10 * NOISE).all()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fleetbid.core.budget import Budget
-from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.portfolio.assets.batteries import add_batteries
 from fleetbid.core.swapping.envelope import envelope
 from fleetbid.core.swapping.planner import plan_station, shortfalls
 from fleetbid.core.swapping.portfolio import as_batteries, baseline_plan, share_out, side_by_side

@@ -204,7 +204,7 @@ def test_a_live_profile_goes_on_charging_when_it_is_not_renewed(version, transac
 
 
 @given(st.integers(0, 2**32), st.integers(1, 4), st.integers(4, 12))
-def test_fewer_periods_keep_each_cars_energy_and_least_power_and_the_site(seed, cars, most):
+def test_fewer_periods_keep_each_cars_energy_and_minimum_power_and_the_site(seed, cars, most):
     """Half the sites are full throughout, so that no car can move alone."""
     random, edges = np.random.default_rng(seed), np.arange(25) * 60
     power_kw = random.choice([0, 0, 5, 8, 11.0], (cars, 24))

@@ -29,13 +29,14 @@ from fleetbid.core.dispatch.situation import (
 from fleetbid.core.dispatch.step import TIME_LIMIT_S, dispatch
 from fleetbid.core.forecast.departures import accepted_risk
 from fleetbid.core.market.awards import Awarded
-from fleetbid.core.market.products import Product, sustain_hours
+from fleetbid.core.market.products import Product, Reserves
 from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.headroom import SIDES
 from fleetbid.core.model.physics import gain_kwh, metered
-from fleetbid.core.model.room import SIDES, Side, room_kw
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import Slots, plug_in
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.portfolio.evaluate import Headroom, own_headroom
 
 AUCTION_S = 2 * HOUR
 """Our choice: awards and day-ahead prices are known this long after the gate."""
@@ -47,7 +48,7 @@ class LiveDay:
 
     slots: Slots
     power_kw: Floats
-    room_kw: Mapping[Side, Floats]
+    headroom_kw: Headroom
     solar_kw: Floats
     """By site and step: the most that was to be used."""
     safe_plans: int
@@ -130,14 +131,11 @@ class LiveOperator:
             self._last_kw[near[car]] = orders.setpoint_kw
             solar_kw[:, step] = orders.solar_kw
             safe_plans += orders.is_safe_plan
-        reserves = [rules.reserve(product) for product in awards if product != "energy"]
-        room = {
-            side: np.minimum(
-                share_kw, room_kw(slots, power_kw, side, sustain_hours(reserves, side))
-            )
-            for side, share_kw in zip(SIDES, (up_kw, down_kw), strict=True)
-        }
-        return LiveDay(slots, power_kw, room, solar_kw, safe_plans)
+        reserves: Reserves = {p: rules.reserve(p) for p in awards if p != "energy"}
+        shares = dict(zip(SIDES, (up_kw, down_kw), strict=True))
+        own_kw = own_headroom(slots, power_kw, reserves)
+        headroom = {need: np.minimum(shares[need.side], kw) for need, kw in own_kw.items()}
+        return LiveDay(slots, power_kw, headroom, solar_kw, safe_plans)
 
 
 def _as_told(cars: Fleet, level_kwh: Floats, full_kwh: Floats, last_kw: Floats) -> Plugged:

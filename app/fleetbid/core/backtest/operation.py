@@ -13,19 +13,19 @@ from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.stations import StationsPart
 from fleetbid.core.forecast.sites import connections_on
-from fleetbid.core.lp.delivery import shortfalls_kw
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import Awards, wear_cost
 from fleetbid.core.model.chargers import managed_baseline
 from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.headroom import SIDES, Side
 from fleetbid.core.model.physics import gain_kwh
-from fleetbid.core.model.room import SIDES, Side, carried_kw
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.portfolio.evaluate import fleet_headroom, shortfalls_kw
+from fleetbid.core.scheduling.many_sites import Planned
 from fleetbid.core.scheduling.objective import Priority, awarded
-from fleetbid.core.scheduling.portfolio import Planned
 from fleetbid.core.scheduling.schedule import best_awards, make_schedule
 from fleetbid.core.tolerances import NEGLIGIBLE
 
@@ -97,26 +97,23 @@ class Operation:
         near, cars = self._begin(grid)
         rules, left, stations = self.inputs.rules, won, None
         reserves = {product: rules.reserve(product) for product in actuals.pay}
-        room: dict[Side, Floats] = dict.fromkeys(SIDES, np.zeros(grid.steps))
+        headroom: dict[Side, Floats] = dict.fromkeys(SIDES, np.zeros(grid.steps))
         if actuals.stations is not None:
             stations = self._plan_stations(actuals, cars, won, budget)
         if stations is not None:
-            room = {s: kw[: grid.steps] for s, kw in stations.room_kw(reserves.values()).items()}
+            headroom = {s: kw[: grid.steps] for s, kw in stations.headroom_kw(reserves).items()}
             power_kw = stations.slots.by_step(stations.power_kw)[: grid.steps]
-            left = StationsPart(grid, power_kw, room).left_of(won, rules)
+            left = StationsPart(grid, power_kw, headroom).left_of(won, rules)
         day = self._live.run_day(actuals.day, grid, near, cars, self._sites, left, budget)
         self.safe_plans += day.safe_plans
         slots, sites = day.slots, connections_on(self._sites, grid, None, [])
         cars_kw = sites.by_site(slots.site, slots.step, day.power_kw)
         used_kw = cars_kw - net_load_kw(cars_kw, sites, day.solar_kw)
-        load_kw = (cars_kw - used_kw).sum(axis=0)
-        most_kw = {"up": load_kw - sites.fleet_low_kw, "down": sites.fleet_high_kw - load_kw}
-        for side in SIDES:
-            own_kw = sites.by_site(slots.site, slots.step, day.room_kw[side])
-            carried = carried_kw(sites, own_kw, cars_kw, used_kw, side).clip(0).sum(axis=0)
-            room[side] = room[side] + np.minimum(carried, most_kw[side]).clip(0)
+        own = {n: sites.by_site(slots.site, slots.step, kw) for n, kw in day.headroom_kw.items()}
+        held = fleet_headroom(sites, own, cars_kw, used_kw)
         awards = {product: own.mean_kw(grid) for product, own in won.items()}
-        short = shortfalls_kw(room, awards, reserves, actuals.prices.pay)
+        held = {need: kw + headroom[need.side] for need, kw in held.items()}
+        short = shortfalls_kw(held, awards, reserves, actuals.prices.pay)
         return self._close(
             actuals, near, slots, day.power_kw, day.solar_kw, awards, short, stations
         )

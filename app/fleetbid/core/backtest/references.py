@@ -15,7 +15,7 @@ from fleetbid.core.market.curves import Curve, make_curve
 from fleetbid.core.market.products import Product
 from fleetbid.core.model.chargers import managed_baseline
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.room import SIDES
+from fleetbid.core.model.headroom import SIDES
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 
 WEEKS = 4

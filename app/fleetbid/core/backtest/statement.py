@@ -28,17 +28,17 @@ from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError
 from fleetbid.core.forecast.sites import connections_on
-from fleetbid.core.lp.delivery import shortfalls_kw
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.room import Side
+from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, iso
+from fleetbid.core.portfolio.evaluate import for_any_time, shortfalls_kw
 from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF, TINY
 
 _METERS_AGREE = 0.005
@@ -203,7 +203,7 @@ def _reserves(
             f"No dispatch is on record for {unknown} steps, whose reserves are taken as held."
         )
     room = {side: np.where(np.isnan(kw), np.inf, kw) for side, kw in room.items()}
-    return awards, shortfalls_kw(room, awards, reserves, actuals.prices.pay)
+    return awards, shortfalls_kw(for_any_time(room), awards, reserves, actuals.prices.pay)
 
 
 def saving_shares(

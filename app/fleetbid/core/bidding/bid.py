@@ -9,14 +9,17 @@ from fleetbid.core.bidding.fleet_size import too_small
 from fleetbid.core.bidding.gates import Sold, hold_awards, sold_at_gate, with_held_reserves
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
 from fleetbid.core.bidding.lots import in_coarse_lots
-from fleetbid.core.bidding.problem import Bid, BidProblem, ScenarioOutcome
+from fleetbid.core.bidding.problem import Bid, BidProblem, Safety, ScenarioOutcome
 from fleetbid.core.bidding.products import choose_products, priced_products
-from fleetbid.core.bidding.promises import spare_room
 from fleetbid.core.bidding.published.bid import published_bid
-from fleetbid.core.bidding.rehearsal import on_unseen_days, size_reserves
+from fleetbid.core.bidding.safety import (
+    measure_safety,
+    on_unseen_days,
+    safety_warnings,
+    with_safety,
+)
 from fleetbid.core.bidding.scenarios.connections import with_sites
 from fleetbid.core.bidding.scenarios.framing import (
-    EVEN_FLEET_SESSIONS,
     LEAD_IN_HOURS,
     SCENARIOS,
     frame_problem,
@@ -26,7 +29,6 @@ from fleetbid.core.bidding.scenarios.price_paths import price_errors
 from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
 from fleetbid.core.bidding.solve import ChosenCurves, choose_curves, value_curves
 from fleetbid.core.bidding.steps import forecast_breaks, given_breaks
-from fleetbid.core.bidding.trimming import keep_available, trim_reserves
 from fleetbid.core.bidding.warnings import bid_warnings
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import InvalidInputError, MissingDataError
@@ -77,34 +79,23 @@ def _default_bid(
     warnings: list[str] = []
     problem = _problem(known, inputs, options, sold, budget, warnings)
     budget.progress(0.3)
-    chosen = choose_curves(problem, options.risk, budget)
+    chosen = choose_curves(problem, options.risk, budget, in_lots=False)
+    safety: tuple[Safety, ...] = ()
+    if reserves := [product for product in problem.offered if product != "energy"]:
+        tried, limit = on_unseen_days(problem), options.risk.max_shortfall
+        outcomes = _outcomes(tried, chosen, budget.part(0.5, 0.7))
+        safety = tuple(measure_safety(tried, outcomes, product, limit) for product in reserves)
+    if in_coarse_lots(problem):
+        # A lot cannot be scaled afterwards, so the factors go into the choice of lots.
+        careful = replace(problem, safety={one.product: one.factor for one in safety})
+        chosen = choose_curves(careful, options.risk, budget)
+    else:
+        chosen = replace(chosen, curves=with_safety(problem, chosen.curves, safety))
     if not chosen.optimal:
         warnings.append("The time limit was reached. These are the best curves found by then.")
-    calibration = None
-    if problem.unseen and _needs_rehearsal(known, problem):
-        unseen = on_unseen_days(problem)
-        tried = _outcomes(unseen, chosen, budget.part(0.6, 0.8))
-        limit = options.risk.max_shortfall
-        sized, calibration = size_reserves(unseen, chosen.curves, tried, limit, warnings)
-        chosen = replace(chosen, curves=keep_available(unseen, sized, tried))
-    outcomes = _outcomes(problem, chosen, budget.part(0.8, 0.9))
-    trimmed = trim_reserves(problem, chosen.curves, outcomes, options.risk.max_shortfall)
-    if trimmed != chosen.curves:
-        chosen = replace(chosen, curves=trimmed)
-        outcomes = _outcomes(problem, chosen, budget.part(0.9, 1.0))
-    bid = Bid(chosen.curves, known.basis, problem, outcomes, tuple(warnings))
-    errors = price_errors(known, options, problem.offered)
-    return replace(bid, calibration=calibration, price_errors=errors)
-
-
-def _needs_rehearsal(known: Known, problem: BidProblem) -> bool:
-    """A large fleet keeps its promise by its spare room alone, and a cut would only cost pay."""
-    return (
-        len(known.fleet) < EVEN_FLEET_SESSIONS
-        or not known.fleet.stated.all()
-        or bool(in_coarse_lots(problem))
-        or any(known.rules.reserve(product).min_availability for product in problem.reserves)
-    )
+    outcomes = _outcomes(problem, chosen, budget.part(0.8, 1.0))
+    bid = Bid(chosen.curves, known.basis, problem, outcomes, (*warnings, *safety_warnings(safety)))
+    return replace(bid, safety=safety, price_errors=price_errors(known, options, problem.offered))
 
 
 def _problem(
@@ -125,7 +116,6 @@ def _problem(
     start = known.rules.intervals(known.day).start
     evening = sold.any_during(start - LEAD_IN_HOURS * HOUR, start)
     problem = frame_problem(known, inputs, options, products, made, warnings, evening)
-    problem = replace(problem, spare_room=spare_room(known.fleet, problem.scenarios))
     if not options.price_scenarios:
         problem = replace(problem, scenarios=pair_evenly(problem, problem.scenarios))
     if options.reduction or options.scenarios:

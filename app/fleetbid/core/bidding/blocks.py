@@ -11,7 +11,7 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.problem import BidProblem, PricePath
 from fleetbid.core.market.products import Product
-from fleetbid.core.model.room import Side
+from fleetbid.core.model.headroom import Side
 from fleetbid.core.tolerances import SOLVER_NOISE
 
 _SMOOTHING = 0.15
@@ -38,7 +38,7 @@ def with_own_offers(problem: BidProblem, exact: bool) -> BidProblem:
 
     Each curve clears on its own price. If two on one side had steps, both could win their top step
     at once though no scenario shows it. So a cleared curve beside such an offer is flat, and a
-    second offer on a side has its room kept whether or not it wins.
+    second offer on a side has its headroom kept whether or not it wins.
     """
     rules, breaks = problem.rules, dict(problem.breaks)
     as_bid: list[Product] = [

@@ -1,9 +1,9 @@
 """A bid's expected power and saving, site by site.
 
 A site's saving is what moving its load saves at day-ahead prices and in its own grid fees, and the
-reserves' net pay in proportion to the room that its cars hold. What is left of the fleet's saving,
-such as deviations and wear, is shared by energy. So the sites' savings add up to the fleet's,
-unless there are stations, which keep their own part.
+reserves' net pay in proportion to the headroom that its cars hold. What is left of the fleet's
+saving, such as deviations and wear, is shared by energy. So the sites' savings add up to the
+fleet's, unless there are stations, which keep their own part.
 """
 
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.expected import on_arrival_cost
 from fleetbid.core.bidding.problem import Bid, RowOutcome
-from fleetbid.core.lp.site_rows import AtSites, SiteRows, fill
 from fleetbid.core.market.grid_fees import grid_bill
 from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.portfolio.aggregate.site_rows import AtSites, SiteRows, fill
 from fleetbid.core.tolerances import TINY
 
 
@@ -58,7 +58,7 @@ def site_outlook(bid: Bid) -> SiteOutlook:
 
 
 def _at_each_site(rows: SiteRows, at: AtSites, planned: RowOutcome) -> tuple[Floats, Floats]:
-    """Load and room by site and step. A shared row's are split by need, within the limits."""
+    """Load and headroom by site and step. A shared row's are split by need, within the limits."""
     row, (count, steps) = rows.row.clip(0), at.charge_kw.shape
 
     def split(by_row: Floats, by_site: Floats) -> Floats:
@@ -79,7 +79,7 @@ def _at_each_site(rows: SiteRows, at: AtSites, planned: RowOutcome) -> tuple[Flo
         draws = rows.shared[:, None] & (planned.cars_kw[row] >= 0)
         cars_kw = np.where(draws, drawn.reshape(count, steps), cars_kw)
     load_kw = cars_kw - split(planned.solar_kw, at.sites.solar_kw)
-    room_kw = split(planned.room_kw, at.charge_kw + at.discharge_kw)
+    room_kw = split(planned.headroom_kw, at.charge_kw + at.discharge_kw)
     # How much of a shared row's sun each site curtails is not planned: it is what its limits ask.
     return load_kw.clip(at.sites.low_kw, at.sites.high_kw), room_kw
 

@@ -36,7 +36,8 @@ def shortfall_share(bid: Bid) -> float:
     The scenarios flatter curves that were fitted to them, so it is at least that of unseen days.
     """
     sold, short = (float((bid.problem.weights @ kw).sum()) for kw in _reserve_kw(bid))
-    unseen = bid.calibration.shortfall if bid.calibration else 0.0
+    kept_kwh = np.array([one.factor * one.sold_kwh for one in bid.safety])
+    unseen = float(kept_kwh @ [one.shortfall for one in bid.safety] / (kept_kwh.sum() or 1.0))
     return max(short / sold, unseen) if sold else 0.0
 
 

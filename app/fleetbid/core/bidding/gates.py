@@ -129,7 +129,7 @@ def hold_awards(
         if (np.isnan(price) & np.isnan(held[product].price) & (held[product].kw > 0)).any():
             warnings.append(
                 f"The awards of {product} have no price, and there is no {CLEARING_PRICE[product]} "
-                "to forecast it from. Their room is kept, but expected_cost leaves out their pay."
+                "to forecast it from. They are held, but expected_cost leaves out their pay."
             )
         published[product] = np.nan_to_num(price)
         published_pay[product] = problem.rules.share_paid(product) * published[product]

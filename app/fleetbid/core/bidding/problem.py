@@ -10,14 +10,15 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.forecast.known import Basis
-from fleetbid.core.lp.site_rows import AtSites, SiteRows
 from fleetbid.core.market.curves import Curve
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
-from fleetbid.core.market.settlement import SettlementPrices
+from fleetbid.core.market.settlement import SettlementPrices, forfeit
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid
+from fleetbid.core.portfolio.aggregate.site_rows import AtSites, SiteRows
+from fleetbid.core.portfolio.costs import Priorities
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Scenario:
     """A row for each value of `cars.site`. None is one site with no limit."""
     at_sites: AtSites | None = None
     """For results, if the fleet has named sites."""
+    crowded_kwh: float = 0.0
+    """What they miss by their shares of small sites."""
 
     @property
     def connections(self) -> Connections:
@@ -91,14 +94,16 @@ class BidProblem:
     """The most that the real cars ever could feed and draw. A scaled scenario may show more."""
     sees_real_time: bool = False
     """Whether deviations are planned knowing the real-time price."""
-    spare_room: float = 0.0
-    """The share by which the room planned for must exceed what the reserves take."""
+    safety: Mapping[Product, float] = field(default_factory=dict)
+    """The share of a reserve's headroom that may be sold, where lots must be chosen with it."""
+    unserved_per_mwh: float = 0.0
+    """What a MWh costs that a driver leaves without."""
     held: Mapping[Product, Held] = field(default_factory=dict)
     counted_as_won: frozenset[Product] = frozenset()
-    """Reserves whose room is kept for their top step, whatever the price."""
+    """Reserves whose headroom is kept for their top step, whatever the price."""
     site_rows: SiteRows | None = None
     unseen: tuple[Scenario, ...] = ()
-    """Further days of the fleet, for `rehearsal`. The curves are not fitted to them."""
+    """Further days of the fleet, for `safety`. The curves are not fitted to them."""
 
     @property
     def weights(self) -> Floats:
@@ -113,6 +118,23 @@ class BidProblem:
     def offered(self) -> tuple[Product, ...]:
         """The products that get curves: those whose gate is still open."""
         return tuple(p for p in self.products if np.isnan(self.held_kw(p)[self.in_day]).any())
+
+    @cached_property
+    def priorities(self) -> Priorities:
+        """One table for all scenarios. A reserve is not yet sold, so it is still left to money."""
+        rules, paths = self.rules, [scenario.prices for scenario in self.scenarios]
+        reserves = [rules.reserve(product) for product in self.reserves]
+        price = np.array([[path.clearing["energy"], path.real_time] for path in paths])
+        lost = [forfeit(rules, path.pay[p]).max() for path in paths for p in self.reserves]
+        firm = self.held or any(reserve.min_availability for reserve in reserves)
+        return Priorities.of(
+            price if self.sees_real_time else price[:, 0],
+            rules.fee_per_mwh(price[:, 1]),
+            self.scenarios[0].connections,
+            self.grid.step_hours,
+            reserves,
+            None if firm else max(lost, default=0.0),
+        )
 
     def held_kw(self, product: Product) -> Floats:
         return self.held[product].kw if product in self.held else np.full(self.grid.steps, np.nan)
@@ -185,7 +207,7 @@ class RowOutcome(NamedTuple):
     cars_kw: Floats
     solar_kw: Floats
     """In use."""
-    room_kw: Floats
+    headroom_kw: Floats
     """What the cars hold for reserves, both sides together."""
 
 
@@ -194,7 +216,7 @@ class ScenarioOutcome:
     """What curves come to in one scenario. Series are by interval of the day."""
 
     cost: Mapping[str, float]
-    """The bill's parts, grid fees and `wear`, for the day's own intervals; negative is income."""
+    """Of the day's own intervals: the bill's parts, grid fees, `wear` and `unserved`."""
     objective: float
     """The cost of all planned steps, with the penalties for missed targets and the cap."""
     awards_kw: Mapping[Product, Floats]
@@ -226,14 +248,20 @@ class TooSmall:
 
 
 @dataclass(frozen=True)
-class Calibration:
-    """How the reserve curves did on the unseen days. All but `days` are shares of what is sold."""
+class Safety:
+    """One reserve's safety factor, and how its curves did on the days that it was measured on."""
 
+    product: Product
+    factor: float
+    """The share of the best offers that is kept."""
     days: int
+    """Zero if the fleet is not forecast, so that the bid's own scenarios stood in."""
+    sold_kwh: float
+    """Expected, before the factor."""
     fitted_shortfall: float
-    """Before they were cut back."""
+    """The share of that which was missing."""
     shortfall: float
-    share_kept: float
+    """With the factor."""
 
 
 @dataclass(frozen=True)
@@ -260,7 +288,7 @@ class Bid:
     too_small: tuple[TooSmall, ...] = ()
     stated_worth: float | None = None
     """How much less the day would cost if every driver stated a departure and a need."""
-    calibration: Calibration | None = None
+    safety: tuple[Safety, ...] = ()
     price_errors: tuple[PriceError, ...] = ()
 
     @property

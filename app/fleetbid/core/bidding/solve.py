@@ -4,9 +4,9 @@ The variables are those of `quantities`, and `recourse` delivers what they win i
 
     minimise  (1 - cvar_weight) x mean cost + cvar_weight x mean cost of the worst scenarios
 
-within the limits of `promises`. The prices at which a curve may step are fixed beforehand, so the
-whole bid is one linear program, which `lots` takes on from there if the market's lots are large.
-The tail's mean is in the linear form of Rockafellar and Uryasev (2000).
+within the limits of `commitments`. The prices at which a curve may step are fixed beforehand, so
+the whole bid is one linear program, which `lots` takes on from there if the market's lots are
+large. The tail's mean is in the linear form of Rockafellar and Uryasev (2000).
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,10 +15,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fleetbid.core.arrays import Floats
+from fleetbid.core.bidding.commitments import keep_commitments, limit_shortfall
 from fleetbid.core.bidding.inputs import Risk
 from fleetbid.core.bidding.lots import in_coarse_lots, solve_in_lots
 from fleetbid.core.bidding.problem import BidProblem, Scenario, ScenarioOutcome
-from fleetbid.core.bidding.promises import keep_promises, limit_shortfall
 from fleetbid.core.bidding.quantities import Quantities, add_quantities, fit_top_steps
 from fleetbid.core.bidding.recourse import Recourse, add_recourse, read_outcome
 from fleetbid.core.budget import Budget
@@ -26,7 +26,7 @@ from fleetbid.core.lp.backends import Solution
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.curves import Curve
 from fleetbid.core.market.prices import KW_PER_MW
-from fleetbid.core.market.products import FIRM_PER_MWH, Product
+from fleetbid.core.market.products import Product
 from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
 
 # Keeps the scenarios outside the tail in the objective when all the weight is on the tail.
@@ -85,7 +85,7 @@ def _solve(
             recourses[-1].costs.extend(quantities[product].unpaid(scenario))
     _add_objective(program, recourses, problem.weights, risk)
     limit_shortfall(program, problem, recourses, risk.max_shortfall, soft=bool(coarse))
-    keep_promises(program, problem, recourses)
+    keep_commitments(program, problem, recourses)
     if coarse:
         return (
             quantities,
@@ -142,10 +142,9 @@ def value_curves(
     _add_objective(program, [recourse], np.ones(1), Risk())
     for product, short in recourse.delivery.short.items():
         unpriced = (problem.held_kw(product) > 0) & (scenario.prices.pay[product] <= 0)
-        least_forfeit = np.where(
-            unpriced, FIRM_PER_MWH, problem.rules.reserve(product).least_forfeit
-        )
-        program.add_cost(short, least_forfeit * problem.grid.step_hours / KW_PER_MW)
+        firm = unpriced | bool(problem.rules.reserve(product).min_availability)
+        money = problem.grid.step_hours / KW_PER_MW
+        program.add_cost(short, firm * problem.priorities.reserves * money)
     return read_outcome(recourse, program.solve(budget))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.problem import BidProblem
 from fleetbid.core.market.products import Product
-from fleetbid.core.model.room import Side
+from fleetbid.core.model.headroom import Side
 from fleetbid.core.tolerances import ROUNDOFF
 
 # The figures below are our own choices.

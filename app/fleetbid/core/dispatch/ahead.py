@@ -1,16 +1,16 @@
-"""The plan ahead: the program of `lp.delivery`, for pools of the cars present and still expected.
+"""The plan ahead: `portfolio.model` for pools of the cars present and still expected.
 
 Only its first step is carried out, and the next call plans again. To the program's costs come:
 
     wear, and what drivers miss                     as in any schedule
     what a held-back car lacks as it leaves         at the price of unserved energy
     less the mean price of what is left at the end  which need not be bought after it
-    a margin of room beyond the reserves sold       since fewer cars may come than expected
+    a margin of headroom beyond the reserves sold       since fewer cars may come than expected
     any change from the last setpoints              so that equal plans do not take turns
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.cars import Cars
 from fleetbid.core.dispatch.horizon import Horizon
 from fleetbid.core.dispatch.pools import Pools, make_pools
-from fleetbid.core.errors import SolverError
-from fleetbid.core.lp.batteries import add_batteries
-from fleetbid.core.lp.delivery import add_delivery, discharge_cost
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.settlement import Awards
@@ -29,14 +26,17 @@ from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import one_way
 from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.portfolio.assets.batteries import add_batteries, missed_energy
+from fleetbid.core.portfolio.costs import discharge_cost
+from fleetbid.core.portfolio.evaluate import claimed_kw
+from fleetbid.core.portfolio.model import add_delivery, fixed_awards
 from fleetbid.core.tolerances import TINY
 
 # The figures below are our own choices.
 _MARGIN, _MARGIN_WORTH = 0.25, 0.15
-"""The margin as a share of the room sold, and its price as a share of the forfeit."""
+"""The margin as a share of the headroom sold, and its price as a share of the forfeit."""
 _CHANGE_SHARE, _WAITING_SHARE = 0.002, 0.0002
 """Of the mean price: for each kWh changed, and for each kWh and hour that it waits."""
-_MISSED_PER_PRICE = 100.0
 
 
 @dataclass(frozen=True)
@@ -65,24 +65,16 @@ def plan_ahead(
     pools, program = make_pools(cars, to_come, each_site, grid), Program()
     slots, sites, pool, count = pools.slots, pools.sites, pools.of_car, pools.present
     scale = max(float(np.abs(horizon.price).mean()), 1.0)
-    dear = _MISSED_PER_PRICE * max([scale, *(float(f.max()) for f in terms.forfeit.values())])
     missed = None
     if sites.has_import_limit:
         # A car that is here comes before one that may come.
-        each = program.variables(
-            slots.batteries, cost=np.where(np.arange(slots.batteries) < count, dear, dear / 20)
-        )
-        missed = each[slots.battery]
+        here = np.where(slots.battery[slots.opens] < count, 2.0, 1.0)
+        missed = missed_energy(program, slots, here * horizon.priorities.drivers)
     batteries = add_batteries(program, slots, missed)
-    sold: Awards = {"energy": np.nan_to_num(horizon.energy_kw), **horizon.reserves_kw}
-    awards = {product: program.variables(grid.steps, kw, kw) for product, kw in sold.items()}
-    delivery = add_delivery(
-        program, [batteries], sites, awards, replace(terms, overrun_price=10 * dear)
-    )
-    for variables, cost in delivery.costs:
-        program.add_cost(variables, cost * grid.hours)
-    for variables, cost in delivery.peak_costs:
-        program.add_cost(variables, cost * KW_PER_MW)
+    awards = fixed_awards(program, {"energy": horizon.energy_kw, **horizon.reserves_kw})
+    delivery = add_delivery(program, [batteries], sites, awards, terms)
+    for variables, cost in delivery.priced(grid.hours):
+        program.add_cost(variables, cost)
 
     worn = discharge_cost(slots, horizon.price, terms.fee)
     program.add_cost(batteries.discharge, worn * slots.hours)
@@ -98,17 +90,13 @@ def plan_ahead(
         _WAITING_SHARE * scale * slots.hours * (grid.times - grid.start)[slots.step] / HOUR,
     )
 
-    for side, room in delivery.room.items():
-        owed = sum(terms.reserves[p].takes(side) * kw for p, kw in horizon.reserves_kw.items())
-        worth = np.max(
-            [lost for p, lost in terms.forfeit.items() if terms.reserves[p].takes(side)], axis=0
-        )
+    for need, carried in delivery.carried.items():
+        owed = claimed_kw(horizon.reserves_kw, terms.reserves, need)
         unsure = np.where(np.arange(grid.steps) > 0, 1.0, not np.all(cars.taken == 1))
-        margin = program.rows(f"the margin {side}", grid.steps, low=(1 + _MARGIN * unsure) * owed)
-        program.add(margin, room)
-        program.add(
-            margin, program.variables(grid.steps, cost=_MARGIN_WORTH * worth * grid.hours * unsure)
-        )
+        margin = program.rows("the margin", grid.steps, low=(1 + _MARGIN * unsure) * owed)
+        program.add(margin, carried)
+        worth = _MARGIN_WORTH * horizon.worth * grid.hours * unsure
+        program.add(margin, program.variables(grid.steps, cost=worth))
 
     now = (slots.step == 0) & (slots.battery < count)
     before_kw = sum_by(pool, np.nan_to_num(last_kw) * cars.share * cars.taken, count)
@@ -122,10 +110,7 @@ def plan_ahead(
     change = program.variables((2, len(steady)), cost=known * _CHANGE_SHARE * scale * grid.hours[0])
     program.add(steady, change, np.c_[[1.0, -1.0]])
 
-    try:
-        solution = program.solve(budget, "glop_dual")
-    except SolverError:  # GLOP is the quicker on so small a program, and HiGHS the sturdier.
-        solution = program.solve(budget, "simplex")
+    solution = program.solve(budget, "glop_dual")
     if not solution.optimal:
         raise budget.exceeded()
     power_kw = one_way(slots, solution[batteries.charge], solution[batteries.discharge])

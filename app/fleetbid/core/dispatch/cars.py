@@ -87,7 +87,8 @@ def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
     laxity_h = np.where(
         guessed, fleet.max_delay_h - behind_h, (fleet.departure - begins) / HOUR - needed_h
     )
-    # Cars that are only held back come last, the emptiest first, so that all keep room both ways.
+    # Cars that are only held back come last, the emptiest first, so that all keep headroom both
+    # ways.
     held = (needed_h * fleet.gain_kw <= fleet.held_back_kwh + NEGLIGIBLE) & (
         fleet.held_back_kwh > 0
     )

@@ -7,12 +7,14 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.dispatch.situation import Trading
 from fleetbid.core.errors import MissingDataError
-from fleetbid.core.lp.delivery import TIE_BREAK_PER_MWH, DeliveryTerms
 from fleetbid.core.market.curves import award_pay
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import Awards, forfeit
+from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE, TimeGrid, UnevenGrid, wall_clock
+from fleetbid.core.portfolio.costs import TIE_BREAK_PER_MWH, Priorities
+from fleetbid.core.portfolio.model import DeliveryTerms
 
 # The figures below are our own choices.
 _SHORTEST_S, _LONGEST_S = 12 * HOUR, 24 * HOUR
@@ -49,9 +51,12 @@ class Horizon:
     """The award; NaN where there is none."""
     reserves_kw: Awards
     terms: DeliveryTerms
+    priorities: Priorities
+    worth: Floats
+    """The most that the market charges for reserve that is missing."""
 
 
-def read_horizon(trading: Trading, grid: UnevenGrid) -> Horizon:
+def read_horizon(trading: Trading, grid: UnevenGrid, sites: Connections) -> Horizon:
     """Raises MissingDataError if there is no price to plan by."""
     rules, prices = trading.rules, trading.prices
     price = _known_or_usual(prices, "da_price", grid)
@@ -72,21 +77,31 @@ def read_horizon(trading: Trading, grid: UnevenGrid) -> Horizon:
             # A reserve of unknown pay is kept as if it paid like energy.
             reserves[product] = mean_kw
             lost = forfeit(rules, np.where(np.isnan(pay), abs(price).mean(), pay))
-            least = max(rules.reserve(product).least_forfeit, TIE_BREAK_PER_MWH)
-            forfeits[product] = np.maximum(lost, least)
+            forfeits[product] = lost
     # Real-time prices scatter, so a deviation costs a fee even where the day-ahead price is zero.
     size = np.maximum(np.abs(price), 0.25 * np.abs(price).mean())
     fee = rules.fee_per_mwh(size) + TIE_BREAK_PER_MWH
+    sold = {product: rules.reserve(product) for product in reserves}
+    priorities = Priorities.of(price, fee, sites, float(grid.hours.min()), sold.values())
+    dearest = max((float(lost.max()) for lost in forfeits.values()), default=0.0)
     terms = DeliveryTerms(
         price=price,
         fee=fee * np.isfinite(energy_kw),
-        reserves={product: rules.reserve(product) for product in reserves},
-        forfeit=forfeits,
+        reserves=sold,
+        forfeit={product: priorities.firm(lost, dearest) for product, lost in forfeits.items()},
+        overrun_price=priorities.limits,
         cap=None if rules.deviation_cap is None else rules.deviation_cap * np.sign(energy_kw),
-        over_cap_price=10 * size.max(),
+        over_cap_price=priorities.money,
     )
     return Horizon(
-        grid, price, np.isfinite(prices.sample("da_price", grid)), energy_kw, reserves, terms
+        grid,
+        price,
+        np.isfinite(prices.sample("da_price", grid)),
+        energy_kw,
+        reserves,
+        terms,
+        priorities,
+        np.max([0 * price, *forfeits.values()], axis=0),
     )
 
 

@@ -1,7 +1,7 @@
 """The cars present and still expected as a few pools, so that the plan ahead stays small.
 
 Of many sites, the small ones have their connection shared out among their cars beforehand, as in
-a bid (`lp.site_rows`). Their cars can then be pooled across sites.
+a bid (`portfolio.aggregate.site_rows`). Their cars can then be pooled across sites.
 """
 
 from collections.abc import Sequence
@@ -12,17 +12,16 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.dispatch.cars import Cars
 from fleetbid.core.dispatch.crowding import level_power_kw
-from fleetbid.core.lp.pooling import group_alike, pool_slots
-from fleetbid.core.lp.site_rows import AtSites, SiteRows, share_out
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in
 from fleetbid.core.model.timegrid import HOUR, UnevenGrid
-from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
+from fleetbid.core.portfolio.aggregate.pools import group_sessions, pool_slots, session_hours
+from fleetbid.core.portfolio.aggregate.site_rows import AtSites, SiteRows, share_out
+from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF
 
 # The figures below are our own choices.
-_POOLS_PRESENT, _POOLS_TO_COME = 30, 6
-_RIGID_H = 0.15
+_POOLS_PRESENT, _POOLS_TO_COME, _POOLS_PER_SITE = 30, 6, 3
 _MOST_KEPT_FREE = 0.6
 """Of a shared connection, for the cars to come."""
 _OVER_LEVEL = 1.2
@@ -53,7 +52,8 @@ def make_pools(cars: Cars, to_come: Sequence[Fleet], sites: Connections, grid: U
         present = share_out(present, _for_those_present(sites, present, coming), rows.shared)[0]
         step = _held_step(cars, present, rows.shared[cars.fleet.site])
     pool = _pools_present(cars, rows.row, grid)
-    later_pool = _pools_to_come(later, rows.row, grid) + pool.max(initial=-1) + 1
+    later_pool = _grouped(later, rows.row, session_hours(later, grid), _POOLS_TO_COME)
+    later_pool += pool.max(initial=-1) + 1
     both = present.followed_by(coming)
     slots = pool_slots(replace(both, site=rows.row[both.site]), np.r_[pool[cars.owner], later_pool])
     return Pools(slots, pool, rows.merged(AtSites.of(sites, both)), rows, step)
@@ -61,7 +61,7 @@ def make_pools(cars: Cars, to_come: Sequence[Fleet], sites: Connections, grid: U
 
 def _for_those_present(sites: Connections, present: Slots, coming: Slots) -> Connections:
     """Which small site a car will come to cannot be told, so each keeps the same part free."""
-    room_kw = sites.room_kw
+    room_kw = sites.headroom_kw
     limited_kw = np.where(np.isfinite(room_kw), room_kw, 0).sum(axis=0)
     expected_kw = coming.by_step(
         coming.baseline_kw * np.isfinite(room_kw[coming.site, coming.step])
@@ -69,7 +69,7 @@ def _for_those_present(sites: Connections, present: Slots, coming: Slots) -> Con
     room_kw = room_kw * (1 - np.minimum(expected_kw / (limited_kw + ROUNDOFF), _MOST_KEPT_FREE))
     if sites.fees is not None:
         level_kw = _OVER_LEVEL * level_power_kw(present, sites)[:, None]
-        free_kw = np.maximum(sites.fees.peak_room_kw + sites.solar_kw, level_kw)
+        free_kw = np.maximum(sites.fees.peak_headroom_kw + sites.solar_kw, level_kw)
         charged = sites.fees.demand_charge_per_kw[:, None] > 0
         room_kw = np.where(charged, np.minimum(room_kw, free_kw), room_kw)
     return replace(sites, high_kw=room_kw - sites.solar_kw)
@@ -98,28 +98,10 @@ def _pools_present(cars: Cars, row: Ints, grid: UnevenGrid) -> Ints:
     due_h = np.minimum(charging_h + cars.laxity_h.clip(0), (grid.end - grid.start) / HOUR)
     idle = (left_kwh < NEGLIGIBLE) & (fleet.max_discharge_kw == 0)
     idle &= fleet.ceiling_kwh <= fleet.present_kwh + NEGLIGIBLE
-    hours = np.column_stack([np.zeros(len(fleet)), due_h, charging_h])
-    return _grouped(fleet, row, hours, idle, _POOLS_PRESENT)
+    fleet = replace(fleet, control=np.where(idle, "none", fleet.control))
+    return _grouped(fleet, row, np.c_[0 * due_h, due_h, charging_h], _POOLS_PRESENT)
 
 
-def _pools_to_come(fleet: Fleet, row: Ints, grid: UnevenGrid) -> Ints:
-    begins_h = (fleet.arrival - grid.start) / HOUR
-    charging_h = fleet.goal_kwh.clip(0) / np.maximum(fleet.gain_kw, ROUNDOFF)
-    leaves_h = (np.minimum(fleet.departure, grid.end) - grid.start) / HOUR
-    due_h = np.minimum(leaves_h, begins_h + charging_h + fleet.max_delay_h)
-    hours = np.column_stack([begins_h, due_h, np.minimum(charging_h, due_h - begins_h)])
-    return _grouped(fleet, row, hours, np.zeros(len(fleet), bool), _POOLS_TO_COME)
-
-
-def _grouped(fleet: Fleet, row: Ints, hours: Floats, idle: Bools, pools: int) -> Ints:
-    """By the hours until each begins, until it is due, and that it must charge.
-
-    An hour matters more the nearer it is, so times are compared by their square roots.
-    """
-    hurried = (hours @ [-1, 1, -1] < _RIGID_H) & (fleet.held_back_kwh == 0)
-    rigid = idle | (fleet.control == "none") | hurried
-    kind = np.select([rigid, fleet.held_back_kwh > 0], [2, 3], fleet.max_discharge_kw > 0)
-    kind += 4 * row[fleet.site]
-    traits = np.sqrt(hours.clip(0) * [1, 1, 1.5]) * ~rigid[:, None]
-    more = 3 * (len(np.unique(row[fleet.site])) - 1)
-    return group_alike(traits, fleet.max_charge_kw + SOLVER_NOISE, kind, pools + more)
+def _grouped(fleet: Fleet, row: Ints, hours: Floats, pools: int) -> Ints:
+    more = _POOLS_PER_SITE * (len(np.unique(row[fleet.site])) - 1)
+    return group_sessions(replace(fleet, site=row[fleet.site]), hours, pools + more, True)

@@ -4,7 +4,6 @@ Within any group the cars with the least laxity come first. The order is softene
 laxity, so that a car's power moves little from one call to the next.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +12,14 @@ from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.dispatch.ahead import Ahead
 from fleetbid.core.dispatch.cars import Cars
 from fleetbid.core.dispatch.horizon import Horizon
-from fleetbid.core.lp.delivery import TIE_BREAK_PER_MWH, shortfalls_kw
-from fleetbid.core.market.products import Product, ReserveProduct, sustain_hours
-from fleetbid.core.model.chargers import least_power_kw
+from fleetbid.core.market.products import Reserves
+from fleetbid.core.model.chargers import minimum_power_kw
 from fleetbid.core.model.connections import Connections
+from fleetbid.core.model.headroom import Endurance, settable_headroom_kw
 from fleetbid.core.model.physics import power_range_kw
-from fleetbid.core.model.room import SIDES, Side, room_kw, settable_room_kw
 from fleetbid.core.model.timegrid import DAY, HOUR
+from fleetbid.core.portfolio.costs import TIE_BREAK_PER_MWH
+from fleetbid.core.portfolio.evaluate import claimed_kw, own_headroom, shortfalls_kw
 from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE, ROUNDOFF, SOLVER_NOISE
 
 _SOFTNESS_H = 3.0
@@ -62,7 +62,7 @@ def follow_plan(cars: Cars, ahead: Ahead, horizon: Horizon) -> Floats:
     terms = horizon.terms
     sold = {product: kw[:1] for product, kw in horizon.reserves_kw.items()}
 
-    def room_left(power: Floats) -> dict[Side, Floats]:
+    def room_left(power: Floats) -> dict[Endurance, Floats]:
         each = car_room_kw(cars, power / np.maximum(cars.taken, ROUNDOFF), terms.reserves)
         return {side: (kw * cars.taken).sum(keepdims=True) for side, kw in each.items()}
 
@@ -74,13 +74,12 @@ def follow_plan(cars: Cars, ahead: Ahead, horizon: Horizon) -> Floats:
         fee = 2 * max(terms.fee[0], TIE_BREAK_PER_MWH) * abs(power.sum() - total)
         return float(fee + sum(terms.forfeit[product][0] * kw[0] for product, kw in short.items()))
 
-    # Where the cars' own room is less than their pools', a small move of the total may free it.
+    # Where the cars' own headroom is less than their pools', a small move of the total may free it.
     options = [power]
-    for side, room in room_left(power).items():
-        kept = sum(
-            terms.reserves[p].takes(side) * (kw[0] - ahead.short_kw[p][0]) for p, kw in sold.items()
-        )
-        if (lacking := kept - room[0]) > NOTICEABLE:
+    planned = {product: kw - ahead.short_kw[product][0] for product, kw in sold.items()}
+    for need, headroom in room_left(power).items():
+        side, kept = need.side, claimed_kw(planned, terms.reserves, need)[0]
+        if (lacking := kept - headroom[0]) > NOTICEABLE:
             limit_kw = cars.step.charge_kw if side == "up" else -cars.step.discharge_kw
             free = np.isclose(high if side == "up" else low, limit_kw * cars.taken)
             options += [
@@ -91,19 +90,20 @@ def follow_plan(cars: Cars, ahead: Ahead, horizon: Horizon) -> Floats:
     return best / np.maximum(cars.taken, ROUNDOFF)
 
 
-def car_room_kw(
-    cars: Cars, power_kw: Floats, reserves: Mapping[Product, ReserveProduct]
-) -> dict[Side, Floats]:
-    """By car, as means over the step. A full call never asks for less than the least power."""
-    least = least_power_kw(cars.fleet, cars.step)
-    rooms = {s: room_kw(cars.step, power_kw, s, sustain_hours(reserves.values(), s)) for s in SIDES}
-    return {side: settable_room_kw(room, power_kw, least, side) for side, room in rooms.items()}
+def car_room_kw(cars: Cars, power_kw: Floats, reserves: Reserves) -> dict[Endurance, Floats]:
+    """By car, as means over the step. A full activation never asks for less than the minimum
+    power."""
+    least = minimum_power_kw(cars.fleet, cars.step)
+    rooms = own_headroom(cars.step, power_kw, reserves)
+    return {
+        need: settable_headroom_kw(kw, power_kw, least, need.side) for need, kw in rooms.items()
+    }
 
 
 def settable_kw(
     cars: Cars, power_kw: Floats, last_kw: Floats, sites: Connections, solar_kw: Floats
 ) -> Floats:
-    """Setpoints that keep every limit at every moment of the step, and every least power."""
+    """Setpoints that keep every limit at every moment of the step, and every minimum power."""
     fleet, site = cars.fleet, cars.fleet.site
     setpoint = np.where(np.abs(power_kw) > NEGLIGIBLE, power_kw / cars.share, 0.0)
     # A charger that cannot be steered has first call on the site.
@@ -125,14 +125,14 @@ def settable_kw(
     for group, low_kw, high_kw in limits:
         # Only a car that is sure to be there throughout offsets the others' power.
         drawn, fed = np.maximum(setpoint, 0), np.minimum(setpoint, 0)
-        room = low_kw - sum_by(group, drawn * sure, len(low_kw))
-        if (sum_by(group, fed, len(room)) < room).any():
-            fed = share_out(room, group, fed, none, laxity_h)
-        room = high_kw - sum_by(group, fed * sure, len(room))
-        if (sum_by(group, drawn, len(room)) > room).any():
-            drawn = share_out(room, group, none, drawn, laxity_h)
+        headroom = low_kw - sum_by(group, drawn * sure, len(low_kw))
+        if (sum_by(group, fed, len(headroom)) < headroom).any():
+            fed = share_out(headroom, group, fed, none, laxity_h)
+        headroom = high_kw - sum_by(group, fed * sure, len(headroom))
+        if (sum_by(group, drawn, len(headroom)) > headroom).any():
+            drawn = share_out(headroom, group, none, drawn, laxity_h)
         setpoint = drawn + fed
-        spare.append(np.maximum(room - sum_by(group, drawn, len(room)), 0))
+        spare.append(np.maximum(headroom - sum_by(group, drawn, len(headroom)), 0))
     least = np.where(fleet.control == "none", 0.0, fleet.min_charge_kw)
     weak = (setpoint > 0) & (setpoint < least - SOLVER_NOISE)
     if not weak.any():
@@ -158,7 +158,8 @@ def settable_kw(
 def with_probes(
     cars: Cars, full: Bools, setpoint: Floats, down_kw: Floats, sites: Connections, solar_kw: Floats
 ) -> Floats:
-    """A car that seems full may only have paused, so it gets a little power if there is room."""
+    """A car that seems full may only have paused, so it gets a little power if there is
+    headroom."""
     fleet, count = cars.fleet, len(solar_kw)
     probe = np.where(
         full & (setpoint == 0), np.clip(_PROBE_KW, fleet.min_charge_kw, fleet.max_charge_kw), 0.0

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.lp.delivery import shortfalls_kw
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.curves import own_price
 from fleetbid.core.market.products import Product, ReserveProduct
 from fleetbid.core.market.rules import MarketRules
-from fleetbid.core.model.room import Side
+from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.portfolio.evaluate import for_any_time, shortfalls_kw
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class StationsPart:
 
     grid: TimeGrid
     power_kw: Floats
-    room_kw: Mapping[Side, Floats]
+    headroom_kw: Mapping[Side, Floats]
 
     def left_of(
         self, awards: Mapping[Product, Awarded], rules: MarketRules
@@ -33,7 +33,10 @@ class StationsPart:
         }
         sold = {product: awards[product].mean_kw(self.grid) for product in reserves}
         left = shortfalls_kw(
-            self.room_kw, sold, reserves, dict.fromkeys(sold, np.ones(self.grid.steps))
+            for_any_time(self.headroom_kw),
+            sold,
+            reserves,
+            dict.fromkeys(sold, np.ones(self.grid.steps)),
         )
         if "energy" in awards:
             left["energy"] = awards["energy"].quantity_kw.mean_on(self.grid) - self.power_kw

@@ -20,16 +20,16 @@ from fleetbid.core.dispatch.setpoints import car_room_kw, follow_plan, settable_
 from fleetbid.core.dispatch.situation import Situation
 from fleetbid.core.errors import MissingDataError, SolverError, TimeLimitError
 from fleetbid.core.forecast.sites import connections_on
-from fleetbid.core.lp.delivery import shortfalls_kw
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.headroom import SIDES, Endurance, Side
 from fleetbid.core.model.physics import power_range_kw
-from fleetbid.core.model.room import SIDES, Side
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, iso
+from fleetbid.core.portfolio.evaluate import shortfalls_kw
 from fleetbid.core.tolerances import ROUNDOFF
 
 TIME_LIMIT_S = 5.0
@@ -81,7 +81,7 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     try:
         if situation.trading is None:
             raise MissingDataError("No market was named, and the fleet has no awards.")
-        horizon = read_horizon(situation.trading, grid)
+        horizon = read_horizon(situation.trading, grid, sites)
         warnings += _gaps(situation, horizon)
         ahead = plan_ahead(cars, plugged.last_kw, _to_come(situation, grid), sites, horizon, budget)
     except (MissingDataError, SolverError, TimeLimitError) as error:
@@ -226,16 +226,19 @@ def _reserves(
         ),
         "down": (sites.high_kw[:, 0] - load, sites.fleet_high_kw[0] - load.sum(), solar_kw),
     }
-    room: dict[Side, Floats] = {}
-    for side, own in car_room_kw(cars, power_kw, terms.reserves).items():
+    headroom: dict[Endurance, Floats] = {}
+    total = dict.fromkeys(SIDES, 0.0)
+    for need, own in reversed(car_room_kw(cars, power_kw, terms.reserves).items()):
+        side = need.side
         site_kw, fleet_kw, sun_kw = carried[side]
         offered = np.maximum(sum_by(site, own / cars.share, count) + sun_kw, ROUNDOFF)
         fits = np.clip(site_kw / offered, 0, 1)
         fits *= np.clip(fleet_kw / float(fits @ offered + ROUNDOFF), 0, 1)
         shares[side] = own / cars.share * fits[site]
-        room[side] = (shares[side] * cars.share * cars.taken).sum(keepdims=True) + fits @ sun_kw
+        headroom[need] = (shares[side] * cars.share * cars.taken).sum(keepdims=True) + fits @ sun_kw
+        total[side] = headroom[need][0]
     short = shortfalls_kw(
-        room, sold, terms.reserves, {p: lost[:1] for p, lost in terms.forfeit.items()}
+        headroom, sold, terms.reserves, {p: lost[:1] for p, lost in terms.forfeit.items()}
     )
     held = {product: float(kw[0] - short[product][0]) for product, kw in sold.items()}
     for side in SIDES:
@@ -243,6 +246,6 @@ def _reserves(
         # Cars that may fill up or leave are asked for more, so that their sum is likely enough.
         unsure_kw = 2 * np.sqrt(shares[side] ** 2 @ (cars.taken * (1 - cars.taken))) * bool(needed)
         shares[side] = shares[side] * np.minimum(
-            (needed + unsure_kw) / (room[side] + ROUNDOFF), 1.0
+            (needed + unsure_kw) / (total[side] + ROUNDOFF), 1.0
         )
     return shares, {product: float(kw[0]) for product, kw in sold.items()}, held

@@ -15,11 +15,11 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError, TimeLimitError
-from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.physics import gain_kwh, metered, power_along, power_range_kw
 from fleetbid.core.model.slots import Slots
+from fleetbid.core.portfolio.assets.batteries import add_batteries
 from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE, TINY
 
 # For each kWh, against 1 for a kWh moved. Our own choices: they only rank the goals.
@@ -38,7 +38,7 @@ class SiteLimits:
     @classmethod
     def of(cls, sites: Connections) -> "SiteLimits":
         """Solar power adds to what may be drawn, and is curtailed to let cars feed."""
-        tables = sites.room_kw, -sites.low_kw, sites.fleet_room_kw, -sites.fleet_low_kw
+        tables = sites.headroom_kw, -sites.low_kw, sites.fleet_headroom_kw, -sites.fleet_low_kw
         return cls(*(np.maximum(table, 0) for table in tables))
 
     def mirrored(self) -> "SiteLimits":

@@ -9,7 +9,12 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.flexibility.envelope import Envelope, Tally, add_up
 from fleetbid.core.flexibility.site import behind_limits, recoverable_up_kw
 from fleetbid.core.model.baseline import charge_at_once, steps_plugged
-from fleetbid.core.model.chargers import lay_out, least_power_kw, managed_baseline, urgent_power_kw
+from fleetbid.core.model.chargers import (
+    lay_out,
+    managed_baseline,
+    minimum_power_kw,
+    urgent_power_kw,
+)
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import CONTROLS, Control, Fleet
 from fleetbid.core.model.slots import plug_in
@@ -37,7 +42,7 @@ class Flexibility:
 def fleet_flexibility(
     fleet: Fleet, grid: TimeGrid, sites: Connections | float | None, budget: Budget
 ) -> Flexibility:
-    """Of the cars' own power, to which solar power is only room."""
+    """Of the cars' own power, to which solar power is only headroom."""
     if not isinstance(sites, Connections):
         sites = Connections.limited_to(sites, np.zeros(grid.steps))
     if len(sites) == 1:
@@ -92,7 +97,7 @@ def _tallied(fleet: Fleet, grid: TimeGrid, sites: Connections, budget: Budget) -
         slots = plug_in(batch, grid) if urgent is None else lay_out(batch, grid, urgent[own]).slots
         if baseline is not None:
             slots = replace(slots, baseline_kw=baseline[own])
-        tally.add(batch, slots, least_power_kw(batch, slots))
+        tally.add(batch, slots, minimum_power_kw(batch, slots))
     return tally
 
 

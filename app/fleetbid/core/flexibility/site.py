@@ -44,7 +44,8 @@ def behind_limits(free: Envelope, low_kw: Floats, high_kw: Floats, hours: float)
 def recoverable_up_kw(
     chargers: Chargers, up_kw: Floats, sites: Connections, budget: Budget
 ) -> Floats:
-    """By site and step: the part of the slots' `up_kw` that there is room to make up afterwards.
+    """By site and step: the part of the slots' `up_kw` that there is headroom to make up
+    afterwards.
 
     A maximum flow decides it. That is exact for charge-only cars, and on the safe side for V2G.
     """
@@ -60,7 +61,11 @@ def recoverable_up_kw(
     spare_kw = slots.charge_kw - chargers.urgent_kw
     network = FlowNetwork(slots.batteries, slots.battery, slots.step, spare_kw, slots.site)
     left = sites.beside(sites.by_site(slots.site, slots.step, chargers.urgent_kw))
-    rooms = (left.room_kw[0], None) if len(sites) == 1 else (left.fleet_room_kw, left.room_kw)
+    rooms = (
+        (left.headroom_kw[0], None)
+        if len(sites) == 1
+        else (left.fleet_headroom_kw, left.headroom_kw)
+    )
     site_of = np.zeros(slots.batteries, np.int64)
     site_of[slots.battery] = slots.site
 

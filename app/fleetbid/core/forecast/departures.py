@@ -32,7 +32,7 @@ _HELD_RISK = 0.25
 """A car that is held back earns without a delay, so it takes only this share of the risk."""
 _BID_DELAY, _BID_MARGIN_H = 0.42, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
-the delay allowed, or on all of it less the margin, if that is more, for the part of its room
+the delay allowed, or on all of it less the margin, if that is more, for the part of its headroom
 that lies in such charging."""
 _CHARGING_H = 3
 _PRICE_DAYS = 14
@@ -53,7 +53,7 @@ class AcceptedRisk:
         return np.where(self.held_back_kwh(cars) > 0, _HELD_RISK * chance, chance)
 
     def held_back_kwh(self, cars: Fleet) -> Floats:
-        """Enough for a full call either way."""
+        """Enough for a full activation either way."""
         both_kw = cars.gain_kw + cars.max_discharge_kw / cars.efficiency
         return np.where(cars.max_discharge_kw > 0, self.sustain_h * both_kw, 0.0)
 
@@ -138,9 +138,9 @@ def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
 
 
 def share_of_room(sessions: Fleet, which: Bools) -> float:
-    """Of all room for reserves, what lies in these sessions' charging.
+    """Of all headroom for reserves, what lies in these sessions' charging.
 
-    That must be saved for the right hour, while a car that can feed has its room at any time.
+    That must be saved for the right hour, while a car that can feed has its headroom at any time.
     """
     charging_kwh = sessions.goal_kwh.clip(0) / 2
     feeding_kwh = sessions.max_discharge_kw @ (sessions.departure - sessions.arrival) / HOUR

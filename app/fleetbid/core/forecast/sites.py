@@ -104,7 +104,7 @@ def _fees(
         building_kw=building_kw,
         tariff_per_mwh=tariff,
         demand_charge_per_kw=np.array([site.demand_charge_per_kw for site in sites.each]),
-        peak_room_kw=so_far - most_kw,
+        peak_headroom_kw=so_far - most_kw,
         month=month,
         quarter=quarter,
         weight=seconds / np.bincount(quarter, seconds)[quarter],
@@ -140,7 +140,7 @@ def _overload_warnings(
         later = f", and in {over[stop:].sum()} later steps" if over[stop:].any() else ""
         return f"from {iso(grid.edges[first])} to {iso(grid.edges[stop])}{later}"
 
-    over = raw.room_kw < -NOTICEABLE
+    over = raw.headroom_kw < -NOTICEABLE
     rows, told = np.flatnonzero(over.any(axis=1)), []
     for row in rows[:_MOST_NAMED]:
         first = over[row].argmax()
@@ -149,7 +149,7 @@ def _overload_warnings(
             f"The building{_of(sites.each[row])} alone {verb} its limit {during(over[row])}: "
             f"{kw:.6g} kW against {raw.high_kw[row, first] + kw:.6g}. Its cars get no power then."
         )
-    if (together := raw.fleet_room_kw < -NOTICEABLE).any():
+    if (together := raw.fleet_headroom_kw < -NOTICEABLE).any():
         told.append(
             f"The buildings alone pass the fleet's site_limit_kw {during(together)}. "
             "The cars get no power then."

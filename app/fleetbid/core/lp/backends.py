@@ -19,6 +19,8 @@ from fleetbid.core.arrays import Floats, Ints
 
 Solver = Literal["simplex", "interior", "glop", "glop_dual", "scip"]
 _GLOP_SETTINGS = {"glop": "", "glop_dual": "use_dual_simplex:true use_preprocessing:false"}
+_PRESOLVE_S, _PRESOLVE_S_PER_TERM = 0.1, 4e-5
+"""Some ten times what presolve takes, so that it holds on a busy machine too."""
 
 
 class MatrixForm(NamedTuple):
@@ -47,6 +49,11 @@ class Solution:
         return self.values[variables]
 
 
+def _outlasts_presolve(form: MatrixForm, limit_s: float) -> bool:
+    """HiGHS's interior method runs on with no limit at all if its limit ends during presolve."""
+    return bool(limit_s > _PRESOLVE_S + _PRESOLVE_S_PER_TERM * form.matrix.nnz)
+
+
 def solve_linear(form: MatrixForm, solver: Solver, limit_s: float) -> Solution | str:
     """By the model builder, which takes the arrays as they are."""
     model: Any = model_builder_helper.ModelBuilderHelper()
@@ -60,7 +67,7 @@ def solve_linear(form: MatrixForm, solver: Solver, limit_s: float) -> Solution |
     if by_glop:
         helper.set_solver_specific_parameters(_GLOP_SETTINGS[solver])
     else:
-        method = "ipm" if solver == "interior" else "simplex"
+        method = "ipm" if solver == "interior" and _outlasts_presolve(form, limit_s) else "simplex"
         helper.set_solver_specific_parameters(f"output_flag=false\nthreads=1\nsolver={method}")
     helper.solve(model)
     if not helper.has_solution():
@@ -108,7 +115,7 @@ class WarmSimplex:
     """
 
     def __init__(self, form: MatrixForm) -> None:
-        self._model = _model(form, [])
+        self._form, self._model = form, _model(form, [])
         self._solver: Any = None
 
     def fix(self, variables: Ints, values: Floats) -> None:
@@ -128,7 +135,8 @@ class WarmSimplex:
         blank = parameters_pb2.SolverInitializerProto()
         try:
             if self._solver is None:
-                parameters.lp_algorithm = parameters_pb2.LP_ALGORITHM_BARRIER
+                if _outlasts_presolve(self._form, limit_s):
+                    parameters.lp_algorithm = parameters_pb2.LP_ALGORITHM_BARRIER
                 parameters.highs.int_options["threads"] = 1
                 highs = parameters_pb2.SOLVER_TYPE_HIGHS
                 first = math_opt.solve(self._model, highs, blank, parameters, start, *no_calls)

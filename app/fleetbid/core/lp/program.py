@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from fleetbid.core.arrays import Floats, Ints, Numbers
+from fleetbid.core.arrays import Floats, Ints, Numbers, sum_by
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError
 from fleetbid.core.lp.backends import (
@@ -38,6 +38,7 @@ class Program:
         self._row_names: list[tuple[str, Ints]] = []
         self._integers: list[int] = []
         self._costs: list[tuple[Ints, Floats]] = []
+        self._constants: list[tuple[Ints, Floats]] = []
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
     def variables(
@@ -72,6 +73,10 @@ class Program:
         row, variable, weight = (a.ravel() for a in np.broadcast_arrays(rows, variables, factor))
         self._terms.append((row, variable, weight))
 
+    def add_constant(self, rows: Ints, value: Numbers) -> None:
+        row, amount = (a.ravel() for a in np.broadcast_arrays(rows, value))
+        self._constants.append((row, amount))
+
     def add_cost(self, variables: Ints, cost: Numbers) -> None:
         variable, weight = (a.ravel() for a in np.broadcast_arrays(variables, cost))
         self._costs.append((variable, weight))
@@ -95,7 +100,12 @@ class Program:
         if self._integers:
             found = solve_integer(self.matrix_form(), self._integers, solver, gap, allowed_s)
         else:
-            found = solve_linear(self.matrix_form(), solver, allowed_s)
+            form = self.matrix_form()
+            found = solve_linear(form, solver, allowed_s)
+            left_s = min(budget.remaining_s, attempt.remaining_s)
+            # GLOP is the quicker on a small program, and HiGHS the sturdier.
+            if isinstance(found, str) and solver == "glop_dual" and left_s > 0:
+                found = solve_linear(form, "simplex", left_s)
         if isinstance(found, Solution):
             return found
         raise self._failure(found, budget, attempt)
@@ -138,16 +148,16 @@ class Program:
         ]
 
     def matrix_form(self) -> MatrixForm:
-        costs = np.zeros(self.width)
-        for variable, weight in self._costs:
-            np.add.at(costs, variable, weight)
+        costs, constants = _summed(self._costs, self.width), _summed(self._constants, self.height)
         terms = self._terms or [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
         row, column, factor = (np.concatenate(part) for part in zip(*terms, strict=True))
         matrix = sparse.csr_matrix((factor, (row, column)), (self.height, self.width), np.float64)
         matrix.eliminate_zeros()
-        return MatrixForm(
-            np.hstack(self._variable_bounds), costs, np.hstack(self._row_bounds), matrix
-        )
+        bounds = np.hstack(self._variable_bounds), np.hstack(self._row_bounds) - constants
+        for own in bounds:
+            # GLOP often gives up on a program whose bounds hold rounding errors.
+            own[np.abs(own) < ROUNDOFF] = 0.0
+        return MatrixForm(bounds[0], costs, bounds[1], matrix)
 
 
 class InfeasibleError(SolverError):
@@ -162,6 +172,13 @@ class InfeasibleError(SolverError):
         return f"The program is infeasible. It cannot keep: {broken}."
 
 
+def _summed(parts: list[tuple[Ints, Floats]], size: int) -> Floats:
+    if not parts:
+        return np.zeros(size)
+    index, values = map(np.concatenate, zip(*parts, strict=True))
+    return sum_by(index, values, size)
+
+
 def _block(first: int, shape: Shape) -> Ints:
     count = math.prod(shape) if isinstance(shape, tuple) else shape
     return np.arange(first, first + count, dtype=np.int64).reshape(shape)
@@ -170,6 +187,4 @@ def _block(first: int, shape: Shape) -> Ints:
 def _bounds(block: Ints, low: Numbers, high: Numbers) -> Floats:
     bounds = np.empty((2, *block.shape))
     bounds[0], bounds[1] = low, high
-    # GLOP scales a program by its least bound, and gives up on one that holds a rounding error.
-    bounds[np.abs(bounds) < ROUNDOFF] = 0.0
     return bounds.reshape(2, -1)

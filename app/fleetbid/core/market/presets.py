@@ -37,7 +37,7 @@ _NORD_POOL = replace(
 def _nordic_reserves(
     gate: time, least_fcr_d_kw: float | None = None, min_availability: float | None = None
 ) -> tuple[ReserveRules, ...]:
-    """With the room and endurance that are asked of batteries."""
+    """With the headroom and endurance that are asked of batteries."""
     fcr_n = ReserveRules(
         "fcr_n",
         up=1.34,

@@ -1,11 +1,11 @@
 """What can be traded. A further reserve is a further row of `RESERVES`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import time
 from typing import Literal
 
-from fleetbid.core.model.room import SIDES, Side
+from fleetbid.core.model.headroom import SIDES, Endurance, Side
 
 Reserve = Literal[
     "regulation",
@@ -23,16 +23,25 @@ Reserve = Literal[
 Product = Literal["energy", Reserve]
 Regulation = Literal["none", "symmetric", "up_down"]
 Pay = Literal["cleared", "bid"]
-FIRM_PER_MWH = 2000.0
-"""What a plan takes missing reserve to cost where a rule forbids it. Our choice: far more than a
-deviation costs, and far less than a driver's target."""
+
+
+@dataclass(frozen=True)
+class Activation:
+    """How a reserve is activated, in shares of its award."""
+
+    mean: float = 0.0
+    """Over a long time, and positive for up."""
+    spread: float = 0.0
+    """Of its mean over a quarter-hour."""
+    frequent: float = 0.0
+    """Up to this depth it is activated so often that cars should not pause for it."""
 
 
 @dataclass(frozen=True)
 class ReserveRules:
     """What one market lays down for one reserve.
 
-    The fields are those of `ReserveProduct`. None takes the market's rule, or the usual room.
+    The fields are those of `ReserveProduct`. None takes the market's rule, or the usual headroom.
     """
 
     product: Reserve
@@ -57,12 +66,12 @@ class ReserveProduct:
 
     price_column: str
     up: float
-    """The kW of room that it takes on this side, as is `down`."""
+    """The kW of headroom that it takes on this side, as is `down`."""
     down: float
     scored: bool = True
     """Whether the market's performance score scales its pay."""
     sustain_minutes: float = 0.0
-    """How long a full call must last."""
+    """How long a full activation must last."""
     interval_minutes: int = 60
     """The length of the block that one curve covers."""
     gate_closure: time = time(11)
@@ -73,11 +82,26 @@ class ReserveProduct:
     """Whether an award earns the clearing price, or the price at which it was offered."""
     min_availability: float = 0.0
     """The least chance that all of an award is there."""
+    side: Side | None = None
+    """The one to which it is activated; None for both."""
+    activation: Activation = Activation()
+    """None is expected, unless a plan is told otherwise."""
 
     @property
-    def least_forfeit(self) -> float:
-        """Per MW per hour. A dispatch must not give up availability to save a deviation fee."""
-        return FIRM_PER_MWH if self.min_availability else 0.0
+    def sustain_hours(self) -> float:
+        return self.sustain_minutes / 60
+
+    def claims(self, need: Endurance) -> float:
+        """The kW of this headroom that a kW takes.
+
+        Reserves fit into batteries exactly if, for each endurance, their claims fit the headroom
+        that lasts so long. One that lasts half as long claims half of it.
+        """
+        return self.takes(need.side) * min(self.sustain_hours / need.hours if need.hours else 1, 1)
+
+    def moves(self, side: Side) -> float:
+        """How far a full activation of a kW moves the power. A rule may keep more free."""
+        return float(self.side in (None, side))
 
     def widened(self, factor: float) -> "ReserveProduct":
         return replace(self, up=self.up * factor, down=self.down * factor)
@@ -90,18 +114,19 @@ class ReserveProduct:
         return tuple(side for side in SIDES if self.takes(side))
 
 
-RESERVES: Mapping[Product, ReserveProduct] = {
+Reserves = Mapping[Product, ReserveProduct]
+RESERVES: Reserves = {
     "regulation": ReserveProduct("reg_capacity_price", 1, 1),
-    "regulation_up": ReserveProduct("reg_up_price", 1, 0),
-    "regulation_down": ReserveProduct("reg_down_price", 0, 1),
-    "ramp_up": ReserveProduct("ramp_up_price", 1, 0, scored=False),
-    "ramp_down": ReserveProduct("ramp_down_price", 0, 1, scored=False),
+    "regulation_up": ReserveProduct("reg_up_price", 1, 0, side="up"),
+    "regulation_down": ReserveProduct("reg_down_price", 0, 1, side="down"),
+    "ramp_up": ReserveProduct("ramp_up_price", 1, 0, side="up", scored=False),
+    "ramp_down": ReserveProduct("ramp_down_price", 0, 1, side="down", scored=False),
     "fcr": ReserveProduct("fcr_price", 1, 1),
     "fcr_n": ReserveProduct("fcr_n_price", 1, 1),
-    "fcr_d_up": ReserveProduct("fcr_d_up_price", 1, 0),
-    "fcr_d_down": ReserveProduct("fcr_d_down_price", 0, 1),
-    "afrr_up": ReserveProduct("afrr_up_price", 1, 0),
-    "afrr_down": ReserveProduct("afrr_down_price", 0, 1),
+    "fcr_d_up": ReserveProduct("fcr_d_up_price", 1, 0, side="up"),
+    "fcr_d_down": ReserveProduct("fcr_d_down_price", 0, 1, side="down"),
+    "afrr_up": ReserveProduct("afrr_up_price", 1, 0, side="up"),
+    "afrr_down": ReserveProduct("afrr_down_price", 0, 1, side="down"),
 }
 CLEARING_PRICE: Mapping[Product, str] = {
     "energy": "da_price",
@@ -115,6 +140,6 @@ REGULATION_PRODUCTS: Mapping[Regulation, tuple[Product, ...]] = {
 RAMPING: tuple[Product, ...] = ("ramp_up", "ramp_down")
 
 
-def sustain_hours(reserves: Iterable[ReserveProduct], side: Side) -> float:
-    """Products share a side's room, so all of it must last as long as the longest of them."""
-    return max((r.sustain_minutes for r in reserves if r.takes(side)), default=0.0) / 60
+def endurances(reserves: Reserves) -> list[Endurance]:
+    """Each side and time that some reserve asks for, the shorter first."""
+    return sorted({Endurance(s, r.sustain_hours) for r in reserves.values() for s in r.sides})

@@ -2,7 +2,7 @@
 
 The cars with the least laxity go first: the time left, less the time needed at full power.
 Slowing all cars alike would leave a hurried one short while the site could have served it.
-Each site shares out its own room, and then the fleet's room is shared in the same way.
+Each site shares out its own headroom, and then the fleet's headroom is shared in the same way.
 """
 
 from typing import NamedTuple
@@ -51,7 +51,7 @@ def charge_at_once(
         np.ascontiguousarray(fleet.departure),
         fleet.site if len(sites) > 1 else np.zeros(len(fleet), np.int64),
         np.where(start > fleet.ceiling_kwh + ROUNDOFF, 0.0, fleet.max_charge_kw),
-        least_share(fleet),
+        fleet.min_share,
         np.ascontiguousarray(fleet.efficiency),
         np.ascontiguousarray(curves.knee_kwh),
         curves.gain_kw,
@@ -63,8 +63,8 @@ def charge_at_once(
         grid.edges,
         np.maximum(level_kwh - start, 0) / fleet.efficiency,
         np.zeros(0) if taken_kw is None else taken_kw,
-        np.ascontiguousarray(sites.room_kw.T),
-        sites.fleet_room_kw,
+        np.ascontiguousarray(sites.headroom_kw.T),
+        sites.fleet_headroom_kw,
         power,
     )
     return power
@@ -77,15 +77,6 @@ def steps_plugged(fleet: Fleet, grid: TimeGrid) -> tuple[Ints, Ints]:
     return first, np.where(fleet.departure > fleet.arrival, stop, first)
 
 
-def least_share(fleet: Fleet) -> Floats:
-    """Each car's least power, as a share of its most."""
-    steered = (fleet.control != "none") & (fleet.max_charge_kw > 0)
-    share: Floats = np.divide(
-        fleet.min_charge_kw, fleet.max_charge_kw, np.zeros(len(fleet)), where=steered
-    )
-    return share
-
-
 @compiled
 def _manage(
     cars: _Cars,
@@ -94,7 +85,7 @@ def _manage(
     left_kwh: Floats,
     taken_kw: Floats,
     site_room_kw: Floats,
-    fleet_room_kw: Floats,
+    fleet_headroom_kw: Floats,
     power_kw: Floats,
 ) -> None:
     count, is_second = len(left_kwh), len(taken_kw) > 0
@@ -105,13 +96,17 @@ def _manage(
     asked, slack, rate, least = wishes[0], wishes[1], wishes[2], wishes[3]
     for step in range(len(edges) - 1):
         seconds, size = edges[step + 1] - edges[step], 0
-        hours, room, fleet_room = seconds / 3600, site_room_kw[step].copy(), fleet_room_kw[step]
+        hours, headroom, fleet_room = (
+            seconds / 3600,
+            site_room_kw[step].copy(),
+            fleet_headroom_kw[step],
+        )
         for car in by_site:
             if not cars.first_step[car] <= step < cars.stop_step[car]:
                 continue
             slot = cars.first_slot[car] + step - cars.first_step[car]
             taken = taken_kw[slot] if is_second else 0.0
-            room[cars.site[car]] -= taken
+            headroom[cars.site[car]] -= taken
             fleet_room -= taken
             if left_kwh[car] > SOLVER_NOISE * hours:
                 since, most = max(cars.arrival[car], edges[step]), cars.most_kw[car]
@@ -134,7 +129,7 @@ def _manage(
             site = cars.site[asking[first]]
             if stop == size or cars.site[asking[stop]] != site:
                 own = slice(first, stop)
-                _share(asked[own], slack[own], rate[own], least[own], max(room[site], 0.0))
+                _share(asked[own], slack[own], rate[own], least[own], max(headroom[site], 0.0))
                 first = stop
         _share(asked[:size], slack[:size], rate[:size], least[:size], max(fleet_room, 0.0))
         for place in range(size):
@@ -167,33 +162,33 @@ def _gain(knee_kwh: Floats, gain_kw: Floats, level: float, hours: float) -> floa
 
 
 @compiled
-def _share(asked: Floats, slack: Floats, rate: Floats, least: Floats, room: float) -> None:
-    """Cut `asked` to the room by evening out the cars' slack, which is in steps.
+def _share(asked: Floats, slack: Floats, rate: Floats, least: Floats, headroom: float) -> None:
+    """Cut `asked` to the headroom by evening out the cars' slack, which is in steps.
 
-    They take turns if that would leave one under its least power.
+    They take turns if that would leave one under its minimum power.
     """
-    if asked.sum() <= room + ROUNDOFF:
+    if asked.sum() <= headroom + ROUNDOFF:
         return
     # Newton's method on a piecewise linear sum, with bisection where it would leave its bracket.
     low, high = slack.min(), slack.max() + 2
     level = low
-    while room > 0 and high - low > TINY * max(abs(high), 1.0):
+    while headroom > 0 and high - low > TINY * max(abs(high), 1.0):
         total = slope = 0.0
         for car in range(len(asked)):
             given = (level - slack[car]) * rate[car]
             total += min(max(given, 0.0), asked[car])
             slope += rate[car] if 0 <= given < asked[car] else 0.0
-        if abs(total - room) <= ROUNDOFF:
+        if abs(total - headroom) <= ROUNDOFF:
             break
-        low, high = (level, high) if total < room else (low, level)
-        level += (room - total) / slope if slope else np.inf
+        low, high = (level, high) if total < headroom else (low, level)
+        level += (headroom - total) / slope if slope else np.inf
         if not low < level < high:
             level = (low + high) / 2
     power = np.minimum(np.maximum((level - slack) * rate, 0.0), asked)
     if ((power > 0) & (power < least - NEGLIGIBLE)).any():
         for car in np.argsort(slack, kind="mergesort"):
-            power[car] = min(asked[car], room)
+            power[car] = min(asked[car], headroom)
             if power[car] < least[car] - NEGLIGIBLE:
                 power[car] = 0.0
-            room -= power[car]
+            headroom -= power[car]
     asked[:] = power

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
-from fleetbid.core.model.baseline import charge_at_once, least_share
+from fleetbid.core.model.baseline import charge_at_once
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import gain_kwh, levels_kwh
@@ -24,7 +24,7 @@ class Chargers:
     urgent_kw: Floats
     """Always drawn, by cars that cannot be steered or are under their reserve charge."""
     floor_kw: Floats
-    """The urgent power, or the least power where rounding has switched a car on."""
+    """The urgent power, or the minimum power where rounding has switched a car on."""
     least_kw: Floats
     """A car that charges draws at least this."""
     finish_kwh: Floats
@@ -74,7 +74,7 @@ class Chargers:
 
 
 def connect(fleet: Fleet, grid: TimeGrid, sites: Connections | Floats) -> Chargers:
-    """Lay a fleet on a grid, behind its sites or behind one room in kW by step."""
+    """Lay a fleet on a grid, behind its sites or behind one headroom in kW by step."""
     return lay_out(fleet, grid, urgent_power_kw(fleet, grid, _as_sites(sites)))
 
 
@@ -110,16 +110,16 @@ def lay_out(fleet: Fleet, grid: TimeGrid, urgent_kw: Floats | None) -> Chargers:
         slots,
         urgent_kw,
         urgent_kw,
-        least_power_kw(fleet, slots),
+        minimum_power_kw(fleet, slots),
         finish[car],
         (fleet.departure > grid.end)[car],
         taper=Taper.of(fleet, slots) if fleet.has_curves else None,
     )
 
 
-def least_power_kw(fleet: Fleet, slots: Slots) -> Floats:
+def minimum_power_kw(fleet: Fleet, slots: Slots) -> Floats:
     """By slot, as a mean over the step."""
-    least: Floats = least_share(fleet)[slots.battery] * slots.charge_kw
+    least: Floats = fleet.min_share[slots.battery] * slots.charge_kw
     return least
 
 

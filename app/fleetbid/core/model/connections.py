@@ -20,7 +20,7 @@ class GridFees:
     """On what the building and the load import together. Exports earn none of it back."""
     demand_charge_per_kw: Floats
     """By site, on each month's highest quarter-hour."""
-    peak_room_kw: Floats
+    peak_headroom_kw: Floats
     """The load that just reaches the month's peak so far. Negative if the building passes it."""
     month: Ints
     """By step, counted from 0, as is `quarter`. Short steps share a quarter-hour."""
@@ -35,7 +35,7 @@ class GridFees:
     def over_peak_kw(self, load_kw: Numbers) -> Floats:
         """By site and quarter-hour: how far this load's mean is over the month's peak so far."""
         firsts = np.flatnonzero(np.diff(self.quarter, prepend=-1))
-        return np.add.reduceat((load_kw - self.peak_room_kw) * self.weight, firsts, axis=1)
+        return np.add.reduceat((load_kw - self.peak_headroom_kw) * self.weight, firsts, axis=1)
 
     def peak_rise_kw(self, load_kw: Numbers) -> Floats:
         """By site and month: how far this load raises the peak."""
@@ -51,7 +51,7 @@ class GridFees:
         return replace(
             self,
             building_kw=self.building_kw + others_kw,
-            peak_room_kw=self.peak_room_kw - others_kw,
+            peak_headroom_kw=self.peak_headroom_kw - others_kw,
         )
 
     def only(self, sites: Ints) -> "GridFees":
@@ -60,7 +60,7 @@ class GridFees:
             building_kw=self.building_kw[sites],
             tariff_per_mwh=self.tariff_per_mwh[sites],
             demand_charge_per_kw=self.demand_charge_per_kw[sites],
-            peak_room_kw=self.peak_room_kw[sites],
+            peak_headroom_kw=self.peak_headroom_kw[sites],
         )
 
 
@@ -101,19 +101,19 @@ class Connections:
         return len(self.low_kw)
 
     @property
-    def room_kw(self) -> Floats:
+    def headroom_kw(self) -> Floats:
         """The most that each site's batteries may draw."""
         return self.high_kw + self.solar_kw
 
     @property
-    def fleet_room_kw(self) -> Floats:
+    def fleet_headroom_kw(self) -> Floats:
         """By step: what they may draw together, wherever they stand.
 
         Of a site's solar power it counts no more than the site could export.
         """
         shared_kw = np.minimum(self.solar_kw, -self.low_kw)[self.in_fleet].sum(axis=0)
-        room: Floats = self.fleet_high_kw + shared_kw
-        return room
+        headroom: Floats = self.fleet_high_kw + shared_kw
+        return headroom
 
     @property
     def has_fleet_limit(self) -> bool:
@@ -130,7 +130,7 @@ class Connections:
 
     def overrun_kw(self, batteries_kw: Floats) -> tuple[Floats, Floats]:
         """How far this power passes the sites' limits, and the fleet's, whatever is curtailed."""
-        sites = np.maximum(batteries_kw - self.room_kw, self.low_kw - batteries_kw)
+        sites = np.maximum(batteries_kw - self.headroom_kw, self.low_kw - batteries_kw)
         least = np.maximum(batteries_kw - self.solar_kw, self.low_kw)[self.in_fleet].sum(axis=0)
         most = np.minimum(batteries_kw, self.high_kw)[self.in_fleet].sum(axis=0)
         fleet = np.maximum(least - self.fleet_high_kw, self.fleet_low_kw - most)
@@ -153,7 +153,7 @@ class Connections:
         fees = self.fees and replace(
             self.fees,
             building_kw=self.fees.building_kw * share,
-            peak_room_kw=self.fees.peak_room_kw * share,
+            peak_headroom_kw=self.fees.peak_headroom_kw * share,
             weight=self.fees.weight / share,
         )
         tables = (self.low_kw, self.high_kw, self.solar_kw, self.fleet_low_kw, self.fleet_high_kw)
@@ -164,15 +164,17 @@ class Connections:
     def with_solar(self, solar_kw: Floats) -> "Connections":
         """With other solar power, such as a scenario's. Idle batteries stay within the limits."""
         sunny = replace(self, solar_kw=solar_kw, high_kw=np.maximum(self.high_kw, -solar_kw))
-        return replace(sunny, fleet_high_kw=self.fleet_high_kw - np.minimum(sunny.fleet_room_kw, 0))
+        return replace(
+            sunny, fleet_high_kw=self.fleet_high_kw - np.minimum(sunny.fleet_headroom_kw, 0)
+        )
 
     def with_solar_untraded(self) -> "Connections":
-        """For a plan of the batteries' own power, to which solar power is only room."""
+        """For a plan of the batteries' own power, to which solar power is only headroom."""
         return replace(
             self,
-            high_kw=self.room_kw,
+            high_kw=self.headroom_kw,
             solar_kw=np.zeros_like(self.solar_kw),
-            fleet_high_kw=self.fleet_room_kw,
+            fleet_high_kw=self.fleet_headroom_kw,
             fees=self.fees and self.fees.beside(-self.solar_kw),
         )
 
@@ -202,7 +204,7 @@ class Connections:
             building_kw=longer(self.fees.building_kw),
             tariff_per_mwh=longer(self.fees.tariff_per_mwh),
             demand_charge_per_kw=longer(self.fees.demand_charge_per_kw),
-            peak_room_kw=longer(self.fees.peak_room_kw),
+            peak_headroom_kw=longer(self.fees.peak_headroom_kw),
         )
         return replace(
             self,

@@ -3,7 +3,7 @@
 A delay is the one thing that can be promised without knowing the departure or the need. The car
 leaves short only if it is longer than the time that the car really had to spare.
 
-A car that can feed may also be kept a little under its goal. That little gives it room for
+A car that can feed may also be kept a little under its goal. That little gives it headroom for
 reserves both ways, at its whole power, for the rest of its stay.
 """
 

@@ -122,6 +122,12 @@ class Fleet:
         return self.max_charge_kw * self.efficiency
 
     @property
+    def min_share(self) -> Floats:
+        """The minimum power, as a share of the most. A car that is not steered has none."""
+        steered = (self.control != "none") & (self.max_charge_kw > 0)
+        return np.where(steered, self.min_charge_kw / np.maximum(self.max_charge_kw, TINY), 0.0)
+
+    @property
     def has_curves(self) -> bool:
         return bool(self.charge_curve.astype(bool).any())
 

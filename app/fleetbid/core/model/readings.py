@@ -29,8 +29,8 @@ def impossible_readings(fleet: Fleet, read_at: Ints) -> Bools:
     spare = _SPARE_KWH + _SPARE_SOC * np.nan_to_num(fleet.capacity_kwh)
     # With a known battery, a lower charge than on arrival says that the arrival's was stale.
     least = -np.nan_to_num(fleet.soc_arrival * fleet.capacity_kwh)
-    room = np.nan_to_num((1 - fleet.soc_arrival) * fleet.capacity_kwh, nan=np.inf)
-    most = np.minimum(fleet.gain_kw * hours, room * (1 + _SPARE_SHARE))
+    headroom = np.nan_to_num((1 - fleet.soc_arrival) * fleet.capacity_kwh, nan=np.inf)
+    most = np.minimum(fleet.gain_kw * hours, headroom * (1 + _SPARE_SHARE))
     impossible: Bools = (fleet.present_kwh > most + spare) | (fleet.present_kwh < least - spare)
     return impossible
 

@@ -8,7 +8,10 @@ from fleetbid.core.arrays import Bools, Floats, Ints, Numbers, sum_by
 from fleetbid.core.model.delays import delayed_level_kwh
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
-from fleetbid.core.tolerances import ROUNDOFF
+from fleetbid.core.tolerances import ROUNDOFF, TINY
+
+_MOST_SLACK_H = 4.0
+"""No reserve lasts longer, and more would only be lent to other cars in a pool."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,10 @@ class Slots:
     wear_cost_per_mwh: Floats
     site: Ints
     """The row of `Connections` behind which the battery stands."""
+    slack_h: Floats
+    """How long it could still go without charging, where its lower limit does not show that."""
+    min_share: Floats
+    """Its minimum power, as a share of its most. Zero if it can feed, and so need never pause."""
 
     def __len__(self) -> int:
         return len(self.step)
@@ -131,9 +138,8 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
     due = np.where(overfull, np.minimum(fleet.target_kwh - start, 0)[car], due)
     low = np.minimum(np.maximum(due, (fleet.kept_kwh - start)[car]), fastest)
     if np.isfinite(fleet.max_delay_h).any():
-        low = np.maximum(
-            low, np.minimum(delayed_level_kwh(fleet, car, step_end) - start[car], fastest)
-        )
+        due = np.maximum(due, delayed_level_kwh(fleet, car, step_end) - start[car])
+        low = np.maximum(low, np.minimum(due, fastest))
     fixed = (fleet.control == "none")[car]
     return Slots(
         grid=grid,
@@ -148,6 +154,8 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
         efficiency=fleet.efficiency[car],
         wear_cost_per_mwh=fleet.wear_cost_per_mwh[car],
         site=fleet.site[car],
+        slack_h=((low - due) / (gain_kw + TINY)).clip(0, _MOST_SLACK_H) * (low <= 0) * ~fixed,
+        min_share=(fleet.min_share * (fleet.max_discharge_kw == 0))[car],
     )
 
 

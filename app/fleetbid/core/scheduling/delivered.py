@@ -6,14 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
-from fleetbid.core.lp.delivery import shortfalls_kw
 from fleetbid.core.market.grid_fees import grid_bill
 from fleetbid.core.market.prices import KW_PER_MW
-from fleetbid.core.market.products import REGULATION_PRODUCTS, RESERVES, Product, sustain_hours
+from fleetbid.core.market.products import REGULATION_PRODUCTS, RESERVES, Product
 from fleetbid.core.model.chargers import Chargers
 from fleetbid.core.model.connections import Connections
-from fleetbid.core.model.room import SIDES, Side, carried_kw, room_kw
+from fleetbid.core.model.headroom import SIDES, carried_kw
 from fleetbid.core.model.slots import Slots
+from fleetbid.core.portfolio.evaluate import (
+    Headroom,
+    claimed_kw,
+    fleet_headroom,
+    own_headroom,
+    shortfalls_kw,
+)
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.tolerances import TINY
 
@@ -38,25 +44,25 @@ class Delivered:
 def delivered(slots: Slots, power_kw: Floats, objective: Objective) -> Delivered:
     """A step's cost bends at a few amounts of solar power, so the best of those is the best.
 
-    Each kW that is curtailed, at whichever site, adds a kW of room up and takes one of room down.
+    Each kW that is curtailed, at whichever site, adds a kW of headroom up and takes one of headroom
+    down.
     """
     sites, terms, drawn = objective.sites, objective.terms, objective.by_site(slots, power_kw)
     held = {} if objective.commitment is None else objective.commitment.reserves_kw
-    cars, owed = _room_kw(slots, power_kw, objective), _owed_kw(objective)
-    sun = _Curtailing(sites, drawn)
+    cars, sun = _own_headroom(slots, power_kw, objective), _Curtailing(sites, drawn)
     bends = [np.zeros(slots.grid.steps)]
     if sites.solar_kw.any():
-        room = _fleet_room_kw(sites, cars, drawn, sun.most_kw)
         bends += [np.nan_to_num(objective.target_kw - (drawn - sun.most_kw).sum(axis=0))]
-        bends += [bends[0] + np.inf, owed["up"] - room["up"], room["down"] - owed["down"]]
+        bends += [bends[0] + np.inf]
+        for need, kw in fleet_headroom(sites, cars, drawn, sun.most_kw).items():
+            lacking = claimed_kw(held, terms.reserves, need) - kw
+            bends += [lacking if need.side == "up" else -lacking]
         bends += [] if sites.fees is None else [sun.free_kw.sum(axis=0)]
     options = []
     for bend in bends:
         solar = sun.in_use_kw(bend)
-        load, room = (drawn - solar).sum(axis=0), _fleet_room_kw(sites, cars, drawn, solar)
-        short = shortfalls_kw(
-            {side: kw.clip(0) for side, kw in room.items()}, held, terms.reserves, terms.forfeit
-        )
+        load, headroom = (drawn - solar).sum(axis=0), fleet_headroom(sites, cars, drawn, solar)
+        short = shortfalls_kw(headroom, held, terms.reserves, terms.forfeit)
         deviation = np.nan_to_num(load - objective.target_kw)
         cost = terms.price * load + terms.fee * np.abs(deviation)
         cost += sum(terms.forfeit[product] * kw for product, kw in short.items())
@@ -114,19 +120,21 @@ def part_of(
     left = objective.beside(drawn - solar)
     left = replace(left, sites=replace(left.sites, solar_kw=sites.solar_kw * ~elsewhere))
     if commitment is not None and commitment.reserves_kw:
-        terms, owed = commitment.terms, _owed_kw(objective)
-        for side, room in _room_kw(slots.only(~own), power_kw[~own], objective).items():
-            carried = carried_kw(sites, room, drawn, solar, side).clip(0)
-            owed[side] = owed[side] - np.where(elsewhere, carried, room).sum(axis=0)
+        terms = commitment.terms
+        owed_kw, owed_kwh = (dict.fromkeys(SIDES, np.zeros(slots.grid.steps)) for _ in range(2))
+        for need, kw in _own_headroom(slots.only(~own), power_kw[~own], objective).items():
+            carried = carried_kw(sites, kw, drawn, solar, need.side).clip(0)
+            rest_kw = claimed_kw(commitment.reserves_kw, terms.reserves, need)
+            rest_kw = rest_kw - np.where(elsewhere, carried, kw).sum(axis=0)
+            owed_kw[need.side] = np.maximum(owed_kw[need.side], rest_kw)
+            owed_kwh[need.side] = np.maximum(owed_kwh[need.side], rest_kw * need.hours)
         sides = dict(zip(REGULATION_PRODUCTS["up_down"], SIDES, strict=True))
-        lasting = {
-            p: 60 * sustain_hours(terms.reserves.values(), side) for p, side in sides.items()
-        }
+        lasting = {p: 60 * (owed_kwh[s] / (owed_kw[s] + TINY)).max() for p, s in sides.items()}
         reserves = {p: replace(RESERVES[p], sustain_minutes=lasting[p]) for p in sides}
         forfeits = dict.fromkeys(sides, np.max(list(terms.forfeit.values()), axis=0))
         commitment = replace(
             commitment,
-            reserves_kw={p: np.maximum(owed[side], 0) for p, side in sides.items()},
+            reserves_kw={p: owed_kw[side] for p, side in sides.items()},
             terms=replace(terms, reserves=reserves, forfeit=forfeits, cap=None),
         )
     return on_own_sites(chargers.only(own), replace(left, commitment=commitment))
@@ -144,35 +152,7 @@ def on_own_sites(chargers: Chargers, objective: Objective) -> tuple[Chargers, Ob
     )
 
 
-def _room_kw(slots: Slots, power_kw: Floats, objective: Objective) -> dict[Side, Floats]:
-    """The batteries' own, by site and step."""
-    reserves = objective.terms.reserves.values()
-    return {
-        side: objective.by_site(
-            slots, room_kw(slots, power_kw, side, sustain_hours(reserves, side))
-        )
-        if reserves
-        else np.zeros(objective.sites.low_kw.shape)
-        for side in SIDES
-    }
-
-
-def _fleet_room_kw(
-    sites: Connections, room: Mapping[Side, Floats], drawn_kw: Floats, solar_kw: Floats
-) -> dict[Side, Floats]:
-    """By step: what the sites carry, as far as the fleet's limit lets it through."""
-    load = (drawn_kw - solar_kw)[sites.in_fleet].sum(axis=0)
-    through = {"up": load - sites.fleet_low_kw, "down": sites.fleet_high_kw - load}
-    found = {}
-    for side in SIDES:
-        carried = carried_kw(sites, room[side], drawn_kw, solar_kw, side)
-        inside, outside = (carried[rows].sum(axis=0) for rows in (sites.in_fleet, ~sites.in_fleet))
-        found[side] = np.minimum(inside, through[side]) + outside
-    return found
-
-
-def _owed_kw(objective: Objective) -> dict[Side, Floats]:
-    """The room that all the awards take on each side."""
-    held = {} if objective.commitment is None else objective.commitment.reserves_kw
-    reserves, none = objective.terms.reserves, np.zeros(len(objective.price))
-    return {s: sum((reserves[p].takes(s) * kw for p, kw in held.items()), none) for s in SIDES}
+def _own_headroom(slots: Slots, power_kw: Floats, objective: Objective) -> Headroom:
+    """The batteries', by site and step."""
+    own = own_headroom(slots, power_kw, objective.terms.reserves)
+    return {need: objective.by_site(slots, kw) for need, kw in own.items()}

@@ -4,29 +4,34 @@ cost = price x load + fee x |load - target| + forfeit x (reserve not kept free) 
        + the sites' tariffs and demand charges
 
 Costs are in price per MWh times kW, summed over steps; times `step_hours / 1000` they are money.
-The weights below rank the goals. All are our own choices.
+The goals are ranked by `portfolio.costs`, with a target or an energy award between reserves and
+money.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints
-from fleetbid.core.lp.delivery import TIE_BREAK_PER_MWH, DeliveryTerms
-from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.settlement import Awards, forfeit
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid, local_day, local_moment
+from fleetbid.core.portfolio.costs import (
+    TARGET_PER_MWH,
+    TIE_BREAK_PER_MWH,
+    Priorities,
+    dearest_grid_fee,
+    target_price,
+)
+from fleetbid.core.portfolio.model import DeliveryTerms
 from fleetbid.core.tolerances import SOLVER_NOISE
 
-_LEAST_FEE = 1000.0
-# Freeing a kW of reserve can take a kW of deviation now and one later, and must still be worth it.
-_FORFEIT_PER_FEE = 3.0
 # Enough to rule out wasting an award in battery losses, but not to stop V2G from meeting one.
 _WEAR_PER_FEE = 0.3
 
@@ -52,7 +57,7 @@ class Objective:
 
     price: Floats
     sites: Connections
-    """Without awards, solar power is not traded and is only room in them."""
+    """Without awards, solar power is not traded and is only headroom in them."""
     target_kw: Floats
     """For the cars less the solar power in use; NaN in a step that has none."""
     fee: float = 0.0
@@ -63,12 +68,18 @@ class Objective:
     step_hours: float = 1.0
     """What turns a demand charge into these units. `make_schedule` sets it."""
 
+    @cached_property
+    def priorities(self) -> Priorities:
+        terms = self.commitment and self.commitment.terms
+        reserves, lost = (terms.reserves, terms.forfeit) if terms else ({}, {})
+        dearest = max((float(each.max()) for each in lost.values()), default=0.0)
+        hours = self.step_hours
+        return Priorities.of(self.price, self.fee, self.sites, hours, reserves.values(), dearest)
+
     @property
     def missed_price(self) -> float:
-        """Per MWh that a driver misses: more than anything that could be gained by it."""
-        dearest = np.abs(self.price).max() + _dearest_tariff(self.sites)
-        gain = max(dearest + (1 + _FORFEIT_PER_FEE) * self.fee, _LEAST_FEE)
-        return float(100 * gain + 10 * _dearest_peak(self.sites, self.step_hours))
+        """Per MWh that a driver misses."""
+        return max(self.priorities.drivers, 100 * TARGET_PER_MWH)
 
     @property
     def solar_kw(self) -> Floats:
@@ -83,7 +94,7 @@ class Objective:
 
     @property
     def site_high_kw(self) -> Floats:
-        high: Floats = np.minimum(self.sites.room_kw.sum(axis=0), self.sites.fleet_room_kw)
+        high: Floats = np.minimum(self.sites.headroom_kw.sum(axis=0), self.sites.fleet_headroom_kw)
         return high
 
     @property
@@ -165,26 +176,9 @@ def nearest(target_kw: Floats, sites: Limits) -> Objective:
         base,
         sites=replace(base.sites, fees=None),
         target_kw=target_kw,
-        fee=_LEAST_FEE,
+        fee=TARGET_PER_MWH,
         wear_per_mwh=TIE_BREAK_PER_MWH,
     )
-
-
-def price_scale(price: Floats) -> float:
-    """Per MWh: more than any move between two of these prices is worth."""
-    return max(10 * float(np.abs(price).max()), _LEAST_FEE)
-
-
-def _dearest_tariff(sites: Connections) -> float:
-    return 0.0 if sites.fees is None else float(sites.fees.tariff_per_mwh.max())
-
-
-def _dearest_peak(sites: Connections, step_hours: float) -> float:
-    """Per MWh, for energy that raises a peak in one step alone."""
-    if sites.fees is None:
-        return 0.0
-    per_kw = sites.fees.demand_charge_per_kw.max() * sites.fees.weight.max()
-    return float(per_kw) * KW_PER_MW / step_hours
 
 
 def awarded(
@@ -208,14 +202,16 @@ def awarded(
     energy_kw = awards_kw.get("energy", np.nan * price)
     held: Awards = {p: np.nan_to_num(kw) for p, kw in awards_kw.items() if p != "energy"}
     reserves, bound = {p: rules.reserve(p) for p in held}, np.isfinite(energy_kw)
-    fee = price_scale(price) + 10 * _dearest_tariff(sites)
+    fee = target_price(price, dearest_grid_fee(sites, grid.step_hours))
     if priority == "awards":
-        fee += 2 * _dearest_peak(sites, grid.step_hours)
-        forfeits: Awards = dict.fromkeys(held, np.full(grid.steps, _FORFEIT_PER_FEE * fee))
+        firm = Priorities.of(price, fee, sites, grid.step_hours, reserves.values()).reserves
+        forfeits: Awards = dict.fromkeys(held, np.full(grid.steps, firm))
         terms = DeliveryTerms(price, fee * bound, reserves, forfeits)
     else:
         forfeits = {
-            p: np.maximum(forfeit(rules, np.nan_to_num(pay[p])), reserve.least_forfeit)
+            p: np.maximum(
+                forfeit(rules, np.nan_to_num(pay[p])), fee * bool(reserve.min_availability)
+            )
             + TIE_BREAK_PER_MWH
             for p, reserve in reserves.items()
         }

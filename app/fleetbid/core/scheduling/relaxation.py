@@ -29,7 +29,7 @@ COMPACT_SLOTS = 150_000
 
 @dataclass(frozen=True)
 class Draft:
-    """A plan by slot that may still be under a car's least power."""
+    """A plan by slot that may still be under a car's minimum power."""
 
     power_kw: Floats
     both_ways: Bools

@@ -137,7 +137,8 @@ def _with_part(
 def _mended(
     chargers: Chargers, objective: Objective, draft: Draft, power: Floats, budget: Budget
 ) -> Floats:
-    """Start afresh with the cars that rounding left short: in the free room, then ahead of all."""
+    """Start afresh with the cars that rounding left short: in the free headroom, then ahead of
+    all."""
     slots, first = chargers.slots, np.zeros(len(power), bool)
     unavoidable = missed_kwh(slots, draft.power_kw)
 

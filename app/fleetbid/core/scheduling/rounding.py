@@ -16,7 +16,7 @@ from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE
 
 
 def too_low(chargers: Chargers, power_kw: Floats) -> Bools:
-    """The slots that charge under their least power, but for an on/off car that is finishing."""
+    """The slots that charge under their minimum power, but for an on/off car that is finishing."""
     charges = power_kw > NEGLIGIBLE
     low = charges & (power_kw < chargers.least_kw - NEGLIGIBLE)
     if chargers.taper is not None:
@@ -86,7 +86,8 @@ def rounded(chargers: Chargers, objective: Objective, power_kw: Floats) -> Charg
 
 
 class _Round:
-    """The floors and limits of one round, and the room that they leave at the site and in cars."""
+    """The floors and limits of one round, and the headroom that they leave at the site and in
+    cars."""
 
     def __init__(self, chargers: Chargers, objective: Objective, power_kw: Floats) -> None:
         slots = self._slots = chargers.slots
@@ -101,11 +102,11 @@ class _Round:
         forced = np.minimum(slots.charge_kw - slack[slots.battery], power_kw)
         self._claim = np.maximum(self.floor, forced)
         self._cell = slots.site * slots.grid.steps + slots.step
-        self._site = (objective.sites.room_kw - objective.by_site(slots, self._claim)).ravel()
-        self._fleet = objective.sites.fleet_room_kw - slots.by_step(self._claim)
+        self._site = (objective.sites.headroom_kw - objective.by_site(slots, self._claim)).ravel()
+        self._fleet = objective.sites.fleet_headroom_kw - slots.by_step(self._claim)
 
     def raise_or_stop(self, faults: Ints) -> None:
-        """Those nearest to their least power first. A car raises only as many as it needs."""
+        """Those nearest to their minimum power first. A car raises only as many as it needs."""
         slots, power = self._slots, self._power
         unplaced = np.bincount(slots.battery[faults], power[faults], slots.batteries)
         for slot in faults[np.argsort(-power[faults] / self._least[faults], kind="stable")]:
@@ -156,7 +157,7 @@ class _Round:
                 self._stop(slot)
 
     def close_the_hopeless(self, faulty: Bools) -> None:
-        """Idle slots that cannot reach their least power, which would take a round each."""
+        """Idle slots that cannot reach their minimum power, which would take a round each."""
         slots, rise = self._slots, self._least - self.floor - NEGLIGIBLE
         stopped = (self.most == 0) & (self._power > NEGLIGIBLE)
         crowded = np.isin(slots.step, slots.step[stopped]) & (
@@ -167,8 +168,8 @@ class _Round:
         self.most[idle & (crowded | overfills)] = 0.0
 
     def _reach(self, slot: int) -> float:
-        room = min(self._site[self._cell[slot]], self._fleet[self._slots.step[slot]])
-        return float(self._claim[slot] + room + SOLVER_NOISE)
+        headroom = min(self._site[self._cell[slot]], self._fleet[self._slots.step[slot]])
+        return float(self._claim[slot] + headroom + SOLVER_NOISE)
 
     def _hold(self, slot: int, power_kw: float) -> None:
         self._battery[self._slots.battery[slot]] -= power_kw - self.floor[slot]

@@ -1,6 +1,6 @@
 """The front door: a plan for every car that it can really follow, and what that plan achieves.
 
-`portfolio` splits the work by site, `relaxation` picks the solver for continuous power, and
+`many_sites` splits the work by site, `relaxation` picks the solver for continuous power, and
 `repair` makes its plan one that chargers can follow. A backtest's dispatch in hindsight comes in
 by the same door.
 """
@@ -25,13 +25,13 @@ from fleetbid.core.model.physics import missed_kwh, one_way
 from fleetbid.core.model.slots import Slots, unreachable_kwh
 from fleetbid.core.model.timegrid import TimeGrid
 from fleetbid.core.scheduling.delivered import Delivered, delivered, on_own_sites
-from fleetbid.core.scheduling.objective import Objective
-from fleetbid.core.scheduling.portfolio import (
+from fleetbid.core.scheduling.many_sites import (
     Planned,
     plan_sites,
     share_with_stations,
     with_stations,
 )
+from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.repair import plan_cost, quick_plan
 from fleetbid.core.scheduling.solvers.linear import SolverName, build_program
 from fleetbid.core.tolerances import NOTICEABLE, SOLVER_NOISE
@@ -90,7 +90,7 @@ class Schedule:
 
     @property
     def missed_kwh(self) -> Floats:
-        """By session: what it misses because of the site limit or its least power."""
+        """By session: what it misses because of the site limit or its minimum power."""
         return missed_kwh(self.slots, self.power_kw)
 
     @property

@@ -33,8 +33,8 @@ def join_runs(chargers: Chargers, objective: Objective, power_kw: Floats) -> Flo
         against = signed < 0
         edges = np.r_[np.flatnonzero(new_price | against | np.roll(against, 1)), len(slots)]
         limits = np.stack([np.minimum(floor, np.maximum(signed, 0)), least, most])
-        room = np.sort(sign * _room_kw(slots, objective, power), axis=0)
-        _join(signed, edges, slots.step, cell, slots.opens, limits, room)
+        headroom = np.sort(sign * _room_kw(slots, objective, power), axis=0)
+        _join(signed, edges, slots.step, cell, slots.opens, limits, headroom)
         power = sign * signed
     return power
 
@@ -43,20 +43,26 @@ def _room_kw(slots: Slots, objective: Objective, power_kw: Floats) -> Floats:
     """How far the fleet's total in each step, and then each site's, may fall and rise for free."""
     drawn = objective.by_site(slots, power_kw)
     sites = objective.held_to(drawn, tariffs_too=False).sites
-    room = np.array([sites.low_kw, sites.room_kw]) - drawn
+    headroom = np.array([sites.low_kw, sites.headroom_kw]) - drawn
     if sites.fees is not None:
         # Under a tariff the price changes where a site turns to export, which a stretch ignores.
         may_export = sites.fees.building_kw < objective.by_site(slots, slots.discharge_kw)
-        room[:, may_export & (sites.fees.tariff_per_mwh > 0)] = 0.0
-    together = [sites.fleet_low_kw, sites.fleet_room_kw] - drawn.sum(axis=0)
-    return np.hstack([together, room.reshape(2, -1)])
+        headroom[:, may_export & (sites.fees.tariff_per_mwh > 0)] = 0.0
+    together = [sites.fleet_low_kw, sites.fleet_headroom_kw] - drawn.sum(axis=0)
+    return np.hstack([together, headroom.reshape(2, -1)])
 
 
 @njit(cache=True, nogil=True)
 def _join(
-    power: Floats, edges: Ints, step: Ints, cell: Ints, opens: Bools, limits: Floats, room: Floats
+    power: Floats,
+    edges: Ints,
+    step: Ints,
+    cell: Ints,
+    opens: Bools,
+    limits: Floats,
+    headroom: Floats,
 ) -> None:
-    """`room` holds how far the total of each `step` and `cell` may still fall, and rise."""
+    """`headroom` holds how far the total of each `step` and `cell` may still fall, and rise."""
     floor, least, most = limits[0], limits[1], limits[2]
     trial, spare = np.empty(len(power)), np.empty(len(power))
     for stretch in range(len(edges) - 1):
@@ -66,8 +72,8 @@ def _join(
         for shape in (_TO_START, _TO_END, _SPREAD):
             amount = 0.0
             for slot in range(first, stop):
-                fall = max(room[0, step[slot]], room[0, cell[slot]])
-                rise = min(room[1, step[slot]], room[1, cell[slot]])
+                fall = max(headroom[0, step[slot]], headroom[0, cell[slot]])
+                rise = min(headroom[1, step[slot]], headroom[1, cell[slot]])
                 trial[slot] = max(floor[slot], power[slot] + min(fall, 0.0))
                 reach = min(most[slot], power[slot] + max(rise, 0.0))
                 spare[slot] = max(reach - trial[slot], 0.0)
@@ -79,8 +85,8 @@ def _join(
             then = _faults(trial[first:stop], least[first:stop], before, after)
             if then[0] < now[0] and then[1] <= now[1]:
                 for slot in range(first, stop):
-                    room[:, step[slot]] -= trial[slot] - power[slot]
-                    room[:, cell[slot]] -= trial[slot] - power[slot]
+                    headroom[:, step[slot]] -= trial[slot] - power[slot]
+                    headroom[:, cell[slot]] -= trial[slot] - power[slot]
                     power[slot] = trial[slot]
 
 
@@ -96,7 +102,7 @@ def _lay(trial: Floats, spare: Floats, amount: float, shape: int) -> None:
 
 @njit(cache=True)
 def _faults(power: Floats, least: Floats, before: bool, after: bool) -> tuple[int, int]:
-    """The starts in a stretch and just after it, and a count of steps under their least power.
+    """The starts in a stretch and just after it, and a count of steps under their minimum power.
 
     Such a step counts twice if charging goes on after it, since then it cannot be a finish.
     """

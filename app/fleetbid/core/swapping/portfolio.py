@@ -88,6 +88,8 @@ def _most_flexible(slots: Slots, planned_kw: Floats, most_slots: int) -> Slots:
         efficiency=none + 1,
         wear_cost_per_mwh=none,
         site=np.zeros_like(step),
+        slack_h=none,
+        min_share=none,
     )
     steered = replace(slots.only(free), batteries=len(numbers), battery=battery)
     return side_by_side([steered, rest], slots.grid)

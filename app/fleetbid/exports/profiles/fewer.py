@@ -1,7 +1,7 @@
 """Fitting plans into the number of periods that a charger takes, with the same energy.
 
 Neighbouring periods are rearranged, one move at a time, and always by the move that shifts the
-least energy the shortest way. No move passes a limit, asks for less than a charger's least power,
+least energy the shortest way. No move passes a limit, asks for less than a charger's minimum power,
 or mixes charge with discharge. On a full site no car can move alone, so all move together.
 """
 

@@ -61,7 +61,8 @@ def joined(periods: Iterable[Period]) -> list[Period]:
 def planned_periods(plan: CarPlan, edges: Sequence[int]) -> Iterator[Period]:
     """A charger is told the power while the car is there, which in a part step exceeds the mean.
 
-    Where that is under its least power, it is told the least for as much of the step as is needed.
+    Where that is under its minimum power, it is told the least for as much of the step as is
+    needed.
     """
     for mean_kw, (opens, closes) in zip(plan.power_kw, pairwise(edges), strict=True):
         first, last = max(opens, plan.arrival), min(closes, plan.departure)

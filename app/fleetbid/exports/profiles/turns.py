@@ -15,7 +15,7 @@ def take_turns(
 ) -> dict[int, list[Period]]:
     """Periods from `end` to departure, for the cars of each site where room runs short.
 
-    An equal share could be under every charger's least power, so cars take turns at as much as
+    An equal share could be under every charger's minimum power, so cars take turns at as much as
     fits. First come those with no time to lose, then those that leave first, and last those that
     should be full by now. Beyond the last step of `room`, that step's turns hold.
     """

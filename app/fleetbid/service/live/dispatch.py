@@ -18,7 +18,7 @@ from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch
 from fleetbid.core.errors import FleetbidError, InvalidInputError, NotFoundError
 from fleetbid.core.forecast.departures import NO_RISK, AcceptedRisk
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
-from fleetbid.core.model.room import SIDES
+from fleetbid.core.model.headroom import SIDES
 from fleetbid.core.model.timegrid import (
     DAY,
     HOUR,
@@ -90,7 +90,7 @@ def answer_dispatch(
         record = _record(answer, situation, orders, cars, read_at)
         if stations is not None:
             up_kw, down_kw = (
-                float(stations.room_kw[s][(now - stations.grid.start) // stations.grid.step_s])
+                float(stations.headroom_kw[s][(now - stations.grid.start) // stations.grid.step_s])
                 for s in SIDES
             )
             record = replace(record, up_kw=record.up_kw + up_kw, down_kw=record.down_kw + down_kw)

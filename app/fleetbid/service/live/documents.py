@@ -52,8 +52,8 @@ class Setpoint(Model):
     transaction_id: str | None = described("As in the session.", "42")
     site: str | None = described("Where it charges.", "north")
     power_kw: float = described("The charger's setpoint.", 7.4, "kW")
-    up_kw: float = described("How far a full call of the reserves up lowers it.", 3.0, "kW")
-    down_kw: float = described("How far a full call down raises it.", 3.0, "kW")
+    up_kw: float = described("How far a full activation of the reserves up lowers it.", 3.0, "kW")
+    down_kw: float = described("How far a full activation down raises it.", 3.0, "kW")
     expected_departure: datetime = described(
         "As stated, or the median of like sessions.", "2026-06-02T07:00:00Z"
     )

@@ -34,7 +34,7 @@ def schedule_profiles(
     grid = UnevenGrid.through([*edges, *(start + QUARTER for start in later)], step_s)
     sites = data.sites(request.fleet, grid.start, grid.end)
     connections = connections_on(sites, grid, None, [])
-    room = Room(grid.edges, sites.names, connections.room_kw, connections.fleet_room_kw)
+    room = Room(grid.edges, sites.names, connections.headroom_kw, connections.fleet_headroom_kw)
     rows = sites.numbers(np.array([vehicle.site for vehicle in result.vehicles], object))
     plans = [_plan(*each) for each in zip(result.vehicles, rows.tolist(), strict=True)]
     return charging_profiles(plans, edges, room, options)

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.advice.periods import SessionPeriods
 from fleetbid.core.drivers.advice.plans import base_plan
-from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.tariff import Tariff
 from fleetbid.core.model.slots import plug_in
+from fleetbid.core.portfolio.assets.batteries import add_batteries
 from tests.builders import fleet_of, stay, stays
 from tests.core.drivers.advice.cases import paper_car, setting_for, stay_of
 

@@ -21,7 +21,7 @@ from tests.core.drivers.advice.cases import (
     steady,
 )
 
-# Half an hour of full calls to draw more, then half an hour to draw less.
+# Half an hour of full activations to draw more, then half an hour to draw less.
 SQUARE = SignalDays(np.tile(np.repeat([-1.0, 1.0], 900), (1, 24, 1)))
 REAL_DAYS = ("2020-07-16", "2020-07-17", "2020-07-22")
 
@@ -131,7 +131,7 @@ def test_a_real_day_is_safe_and_pays_when_fitted_on_the_other_two(held_out, pric
             assert settle(plan, unseen, 130).expected_net > earnings["base"].expected_net
 
 
-def test_a_car_with_a_least_power_regulates_above_it():
+def test_a_car_with_a_minimum_power_regulates_above_it():
     plan = best_by_mode(stay_of(paper_car(min_charge_kw=1.4)), 130)["bidirectional"].plan
     made = plan.offers.made
     assert made.any()

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.incentives.schedules import Switching, cheapest_levels
 from fleetbid.core.drivers.step_limits import StepLimits
-from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.model.slots import plug_in
+from fleetbid.core.portfolio.assets.batteries import add_batteries
 from tests.builders import fleet_of, hours_grid, stays
 
 STEPS = 6

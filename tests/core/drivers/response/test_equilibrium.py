@@ -120,7 +120,7 @@ def test_power_levels_are_a_parameter():
     assert choose(car, *prices, power_levels=(0.2, 1.0))[2] == pytest.approx([4, 6])
 
 
-def test_levels_under_a_cars_least_power_are_not_offered():
+def test_levels_under_a_cars_minimum_power_are_not_offered():
     car = fleet_of(stay(0, 2, energy_kwh=10, control="delay"))
     assert choose(car, [0.1, 0.1], [0, 0], power_levels=(0.2, 1.0))[2] == pytest.approx([5, 5])
 

@@ -17,12 +17,12 @@ from fleetbid.core.forecast.calendar import Calendar
 from fleetbid.core.forecast.fleet import FleetDay
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.forecast.solar import forecast_solar, solar_power_kw
-from fleetbid.core.lp.site_rows import AtSites, SiteRows, share_out
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import CLEARING_PRICE, Product
 from fleetbid.core.market.rules import reserve_pay
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.portfolio.aggregate.site_rows import AtSites, SiteRows, share_out
 
 HISTORY_DAYS = (30, 70)
 """By default twice the scenarios, within these. The upper end is the paper's."""

@@ -6,12 +6,12 @@ import numpy as np
 
 from fleetbid.core.arrays import Floats, sum_by
 from fleetbid.core.forecast.known import Known
-from fleetbid.core.lp.pooling import due, group_sessions, pool_slots
-from fleetbid.core.lp.site_rows import AtSites, SiteRows, share_out
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid
+from fleetbid.core.portfolio.aggregate.pools import due, group_sessions, pool_slots, session_hours
+from fleetbid.core.portfolio.aggregate.site_rows import AtSites, SiteRows, share_out
 
 _RESERVE_CHECK_MINUTES = 15
 _EVENING_POOLS = 2
@@ -24,6 +24,7 @@ class Cars:
     slots: Slots
     steady_kw: Floats
     unreachable_kwh: float
+    crowded_kwh: float
     at_sites: AtSites
 
 
@@ -59,13 +60,14 @@ def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connection
     slots, missed_kwh = share_out(_scaled(slots, scale), sites, rows.shared)
 
     by_row = replace(sessions, site=rows.row[sessions.site])
-    pool = np.zeros(len(sessions), np.int64)
-    pool[in_day] = group_sessions(by_row.take(in_day), grid, layout.pools)
-    pool[~in_day] = -1 - group_sessions(by_row.take(~in_day), grid, _EVENING_POOLS)
+    pool, hours = np.zeros(len(sessions), np.int64), session_hours(sessions, grid)
+    pool[in_day] = group_sessions(by_row.take(in_day), hours[in_day], layout.pools)
+    pool[~in_day] = -1 - group_sessions(by_row.take(~in_day), hours[~in_day], _EVENING_POOLS)
     return Cars(
         pool_slots(replace(slots, site=rows.row[slots.site]), pool),
         scale * _steady_kw(sessions, grid, layout.sustain_minutes),
-        unreachable + missed_kwh,
+        unreachable,
+        missed_kwh,
         AtSites.of(sites, slots),
     )
 
@@ -102,7 +104,7 @@ def _from_posted_charge(sessions: Fleet, grid: TimeGrid, day_start: int) -> tupl
 
 
 def _steady_kw(sessions: Fleet, grid: TimeGrid, sustain_minutes: float) -> Floats:
-    """The least power range that is plugged in during any quarter-hour of each step.
+    """The minimum power range that is plugged in during any quarter-hour of each step.
 
     A reserve must be there all the time, and the cars that arrive at 07:45 cannot give 07:00's.
     """

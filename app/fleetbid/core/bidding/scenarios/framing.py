@@ -15,17 +15,18 @@ from fleetbid.core.forecast.calendar import sessions_moved
 from fleetbid.core.forecast.fleet import FleetDay, forecast_fleet
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Known
 from fleetbid.core.forecast.solar import forecast_solar
-from fleetbid.core.lp.site_rows import OWN_ROWS, SiteRows
+from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
+from fleetbid.core.portfolio.aggregate.site_rows import OWN_ROWS, SiteRows
 
 # The figures below are our own choices.
 SCENARIOS = {"history": 16, "blended": 16, "planned": 8}
 _UNSEEN_DAYS = 32
 """On which reserves are sized. With far fewer, the cut would fit their chance gaps in turn."""
-EVEN_FLEET_SESSIONS = 4_000
+_EVEN_FLEET_SESSIONS = 4_000
 """In its history. So large a fleet's days are alike, and half as many of them will do."""
 _POOL_INTERVALS = 3100
 """Scenarios x pools x intervals of the day, which sets the size of the program."""
@@ -61,7 +62,7 @@ def frame_problem(
     if given:
         count = _fleets_per_given_price(known, given, count)
     unseen = _UNSEEN_DAYS if len(products) > 1 else 0
-    if len(known.fleet) >= EVEN_FLEET_SESSIONS:
+    if len(known.fleet) >= _EVEN_FLEET_SESSIONS:
         unseen //= 2
     days = _fleet_days(known, inputs, options, count, unseen, warnings)
     sessions = {day: day.sessions(known) for day in dict.fromkeys(days)}
@@ -92,6 +93,7 @@ def frame_problem(
             solar_kw=merged[n].solar_kw.sum(axis=0),
             fleet_day=None if known.basis == "planned" else days[n].source,
             unreachable_kwh=cars[n].unreachable_kwh,
+            crowded_kwh=cars[n].crowded_kwh,
             steady_kw=cars[n].steady_kw,
             sites=merged[n],
             at_sites=cars[n].at_sites,
@@ -111,6 +113,7 @@ def frame_problem(
         products=products,
         scenarios=scenarios,
         site_rows=rows,
+        unserved_per_mwh=KW_PER_MW * inputs.unserved_cost_per_kwh,
         stations=stations,
         peak_kw=peak_kw(Fleet.joined([known.fleet, known.booked]) if blended else known.fleet),
         unseen=tuple(with_cars(1.0, scenarios[0].prices, n) for n in range(count, len(days))),

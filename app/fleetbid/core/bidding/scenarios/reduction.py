@@ -15,10 +15,10 @@ from fleetbid.core.bidding.scenarios.transport import (
 )
 from fleetbid.core.bidding.solve import choose_curves, value_curves
 from fleetbid.core.budget import Budget
-from fleetbid.core.lp.pooling import pool_slots
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.portfolio.aggregate.pools import pool_slots
 
 
 def reduce_scenarios(
@@ -153,4 +153,6 @@ def _in_longer_steps(slots: Slots, grid: TimeGrid) -> Slots:
         efficiency=slots.efficiency[last],
         wear_cost_per_mwh=slots.wear_cost_per_mwh[last],
         site=slots.site[last],
+        slack_h=slots.slack_h[last],
+        min_share=slots.min_share[last],
     )

@@ -138,7 +138,7 @@ def _reserves(
 def _room_needed_kwh(
     session: SessionPeriods, limits: Limits, margins: Margins, up: Floats, down: Floats
 ) -> Floats:
-    """For the band, and to keep a full call up for as long as the market demands."""
+    """For the band, and to keep a full activation up for as long as the market demands."""
     up_level = up / limits.efficiency if limits.lowest_kw < 0 else up * limits.efficiency
     sustain_hours = session.inputs.rules.sustain_minutes / 60
     sustained = sustain_hours * np.maximum(up_level, down * limits.efficiency)

@@ -11,7 +11,7 @@ from fleetbid.core.market.prices import KW_PER_MW, Prices
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules, reserve_pay
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.room import SIDES, room_kw, settable_room_kw
+from fleetbid.core.model.headroom import SIDES, headroom_kw, settable_headroom_kw
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid
 from fleetbid.core.tolerances import ROUNDOFF
@@ -39,7 +39,8 @@ class Profile:
         return Profile(*(slots.by_step(part)[steps] for part in vars(self).values()))
 
     def within(self, slots: Slots, limits: SiteLimits, steps_per_interval: int) -> "Profile":
-        """Cut the ramping of a profile by slot, so that a full call passes no site's limit."""
+        """Cut the ramping of a profile by slot, so that a full activation passes no site's
+        limit."""
 
         def cut(ramp_kw: Floats, power_kw: Floats, room: SiteLimits) -> Floats:
             share = room.share_of_rise(room.by_site(slots, power_kw), room.by_site(slots, ramp_kw))
@@ -109,8 +110,8 @@ def sustained_profile(fleet: Fleet, slots: Slots, power_kw: Floats, trade: Trade
     """By slot: a schedule's power, and the ramping that each car can give on top of it."""
     car, hours = slots.battery, trade.rules.sustain_minutes / 60
     up, down = (
-        settable_room_kw(
-            room_kw(slots, power_kw, side, hours), power_kw, fleet.min_charge_kw[car], side
+        settable_headroom_kw(
+            headroom_kw(slots, power_kw, side, hours), power_kw, fleet.min_charge_kw[car], side
         )
         * (fleet.control != "none")[car]
         for side in SIDES

@@ -5,12 +5,12 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.incentives.ramping import Profile, Trade
-from fleetbid.core.lp.batteries import add_batteries, add_room
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.model.headroom import Endurance, Side
 from fleetbid.core.model.physics import level_before
-from fleetbid.core.model.room import Side
 from fleetbid.core.model.slots import Slots
+from fleetbid.core.portfolio.assets.batteries import add_batteries
 from fleetbid.core.tolerances import SOLVER_NOISE
 
 
@@ -32,7 +32,7 @@ def run_stations(slots: Slots, trade: Trade, budget: Budget) -> tuple[Profile, f
         program.add_cost(sold[side], -price)
         covered = program.rows(f"the ramping {side}", (1, slots.grid.steps), high=0.0)
         program.add(covered, sold[side])
-        add_room(program, covered, batteries, side, trade.rules.sustain_minutes / 60)
+        batteries.add_headroom(program, covered, Endurance(side, trade.rules.sustain_minutes / 60))
     plan = program.solve(budget)
     if np.minimum(plan[batteries.charge], plan[batteries.discharge]).max(initial=0) > SOLVER_NOISE:
         # Charging and discharging at once wastes energy, which can pay but cannot be done.

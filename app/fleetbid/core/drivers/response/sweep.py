@@ -9,8 +9,8 @@ from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.drivers.response.retail_prices import Window, share_covered
 from fleetbid.core.drivers.response.study import Study
+from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.physics import power_along
-from fleetbid.core.model.room import Side
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 With no award there is no reserve to hold, so a car that cannot discharge needs no levels:
 
-    floor <= charge <= charge limit        due - missed <= sum of its charge <= room in the battery
+    floor <= charge <= charge limit        due - missed <= sum of its charge <= what the battery takes
 
-V2G cars are those of `lp.batteries`, and the sites' fees those of `lp.delivery`. Floors and limits
-are hard here. Where rounding has set some that cannot be kept, the full program takes over.
+V2G cars are those of `portfolio.assets`, and the sites' fees those of `portfolio.model`. Floors and
+limits are hard here. Where rounding has set some that cannot be kept, the full program takes over.
 """
 
 from contextlib import suppress
@@ -15,12 +15,12 @@ import numpy as np
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError
-from fleetbid.core.lp.batteries import add_batteries
 from fleetbid.core.lp.blocks import solve_in_blocks
-from fleetbid.core.lp.delivery import add_fees
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.model.chargers import Chargers
+from fleetbid.core.portfolio.assets.batteries import add_batteries
+from fleetbid.core.portfolio.model import add_fees
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.solvers.linear import Relaxed, solve_linear
 
@@ -39,11 +39,11 @@ def solve_program(chargers: Chargers, objective: Objective, budget: Budget) -> R
 def _solve_compact(chargers: Chargers, objective: Objective, budget: Budget) -> Relaxed:
     slots, sites, program = chargers.slots, objective.sites, Program()
     hours, feeds = objective.step_hours, slots.whole_batteries(slots.discharge_kw > 0)
-    load = program.variables(sites.low_kw.shape, sites.low_kw, sites.room_kw, objective.price)
+    load = program.variables(sites.low_kw.shape, sites.low_kw, sites.headroom_kw, objective.price)
     balance = program.equations("a site's load", load.shape)
     program.add(balance, load, -1.0)
     if sites.has_fleet_limit:
-        limits = sites.fleet_low_kw, sites.fleet_room_kw
+        limits = sites.fleet_low_kw, sites.fleet_headroom_kw
         program.add(program.rows("the fleet's limit", slots.grid.steps, *limits), load)
     if (fees := sites.fees) is not None:
         # At a site that can never export, a tariff is a plain price and needs no rows.
@@ -60,15 +60,15 @@ def _solve_compact(chargers: Chargers, objective: Objective, budget: Budget) -> 
     v2g.add_power(program, balance)
     program.add_cost(v2g.discharge, v2g.slots.wear_cost_per_mwh)
     floor_kw = chargers.floor_kw[feeds]
-    floors = program.rows("a least power", int((floor_kw > 0).sum()), low=floor_kw[floor_kw > 0])
+    floors = program.rows("a minimum power", int((floor_kw > 0).sum()), low=floor_kw[floor_kw > 0])
     program.add(floors, v2g.charge[floor_kw > 0])
     plain = slots.only(~feeds)
     charge = program.variables(len(plain), chargers.floor_kw[~feeds], plain.charge_kw)
     program.add(balance[plain.site, plain.step], charge)
 
     per_kwh, last, car = 1 / (slots.efficiency * hours), slots.closes, np.cumsum(slots.opens) - 1
-    due, room = (slots.low_kwh * per_kwh)[last], (slots.high_kwh * per_kwh)[last]
-    enough = program.rows("a driver's target", len(due), due, room)
+    due, headroom = (slots.low_kwh * per_kwh)[last], (slots.high_kwh * per_kwh)[last]
+    enough = program.rows("a driver's target", len(due), due, headroom)
     program.add(enough, program.variables(len(due), cost=objective.missed_price))
     program.add(enough[car[~feeds]], charge)
     program.add(enough[car[feeds & last]], v2g.level[last[feeds]], per_kwh[feeds & last])

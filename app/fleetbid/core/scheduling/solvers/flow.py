@@ -51,7 +51,7 @@ def plan_charging(
             needs,
             np.maximum(left.site_high_kw, 0),
             budget,
-            left.sites.room_kw.clip(0) if several else None,
+            left.sites.headroom_kw.clip(0) if several else None,
         )
         needs = replace(needs, least=np.minimum(shares, needs.wanted))
         power = cheapest_flow(network, needs, *offers)
@@ -82,7 +82,7 @@ def _needs(chargers: Chargers, job: Ints, settled: Floats, movable: Floats) -> N
 
 
 def _offers(objective: Objective) -> tuple[Floats, Floats, Floats | None]:
-    """The room in pieces of rising price, and the range of each site that does not sell itself.
+    """The headroom in pieces of rising price, and the range of each site that does not sell itself.
 
     The first piece ends an export past the limit. Sites that are tied together then sell as one:
     below, within and above the wanted band. Each of the others sells its sun, and then its import.
@@ -92,9 +92,9 @@ def _offers(objective: Objective) -> tuple[Floats, Floats, Floats | None]:
         low, high = objective.site_low_kw, objective.site_high_kw
         edges = np.clip([low, *np.clip(objective.band_kw, low, high), high], 0, 1e12)
         premiums = np.c_[[-objective.missed_price, -objective.fee, 0, objective.fee]]
-        ranges = np.array([sites.low_kw, sites.room_kw]) if len(sites) > 1 else None
+        ranges = np.array([sites.low_kw, sites.headroom_kw]) if len(sites) > 1 else None
         return np.diff(edges, axis=0, prepend=0), price + premiums, ranges
-    low, high, none = sites.low_kw, sites.room_kw, np.zeros(sites.low_kw.shape)
+    low, high, none = sites.low_kw, sites.headroom_kw, np.zeros(sites.low_kw.shape)
     fees = sites.fees
     surplus, tariff = (none, none) if fees is None else (-fees.building_kw, fees.tariff_per_mwh)
     edges = np.clip([low, np.clip(surplus, low, high), high], 0, 1e12)

@@ -2,7 +2,7 @@
 
 A binary for each slot that needs one says whether the car charges:
 
-    least power x on <= charge <= most power x on        discharge <= its limit x (1 - on)
+    minimum power x on <= charge <= most power x on        discharge <= its limit x (1 - on)
 
 The largest share of a need that any driver misses is priced too, which shares a shortage evenly.
 """
@@ -11,9 +11,9 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools, Ints
 from fleetbid.core.budget import Budget
-from fleetbid.core.lp.batteries import Batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.model.chargers import Chargers
+from fleetbid.core.portfolio.assets.batteries import Batteries
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.solvers.linear import Relaxed, build_program
 from fleetbid.core.tolerances import SOLVER_NOISE
@@ -49,7 +49,7 @@ def _add_switches(program: Program, chargers: Chargers, batteries: Batteries) ->
     slots, here = chargers.slots, np.flatnonzero(needs_switch(chargers))
     on = program.variables(len(here), high=1.0, integer=True)
     least, most = (
-        program.rows("a least power", len(here), low=0.0),
+        program.rows("a minimum power", len(here), low=0.0),
         program.rows("a car that is off", len(here), high=0.0),
     )
     program.add(np.stack([least, most]), batteries.charge[here])

@@ -1,6 +1,6 @@
 """The program with variables for every car and step.
 
-It is that of `lp.delivery` with the awards fixed. A target is an energy award with no reserve,
+It is that of `portfolio.model` with the awards fixed. A target is an energy award with no reserve,
 and the cheapest plan has no award at all. To its costs come wear and the energy that each driver
 misses. To its rows come urgent charging and the floors that rounding has set.
 """
@@ -15,18 +15,15 @@ import numpy as np
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError, TimeLimitError
-from fleetbid.core.lp.batteries import Batteries, add_batteries
-from fleetbid.core.lp.delivery import Delivery, add_delivery
 from fleetbid.core.lp.program import Program
-from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
-from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.chargers import Chargers
-from fleetbid.core.scheduling.objective import Objective, price_scale
+from fleetbid.core.portfolio.assets.batteries import Batteries, add_batteries, missed_energy
+from fleetbid.core.portfolio.costs import target_price
+from fleetbid.core.portfolio.model import Delivery, add_delivery, fixed_awards
+from fleetbid.core.scheduling.objective import Objective
 
 _SIMPLEX_SLOTS = 2000
-_PRESOLVE_S_PER_SLOT = 5e-4
-"""The interior method ignores a time limit that runs out before it starts. This is ample."""
 _RISE_PER_FEE = 1e-3
 """The cost of raising a car's power: too small to buy any deviation, but it stops flicker."""
 
@@ -36,7 +33,7 @@ SolverName = Literal["per_vehicle", "flow", "linear", "in_parts", "decomposition
 
 @dataclass(frozen=True)
 class Relaxed:
-    """A plan by slot that may ignore least powers, and charge and discharge at once."""
+    """A plan by slot that may ignore minimum powers, and charge and discharge at once."""
 
     charge_kw: Floats
     discharge_kw: Floats
@@ -51,7 +48,7 @@ def solve_linear(chargers: Chargers, objective: Objective, budget: Budget) -> Re
     program, batteries = build_program(chargers, objective)
     solution, count, limit_s = None, len(chargers.slots), budget.remaining_s / 3
     suited = count > _SIMPLEX_SLOTS and (objective.commitment is not None or not objective.fee)
-    if suited and limit_s > count * _PRESOLVE_S_PER_SLOT:
+    if suited:
         with suppress(TimeLimitError, SolverError):
             solution = program.solve(budget, "interior", limit_s=limit_s)
     if solution is None or not solution.optimal:
@@ -72,14 +69,11 @@ def add_objective(
     """Deliver the objective's own awards, or else those whose variables are given."""
     if awards is None:
         held = {} if objective.commitment is None else objective.commitment.reserves_kw
-        given: Awards = {"energy": np.nan_to_num(objective.target_kw), **held}
-        awards = {product: program.variables(len(kw), kw, kw) for product, kw in given.items()}
+        awards = fixed_awards(program, {"energy": objective.target_kw, **held})
     delivery = add_delivery(program, batteries, objective.sites, awards, objective.terms)
     program.add_cost(awards["energy"], objective.price)
-    for variables, cost in delivery.costs:
+    for variables, cost in delivery.priced(objective.step_hours, 1 / objective.step_hours):
         program.add_cost(variables, cost)
-    for variables, cost in delivery.peak_costs:
-        program.add_cost(variables, cost * KW_PER_MW / objective.step_hours)
     return delivery
 
 
@@ -94,7 +88,7 @@ def build_program(
     # Soft targets cost a row for every slot, so they are left hard where nothing can stop a car.
     if soft or objective.sites.has_import_limit or chargers.is_narrowed:
         per_kwh = objective.missed_price / slots.grid.step_hours / slots.efficiency[slots.closes]
-        missed = program.variables(len(per_kwh), cost=per_kwh)[np.cumsum(slots.opens) - 1]
+        missed = missed_energy(program, slots, per_kwh)
     batteries = add_batteries(program, slots, missed)
     program.add_cost(batteries.discharge, slots.wear_cost_per_mwh)
     program.add_cost(batteries.level, -leftover_value(chargers, objective))
@@ -107,7 +101,7 @@ def build_program(
         rows = program.equations("an interval's energy", int(commitment.interval.max()) + 1)
         program.add(rows[commitment.interval], delivery.deviation, signs * bound)
         program.add(rows, program.variables((2, len(rows)), cost=objective.fee / 4), signs)
-        _add_rises(program, batteries, _RISE_PER_FEE * price_scale(objective.price))
+        _add_rises(program, batteries, _RISE_PER_FEE * target_price(objective.price))
     return program, batteries
 
 
@@ -129,7 +123,7 @@ def _add_floors(
         batteries.level[kept > 0],
     )
     held = chargers.floor_kw > 0
-    floors = program.rows("a least power", int(held.sum()), low=chargers.floor_kw[held])
+    floors = program.rows("a minimum power", int(held.sum()), low=chargers.floor_kw[held])
     program.add(floors, batteries.charge[held])
     program.add(floors, program.variables(len(floors), cost=3 * objective.missed_price))
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.budget import Budget
-from fleetbid.core.lp.batteries import Batteries, add_batteries
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.portfolio.assets.batteries import Batteries, add_batteries
 from fleetbid.core.swapping.station.limits import BatteryLimits, due_kwh
 from fleetbid.core.swapping.station.penalties import cost_per_missed_kwh
 from fleetbid.core.swapping.station.plan import UNSERVED, BayPlan

@@ -42,6 +42,8 @@ class BatteryLimits:
             efficiency=np.full(len(cells), station.efficiency),
             wear_cost_per_mwh=np.full(len(cells), station.wear.discharge_cost_per_mwh),
             site=np.zeros(len(cells), np.int64),
+            slack_h=np.zeros(len(cells)),
+            min_share=np.zeros(len(cells)),
         )
 
     def table(self, by_slot: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 from dataclasses import asdict
 
+import numpy as np
+
 from fleetbid.core.bidding.problem import Bid
 from fleetbid.core.market.products import Product
 from fleetbid.schema import Model, described
@@ -9,8 +11,18 @@ from fleetbid.schema import Model, described
 _PRICE = "currency per MWh, or per MW per hour"
 
 
+class SafetyFactor(Model):
+    """One reserve's curves, tried on past days of the fleet besides those they were chosen on."""
+
+    product: Product = described("The reserve.", "regulation")
+    factor: float = described("What its best offers were multiplied by.", 0.86, "share")
+    days: int = described("How many past days were tried; 0 if none is forecast.", 28, "days")
+    fitted_shortfall: float = described("What was missing without the factor.", 0.09, "share")
+    shortfall: float = described("What is missing with it.", 0.05, "share")
+
+
 class ReserveCalibration(Model):
-    """The reserve curves, tried on past days of the fleet besides those they were chosen on."""
+    """The safety factors, for all reserves together."""
 
     days: int = described("How many different past days were tried.", 28, "days")
     fitted_shortfall: float = described("What was missing before any cut.", 0.09, "share")
@@ -32,10 +44,28 @@ class PriceForecastError(Model):
     )
 
 
+def safety_factors(bid: Bid) -> list[SafetyFactor]:
+    return [
+        SafetyFactor(
+            product=one.product,
+            days=one.days,
+            **{n: round(getattr(one, n), 6) for n in ("factor", "fitted_shortfall", "shortfall")},
+        )
+        for one in bid.safety
+    ]
+
+
 def reserve_calibration(bid: Bid) -> ReserveCalibration | None:
-    if (found := bid.calibration) is None:
+    if not (tried := [one for one in bid.safety if one.days and one.sold_kwh]):
         return None
-    return ReserveCalibration(**{name: round(value, 6) for name, value in asdict(found).items()})
+    sold = np.array([one.sold_kwh for one in tried])
+    kept = sold * [one.factor for one in tried]
+    return ReserveCalibration(
+        days=tried[0].days,
+        fitted_shortfall=round(sold @ [one.fitted_shortfall for one in tried] / sold.sum(), 6),
+        shortfall=round(kept @ [one.shortfall for one in tried] / (kept.sum() or 1.0), 6),
+        share_kept=round(kept.sum() / sold.sum(), 6),
+    )
 
 
 def price_forecast_errors(bid: Bid) -> list[PriceForecastError]:

@@ -27,8 +27,10 @@ from fleetbid.service.runs.fields import (
 from fleetbid.service.runs.kinds.bids.record import (
     PriceForecastError,
     ReserveCalibration,
+    SafetyFactor,
     price_forecast_errors,
     reserve_calibration,
+    safety_factors,
 )
 
 _MONEY = "currency"
@@ -49,6 +51,9 @@ class ExpectedCost(Model):
         "On what the load adds to the sites' import.", 0, _MONEY, default=0
     )
     demand_charges: float = described("On what it adds to the month's peaks.", 0, _MONEY, default=0)
+    unserved: float = described(
+        "The price of the energy that the limits keep from drivers.", 0, _MONEY, default=0
+    )
 
 
 class CostRange(Model):
@@ -119,6 +124,9 @@ class BidResult(Model):
     too_small_for: list[TooSmallFor] = described(
         "The products whose least quantity the fleet cannot make.", [], default_factory=list
     )
+    safety_factors: list[SafetyFactor] = described(
+        "One for each reserve that is offered.", [], default_factory=list
+    )
     calibration: ReserveCalibration | None = described(
         "Null if no reserve is sold, or the fleet is not forecast.", None, default=None
     )
@@ -173,6 +181,7 @@ def bid_result(
             )
             for one in bid.too_small
         ],
+        safety_factors=safety_factors(bid),
         calibration=reserve_calibration(bid),
         price_errors=price_forecast_errors(bid),
         stated_departures_worth=bid.stated_worth and round(bid.stated_worth, 6),

@@ -9,7 +9,7 @@ from fleetbid.core.arrays import Floats
 from fleetbid.core.drivers.response.drivers import Behaviour, Method
 from fleetbid.core.drivers.response.retail_prices import RetailPrices, Window, share_covered
 from fleetbid.core.errors import InvalidInputError
-from fleetbid.core.model.room import Side
+from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.timegrid import TimeGrid, to_seconds
 from fleetbid.schema import Model, Moment, described
 from fleetbid.service.resources.data import Data

@@ -25,7 +25,7 @@ class VehicleSchedule(Model):
     charge_point_id: str | None = described("As in the session.", "CP-7", default=None)
     evse_id: int | None = described("As in the session.", 1, "whole number", default=None)
     phases: int | None = described("As in the session.", 3, "count", default=None)
-    min_charge_kw: float = described("Its least power while it charges.", 1.4, "kW", default=0.0)
+    min_charge_kw: float = described("Its minimum power while it charges.", 1.4, "kW", default=0.0)
     remaining_kwh: float | None = described(
         "What it still needs at the meter after `end`, if it stays on.", 0.0, "kWh", default=None
     )

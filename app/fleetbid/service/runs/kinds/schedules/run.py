@@ -122,7 +122,9 @@ def _sites(
             cost=cost[row] if priced else None,
             saving=saving[row] if priced else None,
         )
-        for row, room in zip(standing.shown_sites, sites.room_kw[standing.shown_sites], strict=True)
+        for row, room in zip(
+            standing.shown_sites, sites.headroom_kw[standing.shown_sites], strict=True
+        )
     ]
 
 
@@ -161,7 +163,7 @@ def _delivery(schedule: Schedule, window: Window, stations: tuple[str, ...]) -> 
         fields["solar_kw"] = shown(schedule.delivered.solar_kw)
     if (part := schedule.stations) is not None:
         power_kw = shown(part.slots.by_step(part.power_kw))
-        room = part.room_kw(objective.terms.reserves.values())
+        room = part.headroom_kw(objective.terms.reserves)
         fields["stations"] = StationsSchedule(
             names=list(stations),
             power_kw=power_kw,

@@ -29,7 +29,7 @@ def schedule_warnings(standing: Standing, schedule: Schedule) -> list[str]:
     fleet = standing.as_posted
     causes = {
         "the site limit": schedule.objective.sites.has_import_limit,
-        "least powers": fleet.min_charge_kw.any(),
+        "minimum powers": fleet.min_charge_kw.any(),
         "its charge curve": fleet.has_curves,
     }
     cause = " or ".join(name for name, applies in causes.items() if applies)

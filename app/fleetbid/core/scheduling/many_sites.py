@@ -4,17 +4,16 @@ With no target and no award, only the fleet's own limit ties its sites together.
 a batch at a time, which takes time in step with their number, and together only if it binds.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
-from fleetbid.core.market.products import ReserveProduct, sustain_hours
+from fleetbid.core.market.products import Reserves, endurances
 from fleetbid.core.model.chargers import Chargers
+from fleetbid.core.model.headroom import SIDES, Side, headroom_kw
 from fleetbid.core.model.physics import one_way
-from fleetbid.core.model.room import SIDES, Side, room_kw
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.scheduling.delivered import on_own_sites, part_of
 from fleetbid.core.scheduling.objective import Objective
@@ -41,13 +40,11 @@ class Planned:
     slots: Slots
     power_kw: Floats
 
-    def room_kw(self, reserves: Collection[ReserveProduct]) -> dict[Side, Floats]:
-        """By step."""
+    def headroom_kw(self, reserves: Reserves) -> dict[Side, Floats]:
+        """By step, for as long as the longest of the reserves on each side."""
+        hours = dict.fromkeys(SIDES, 0.0) | dict(endurances(reserves))
         slots, power = self.slots, self.power_kw
-        return {
-            side: slots.by_step(room_kw(slots, power, side, sustain_hours(reserves, side)))
-            for side in SIDES
-        }
+        return {s: slots.by_step(headroom_kw(slots, power, s, hours[s])) for s in SIDES}
 
 
 def plan_sites(chargers: Chargers, objective: Objective, budget: Budget) -> Draft:

@@ -1,4 +1,4 @@
-"""Pools of like cars, so that a program's size does not grow with the fleet.
+"""Pools of like cars.
 
 One summed battery promises profiles that no set of cars can follow. The sum is exact for cars
 that share their window and the hours of charging they need, so pools gather cars alike in those.
@@ -16,7 +16,7 @@ from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
 
 # The figures below are our own choices.
 # How much an hour's difference in arrival, in departure and in charging time sets cars apart.
-_TRAIT_WEIGHTS = np.array([0.7, 1.0, 2.0])
+_TRAIT_WEIGHTS, _NEAR_WEIGHTS = np.array([[0.7, 1.0, 2.0], [1.0, 1.0, 1.2]])
 _RIGID_HOURS = 0.15
 
 
@@ -29,25 +29,29 @@ def due(fleet: Fleet) -> Ints:
     return moment
 
 
-def group_sessions(fleet: Fleet, grid: TimeGrid, pools: int, across_sites: bool = False) -> Ints:
-    """Each session's pool. Sites, rigid sessions and cars that can feed the grid are kept apart.
+def session_hours(fleet: Fleet, grid: TimeGrid) -> Floats:
+    """A row for each session: the hours until it begins, until it is due, and that it charges."""
+    begins = (np.maximum(fleet.arrival, grid.start) - grid.start) / HOUR
+    ends = (np.minimum(due(fleet), grid.end) - grid.start) / HOUR
+    charging = np.maximum(fleet.goal_kwh, 0) / np.maximum(fleet.gain_kw, ROUNDOFF)
+    return np.column_stack([begins, ends, np.minimum(charging, ends - begins)])
 
-    A rigid session, which cannot be steered or has almost no time to spare, would otherwise offer
-    its power as reserve on the spare time of the others. So there may be more than `pools`.
+
+def group_sessions(fleet: Fleet, hours: Floats, pools: int, near_first: bool = False) -> Ints:
+    """Each session's pool, by its `session_hours`. With `near_first`, an hour matters the more the
+    nearer it is, as in a plan of which only the first step is carried out.
+
+    Sites, rigid sessions, those held back and those that can feed are kept apart. A rigid one,
+    which cannot be steered or has almost no time to spare, would otherwise offer its power as
+    reserve on the spare time of the others. So there may be more than `pools`.
     """
-    need, gain_kw, end = (
-        np.maximum(fleet.goal_kwh, 0),
-        np.maximum(fleet.gain_kw, ROUNDOFF),
-        due(fleet),
-    )
-    hurried = ((end - fleet.arrival) / HOUR - need / gain_kw < _RIGID_HOURS) & (need > 0)
-    kind = np.where(hurried | (fleet.control == "none"), 2, fleet.max_discharge_kw > 0)
-    arrival = (np.maximum(fleet.arrival, grid.start) - grid.start) / HOUR
-    departure = (np.minimum(end, grid.end) - grid.start) / HOUR
-    charging = np.minimum(need / gain_kw, departure - arrival)
-    traits = np.column_stack([arrival, departure, charging]) * _TRAIT_WEIGHTS
-    size = need + fleet.max_discharge_kw + SOLVER_NOISE
-    return group_alike(traits, size, kind if across_sites else kind + 3 * fleet.site, pools)
+    feeds, held = fleet.max_discharge_kw > 0, fleet.held_back_kwh > 0
+    hurried = (hours @ [-1, 1, -1] < _RIGID_HOURS) & (hours[:, 2] > 0) & ~held
+    rigid = hurried | (fleet.control == "none")
+    kind = np.select([rigid, held], [2, 3], feeds) + 4 * fleet.site
+    traits = np.sqrt(hours.clip(0)) * _NEAR_WEIGHTS if near_first else hours * _TRAIT_WEIGHTS
+    size = fleet.max_charge_kw * (1.0 if near_first else hours[:, 2]) + fleet.max_discharge_kw
+    return group_alike(traits * ~(rigid & near_first)[:, None], size + SOLVER_NOISE, kind, pools)
 
 
 def group_alike(traits: Floats, size: Floats, kind: Ints, pools: int) -> Ints:
@@ -99,6 +103,9 @@ def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
         weight = slots.charge_kw + slots.discharge_kw + ROUNDOFF
         return sum_by(pool, weight * values, pools) / sum_by(pool, weight, pools)
 
+    def by_power(values: Floats) -> Floats:
+        return (summed(values * slots.charge_kw) / (summed(slots.charge_kw) + ROUNDOFF))[kept]
+
     present = summed(np.ones(len(slots))) > 0
     kept = expand_ranges(present.argmax(axis=1), steps - present[:, ::-1].argmax(axis=1))
     efficiency = mean(slots.efficiency)
@@ -119,6 +126,8 @@ def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
         efficiency=efficiency[kept[0]],
         wear_cost_per_mwh=mean(slots.wear_cost_per_mwh)[kept[0]],
         site=slots.site[first][kept[0]],
+        slack_h=by_power(slots.slack_h),
+        min_share=by_power(slots.min_share),
     )
 
 

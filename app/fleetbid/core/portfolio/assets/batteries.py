@@ -13,12 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
+from fleetbid.core.arrays import Bools, Floats, Ints, Numbers
 from fleetbid.core.lp.backends import Solution
 from fleetbid.core.lp.program import Program
+from fleetbid.core.model.headroom import Endurance, headroom_rates
 from fleetbid.core.model.physics import levels_kwh
-from fleetbid.core.model.room import Side, room_rates
 from fleetbid.core.model.slots import Slots
+from fleetbid.core.tolerances import ROUNDOFF
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,44 @@ class Batteries:
         own = rows[self.slots.step] if rows.ndim == 1 else rows[self.slots.site, self.slots.step]
         program.add(own, self.charge, factor)
         program.add(own, self.discharge, -factor)
+
+    def add_headroom(self, program: Program, rows: Ints, endurance: Endurance) -> None:
+        """By the rule of `model.headroom`. Where energy cannot be the limit whatever the plan,
+        the headroom is the spare power, and needs no variable of its own."""
+        slots, (side, hours) = self.slots, endurance
+        up, rates = side == "up", headroom_rates(slots, side, hours)
+        sign, spare_kw = (-1.0, slots.discharge_kw) if up else (1.0, slots.charge_kw)
+        if up:
+            never_feeds = (slots.by_battery(slots.discharge_kw) == 0)[slots.battery]
+            given_up = slots.hours * slots.efficiency + rates.power
+            plain = never_feeds & (slots.low_kwh <= 0) & (rates.reserve <= given_up + ROUNDOFF)
+        else:
+            swing_kwh = (slots.charge_kw + slots.discharge_kw) * hours
+            plain = levels_kwh(slots, slots.charge_kw) + swing_kwh <= slots.high_kwh
+        program.add_constant(rows[slots.site, slots.step], -spare_kw * plain)
+        self.only(plain).add_power(program, rows, sign)
+
+        rest = self.only(~plain)
+        slots, headroom = rest.slots, program.variables(len(rest.slots))
+        program.add(rows[slots.site, slots.step], headroom, -1.0)
+        power = program.rows(f"the power for reserve {side}", len(slots), high=spare_kw[~plain])
+        program.add(
+            power, np.stack([headroom, rest.charge, rest.discharge]), np.c_[[1.0, sign, -sign]]
+        )
+        limit_kwh = -slots.low_kwh if up else slots.high_kwh
+        energy = program.rows(f"the energy for reserve {side}", len(slots), high=limit_kwh)
+        program.add(energy, headroom, rates.reserve[~plain])
+        program.add(energy, rest.charge, -rates.power[~plain])
+        program.add(energy, rest.discharge, (rates.power + rates.discharge)[~plain])
+        program.add(energy, rest.level, sign)
+        if up and rest.missed_kwh is not None:
+            program.add(energy, rest.missed_kwh, -1.0)
+
+    def add_unbroken_footroom(self, program: Program, rows: Ints) -> None:
+        own = rows[self.slots.site, self.slots.step]
+        program.add(own, self.charge, self.slots.min_share - 1)
+        program.add(own, self.discharge)
+        program.add_constant(own, -self.slots.discharge_kw)
 
     def power_kw(self, solution: Solution) -> Floats:
         """By slot."""
@@ -67,37 +106,7 @@ def add_batteries(program: Program, slots: Slots, missed_kwh: Ints | None = None
     return Batteries(slots, charge, discharge, level, missed_kwh)
 
 
-def add_room(
-    program: Program, rows: Ints, batteries: Batteries, side: Side, sustain_hours: float
-) -> None:
-    """Subtract the batteries' room on one side from `rows`, which are by site and step.
-
-    The rule is that of `model.room`. Where energy cannot be the limit whatever the plan, the
-    room is the spare power, and needs no variable of its own.
-    """
-    slots, up = batteries.slots, side == "up"
-    sign, spare_kw = (-1.0, slots.discharge_kw) if up else (1.0, slots.charge_kw)
-    if up:
-        never_feeds = (slots.by_battery(slots.discharge_kw) == 0)[slots.battery]
-        plain = never_feeds & (slots.low_kwh <= 0) & (sustain_hours <= slots.hours)
-    else:
-        swing_kwh = (slots.charge_kw + slots.discharge_kw) * sustain_hours
-        plain = levels_kwh(slots, slots.charge_kw) + swing_kwh <= slots.high_kwh
-    cell = slots.site * slots.grid.steps + slots.step
-    summed_kw = sum_by(cell, plain * spare_kw, rows.size).reshape(rows.shape)
-    program.add(rows, program.variables(rows.shape, summed_kw, summed_kw), -1.0)
-    batteries.only(plain).add_power(program, rows, sign)
-
-    rest = batteries.only(~plain)
-    slots, room = rest.slots, program.variables(len(rest.slots))
-    program.add(rows[slots.site, slots.step], room, -1.0)
-    power = program.rows(f"the power for reserve {side}", len(slots), high=spare_kw[~plain])
-    program.add(power, np.stack([room, rest.charge, rest.discharge]), np.c_[[1.0, sign, -sign]])
-    limit_kwh = -slots.low_kwh if up else slots.high_kwh
-    energy = program.rows(f"the energy for reserve {side}", len(slots), high=limit_kwh)
-    per_reserve, per_discharge = room_rates(slots, side, sustain_hours)
-    program.add(energy, room, per_reserve)
-    program.add(energy, rest.discharge, per_discharge)
-    program.add(energy, rest.level, sign)
-    if up and rest.missed_kwh is not None:
-        program.add(energy, rest.missed_kwh, -1.0)
+def missed_energy(program: Program, slots: Slots, cost: Numbers = 0.0) -> Ints:
+    """By slot, a variable for each battery: the most by which it is ever under its lower limit."""
+    missed: Ints = program.variables(int(slots.opens.sum()), cost=cost)[np.cumsum(slots.opens) - 1]
+    return missed

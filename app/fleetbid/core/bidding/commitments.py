@@ -1,7 +1,6 @@
 """What keeps reserves from being oversold, beyond the forfeit that the market charges.
 
     expected shortfall <= max_shortfall x expected reserve sold
-    the room planned for exceeds what is sold, by what a live dispatch cannot know
     what is already sold comes before anything new
     a reserve with a `min_availability` is whole in all but the thinnest scenarios
 
@@ -14,30 +13,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
-from fleetbid.core.bidding.problem import BidProblem, Scenario
+from fleetbid.core.bidding.problem import BidProblem
 from fleetbid.core.bidding.recourse import Recourse
-from fleetbid.core.forecast.departures import share_of_room
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
-from fleetbid.core.market.products import FIRM_PER_MWH, Product
+from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import forfeit
-from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.tolerances import ROUNDOFF
-
-# The figures below are our own choices.
-_SPARE_ROOM = 0.25
-"""A bid's program sees each car's need, and the dispatch of a car that states nothing does not."""
-_SPARE_ROOM_STATED, _SPARE_PER_SCATTER = 0.05, 0.5
-"""It also sees each scenario's arrivals in advance, which matters as far as they scatter."""
-
-
-def spare_room(sessions: Fleet, scenarios: Sequence[Scenario]) -> float:
-    """The share by which the room planned for must exceed what the reserves take."""
-    load_kw = np.array([s.cars.by_step(s.cars.baseline_kw) for s in scenarios])
-    scatter = np.abs(load_kw - load_kw.mean(axis=0)).sum() / (load_kw.sum() + ROUNDOFF)
-    stated = min(_SPARE_PER_SCATTER * float(scatter), _SPARE_ROOM_STATED)
-    stated *= share_of_room(sessions, sessions.stated)
-    return stated + _SPARE_ROOM * share_of_room(sessions, ~sessions.stated)
 
 
 def limit_shortfall(
@@ -47,7 +29,7 @@ def limit_shortfall(
     limits = program.rows("max_shortfall", 2, high=0.0)
     rows = limits[problem.in_day.astype(np.int64)]
     if soft:
-        price = FIRM_PER_MWH * problem.grid.step_hours / KW_PER_MW
+        price = problem.priorities.reserves * problem.grid.step_hours / KW_PER_MW
         program.add(limits, program.variables(2, cost=price), -1.0)
     for recourse, weight in zip(recourses, problem.weights, strict=True):
         for product, short in recourse.delivery.short.items():
@@ -56,7 +38,7 @@ def limit_shortfall(
             program.add(rows, recourse.awards[product], -share * open_weight)
 
 
-def keep_promises(program: Program, problem: BidProblem, recourses: Sequence[Recourse]) -> None:
+def keep_commitments(program: Program, problem: BidProblem, recourses: Sequence[Recourse]) -> None:
     """Price the shortfalls that a bid must not plan for."""
     money = problem.grid.step_hours / KW_PER_MW
     for product in problem.reserves:
@@ -64,14 +46,17 @@ def keep_promises(program: Program, problem: BidProblem, recourses: Sequence[Rec
         firm = _must_be_whole(problem, product)
         for recourse, weight, whole in zip(recourses, problem.weights, firm, strict=True):
             rate = problem.in_day * _worth_of_its_room(recourse, product)
-            rate = held * np.where(recourse.scenario.prices.pay[product] > 0, rate, FIRM_PER_MWH)
+            rate = held * np.where(
+                recourse.scenario.prices.pay[product] > 0, rate, problem.priorities.reserves
+            )
             # Each scenario alone must outweigh what all the others earn.
-            rate = np.maximum(weight * rate, whole * FIRM_PER_MWH)
+            rate = np.maximum(weight * rate, whole * problem.priorities.reserves)
             program.add_cost(recourse.delivery.short[product], money * rate)
 
 
 def _worth_of_its_room(recourse: Recourse, held: Product) -> Floats:
-    """By step: the most that other reserves could gain from the room that a kW of `held` takes."""
+    """By step: the most that other reserves could gain from the headroom that a kW of `held`
+    takes."""
     problem = recourse.problem
     own, worth = problem.rules.reserve(held), np.zeros(problem.grid.steps)
     for product in set(problem.offered) - {"energy", held}:
@@ -82,7 +67,7 @@ def _worth_of_its_room(recourse: Recourse, held: Product) -> Floats:
 
 
 def _must_be_whole(problem: BidProblem, product: Product) -> Bools:
-    """By scenario and step. In each block, those with the least power plugged in are let off."""
+    """By scenario and step. In each block, those with the minimum power plugged in are let off."""
     chance, count = problem.rules.reserve(product).min_availability, len(problem.scenarios)
     if not chance:
         return np.zeros((count, problem.grid.steps), bool)

@@ -1,4 +1,4 @@
-"""Promises on days that a bid has not seen, on a generated fleet of a few cars."""
+"""Commitments on days that a bid has not seen, on a generated fleet of a few cars."""
 
 from dataclasses import replace
 from datetime import date
@@ -38,15 +38,15 @@ def offered_kw(bid):
     return np.array([c.award_kw(40) for c in bid.curves if c.product == "regulation"])[HOURS]
 
 
-def test_an_uneven_fleet_keeps_its_promise_on_days_to_come():
+def test_an_uneven_fleet_keeps_its_commitment_on_days_to_come():
     rng = np.random.default_rng(0)
     inputs = inputs_for(rng.poisson(4, (70, 12)))
     bid = make_bid(inputs, BidOptions(basis="history", scenarios=4), Budget())
     offered = offered_kw(bid)
     missing = np.maximum(offered - 5 * rng.poisson(4, (5000, 12)), 0).mean(axis=0)
-    assert bid.calibration.fitted_shortfall > 0.08
+    assert bid.safety[0].fitted_shortfall > 0.08
     assert missing.sum() / offered.sum() == pytest.approx(0.05, abs=0.025)
-    assert 0 < bid.calibration.shortfall <= expected.shortfall_share(bid) <= 0.0501
+    assert 0 < bid.safety[0].shortfall <= expected.shortfall_share(bid) <= 0.0501
     assert offered.mean() > 7
 
 
@@ -70,9 +70,7 @@ def test_a_steady_fleet_is_not_cut_back_at_the_users_own_prices():
     options = BidOptions(basis="history", scenarios=4, price_scenarios=given)
     bid = make_bid(inputs_for(np.full((20, 12), 4)), options, Budget())
     assert offered_kw(bid) == pytest.approx(20, abs=0.11)
-    assert (bid.calibration.shortfall, bid.calibration.share_kept) == pytest.approx(
-        (0, 1), abs=1e-6
-    )
+    assert (bid.safety[0].shortfall, bid.safety[0].factor) == pytest.approx((0, 1), abs=1e-6)
 
 
 @pytest.mark.parametrize("method", ["default", "published"])

@@ -18,11 +18,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
-from fleetbid.core.lp.pooling import group_alike
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.portfolio.aggregate.pools import group_alike
 from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF, TINY
 
 # The figures below are our own choices.
@@ -92,7 +92,7 @@ class SiteRows:
             building_kw=self.summed(sites.fees.building_kw),
             tariff_per_mwh=self.summed(sites.fees.tariff_per_mwh) / members[:, None],
             demand_charge_per_kw=self.summed(sites.fees.demand_charge_per_kw) / members,
-            peak_room_kw=self.summed(sites.fees.peak_room_kw),
+            peak_headroom_kw=self.summed(sites.fees.peak_headroom_kw),
         )
         return replace(
             sites,
@@ -119,7 +119,7 @@ def share_out(cars: Slots, sites: Connections, shared: Bools) -> tuple[Slots, fl
         return cars, 0.0
     cell, hours = cars.site * cars.grid.steps + cars.step, cars.hours
     room_kw, export_kw = (
-        np.where(shared[:, None], kw, np.inf).ravel() for kw in (sites.room_kw, -sites.low_kw)
+        np.where(shared[:, None], kw, np.inf).ravel() for kw in (sites.headroom_kw, -sites.low_kw)
     )
     need_kwh = cars.at_close(cars.low_kwh / cars.efficiency).clip(0)
     room_kwh = (room_kw.reshape(len(sites), -1) * np.diff(cars.grid.edges) / HOUR).ravel()

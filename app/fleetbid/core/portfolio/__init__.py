@@ -1,0 +1,1 @@
+"""The one model behind bids, schedules, dispatch and backtests."""

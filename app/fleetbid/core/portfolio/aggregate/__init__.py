@@ -1,0 +1,1 @@
+"""Pooling many cars and sites, so that a program's size does not grow with the fleet."""
