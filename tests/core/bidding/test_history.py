@@ -70,11 +70,11 @@ def test_nothing_after_the_gate_changes_the_curves():
 
 def test_a_lower_max_shortfall_is_kept_and_costs_more():
     inputs = depot()
-    bids = {most: bid_for(inputs, risk=Risk(most), scenarios=6) for most in (0, 0.03, 1)}
+    bids = {most: bid_for(inputs, risk=Risk(most), scenarios=6) for most in (0, 0.01, 1)}
     shares = [expected.shortfall_share(bid) for bid in bids.values()]
-    assert shares[0] < 1e-4 < shares[1] <= 0.0301 < shares[2]
+    assert shares[0] < 1e-4 < shares[1] <= 0.0101 < shares[2]
     assert not expected.shortfall_chance(bids[0]).any()
-    assert 0 < expected.shortfall_chance(bids[0.03]).max() <= 1
+    assert 0 < expected.shortfall_chance(bids[1]).max() <= 1
     objectives = [
         bid.problem.weights @ [o.objective for o in bid.outcomes] for bid in bids.values()
     ]

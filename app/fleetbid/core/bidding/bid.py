@@ -8,26 +8,24 @@ from fleetbid.core.bidding.blocks import priced_by_block, with_own_offers
 from fleetbid.core.bidding.fleet_size import too_small
 from fleetbid.core.bidding.gates import Sold, hold_awards, sold_at_gate, with_held_reserves
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
-from fleetbid.core.bidding.lots import in_coarse_lots
-from fleetbid.core.bidding.problem import Bid, BidProblem, Safety, ScenarioOutcome
+from fleetbid.core.bidding.lots import in_any_size, in_coarse_lots
+from fleetbid.core.bidding.problem import Bid, BidProblem
 from fleetbid.core.bidding.products import choose_products, priced_products
 from fleetbid.core.bidding.published.bid import published_bid
 from fleetbid.core.bidding.safety import (
-    measure_safety,
-    on_unseen_days,
     safety_warnings,
     with_safety,
 )
 from fleetbid.core.bidding.scenarios.connections import with_sites
 from fleetbid.core.bidding.scenarios.framing import (
     LEAD_IN_HOURS,
-    SCENARIOS,
     frame_problem,
+    scenario_count,
 )
 from fleetbid.core.bidding.scenarios.pairing import pair_evenly
 from fleetbid.core.bidding.scenarios.price_paths import price_errors
 from fleetbid.core.bidding.scenarios.reduction import reduce_scenarios
-from fleetbid.core.bidding.solve import ChosenCurves, choose_curves, value_curves
+from fleetbid.core.bidding.solve import choose_curves, value_all
 from fleetbid.core.bidding.steps import forecast_breaks, given_breaks
 from fleetbid.core.bidding.warnings import bid_warnings
 from fleetbid.core.budget import Budget
@@ -79,21 +77,17 @@ def _default_bid(
     warnings: list[str] = []
     problem = _problem(known, inputs, options, sold, budget, warnings)
     budget.progress(0.3)
-    chosen = choose_curves(problem, options.risk, budget, in_lots=False)
-    safety: tuple[Safety, ...] = ()
-    if reserves := [product for product in problem.offered if product != "energy"]:
-        tried, limit = on_unseen_days(problem), options.risk.max_shortfall
-        outcomes = _outcomes(tried, chosen, budget.part(0.5, 0.7))
-        safety = tuple(measure_safety(tried, outcomes, product, limit) for product in reserves)
-    if in_coarse_lots(problem):
-        # A lot cannot be scaled afterwards, so the factors go into the choice of lots.
+    lots = in_coarse_lots(problem)
+    free = in_any_size(problem) if lots else problem
+    chosen = choose_curves(free, options.risk, budget, in_lots=False)
+    chosen, safety = with_safety(free, chosen, options.risk.max_shortfall, budget.part(0.5, 0.8))
+    if lots:
+        # A lot cannot be cut afterwards, so the factors go into the choice of lots.
         careful = replace(problem, safety={one.product: one.factor for one in safety})
         chosen = choose_curves(careful, options.risk, budget)
-    else:
-        chosen = replace(chosen, curves=with_safety(problem, chosen.curves, safety))
     if not chosen.optimal:
         warnings.append("The time limit was reached. These are the best curves found by then.")
-    outcomes = _outcomes(problem, chosen, budget.part(0.8, 1.0))
+    outcomes = value_all(problem, chosen, budget.part(0.8, 1.0))
     bid = Bid(chosen.curves, known.basis, problem, outcomes, (*warnings, *safety_warnings(safety)))
     return replace(bid, safety=safety, price_errors=price_errors(known, options, problem.offered))
 
@@ -111,7 +105,7 @@ def _problem(
     products, unpriced = with_held_reserves(
         asked, sold, known, priced_products(known, options), warnings
     )
-    count = options.scenarios or SCENARIOS[known.basis]
+    count = options.scenarios or scenario_count(known, len(products) > 1)
     made = count if options.reduction is None else max(count, _CANDIDATES)
     start = known.rules.intervals(known.day).start
     evening = sold.any_during(start - LEAD_IN_HOURS * HOUR, start)
@@ -144,16 +138,5 @@ def _stated_worth(
     for problem in problems:
         few = replace(problem, scenarios=problem.scenarios[::_EVERY_NTH_SCENARIO])
         chosen = choose_curves(few, options.risk, budget, in_lots=False)
-        costs.append(few.weights @ [o.total for o in _outcomes(few, chosen, budget.part(1, 1))])
+        costs.append(few.weights @ [o.total for o in value_all(few, chosen, budget.part(1, 1))])
     return max(float(costs[0] - costs[1]), 0.0)
-
-
-def _outcomes(
-    problem: BidProblem, chosen: ChosenCurves, budget: Budget
-) -> tuple[ScenarioOutcome, ...]:
-    """Value the curves as they are sent, after rounding to the market's ticks."""
-    outcomes = []
-    for scenario in problem.scenarios:
-        outcomes.append(value_curves(problem, chosen.curves, scenario, budget, chosen.around_kw))
-        budget.progress(len(outcomes) / len(problem.scenarios))
-    return tuple(outcomes)

@@ -20,7 +20,7 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.lp.backends import Solution, WarmSimplex
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.products import Product
-from fleetbid.core.tolerances import NEGLIGIBLE
+from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE
 
 # The figures below are our own choices.
 _COARSE = 0.02
@@ -55,6 +55,15 @@ def in_coarse_lots(problem: BidProblem) -> list[Product]:
     """The products whose lots are too large for this fleet to be left to rounding."""
     most_kw = float(np.max(problem.power_limits))
     return [p for p in problem.offered if problem.rules.least_kw(p) > _COARSE * most_kw > 0]
+
+
+def in_any_size(problem: BidProblem) -> BidProblem:
+    rules = problem.rules
+    reserves = tuple(
+        replace(r, quantity_tick_kw=None, min_quantity_kw=None) for r in rules.reserves
+    )
+    rules = replace(rules, quantity_tick_kw=NOTICEABLE, min_quantity_kw=0.0, reserves=reserves)
+    return replace(problem, rules=rules)
 
 
 def solve_in_lots(program: Program, offered: Iterable[Quantities], budget: Budget) -> Solution:

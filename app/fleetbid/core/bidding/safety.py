@@ -2,13 +2,14 @@
 
 Curves suit the few days that they were chosen on, so they fall short more often on any other:
 about twice as often for a small or uneven fleet. They are therefore tried on other past days, each
-as far off in size as the fleet's forecasts have lately been. A reserve's quantities are then all
-multiplied by the factor, at most 1, with the most
+as far off in size as the fleet's forecasts have lately been. The factor is the share of a reserve's
+offers that is then kept: the one with the most
 
     pay x sold - forfeit x missing
 
-among those that keep `max_shortfall` and the reserve's `min_availability` on those days. Where
-every factor loses money, that is 0.
+among those that keep `max_shortfall` and the reserve's `min_availability` on those days. The cut
+falls on each curve in proportion to what it missed, since no even cut helps an hour with no cars.
+Where every factor loses money, it is 0.
 """
 
 from collections.abc import Sequence
@@ -16,14 +17,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.problem import BidProblem, Safety, ScenarioOutcome
 from fleetbid.core.bidding.scenarios.pairing import pair_evenly
+from fleetbid.core.bidding.solve import ChosenCurves, value_all
+from fleetbid.core.budget import Budget
 from fleetbid.core.market.curves import Curve, make_curve
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import forfeit
 from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF, SOLVER_NOISE
 
-_FACTORS = np.linspace(1, 0, 201)
+_DEPTHS = np.r_[0, np.geomspace(0.01, 100, 200)]
+"""The share that is cut of the curve that missed most. The last stands for selling none."""
 _NOTABLE_FACTOR = 0.75
 """Under this, the trader is told."""
 
@@ -41,38 +46,98 @@ def on_unseen_days(problem: BidProblem) -> BidProblem:
     return replace(problem, scenarios=pair_evenly(problem, scenarios))
 
 
-def measure_safety(
-    tried: BidProblem, outcomes: Sequence[ScenarioOutcome], product: Product, max_shortfall: float
-) -> Safety:
-    """From what the best offers came to in each of the scenarios of `tried`."""
-    weight = tried.weights[:, None] * tried.intervals.step_hours
-    sold = np.array([outcome.awards_kw[product] for outcome in outcomes])
-    there = sold - [outcome.short_kw[product] for outcome in outcomes]
-    pay = np.array([outcome.pay[product] for outcome in outcomes])
-    kept = _FACTORS[:, None, None] * sold
-    missing = np.maximum(kept - there, 0)
-    earned = ((kept * pay - missing * forfeit(tried.rules, pay)) * weight).sum(axis=(1, 2))
-    share = (missing * weight).sum(axis=(1, 2)) / ((kept * weight).sum(axis=(1, 2)) + ROUNDOFF)
-    chance = (sold > 0) * weight
-    failing = ((missing > NOTICEABLE) * chance).sum(axis=(1, 2)) / (chance.sum() + ROUNDOFF)
-    allowed = share <= max_shortfall + SOLVER_NOISE
-    allowed &= failing <= 1 - tried.rules.reserve(product).min_availability + ROUNDOFF
-    best = int(np.argmax(np.where(allowed, earned, -np.inf)))
-    days = len({scenario.fleet_day for scenario in tried.unseen})
-    figures = (sold * weight).sum(), share[0], share[best]
-    return Safety(product, float(_FACTORS[best]), days, *map(float, figures))
-
-
 def with_safety(
-    problem: BidProblem, curves: Sequence[Curve], safety: Sequence[Safety]
-) -> tuple[Curve, ...]:
-    factors = {one.product: one.factor for one in safety if one.factor < 1}
+    problem: BidProblem, chosen: ChosenCurves, max_shortfall: float, budget: Budget
+) -> tuple[ChosenCurves, tuple[Safety, ...]]:
+    """A cut in one hour frees cars for another, which only a new plan shows. So curves that miss
+    too much are cut half way, and tried again."""
+    reserves = [product for product in problem.offered if product != "energy"]
+    if not reserves:
+        return chosen, ()
+    tried = on_unseen_days(problem)
+    outcomes = value_all(tried, chosen, budget.part(0, 0.5))
+    best = trials = [_Trial(tried, chosen.curves, outcomes, product) for product in reserves]
+    if any(trial.shortfall[0] > max_shortfall + SOLVER_NOISE for trial in best):
+        halves = [trial.best((trial.shortfall[0] + max_shortfall) / 2) for trial in best]
+        chosen = _cut(chosen, best, halves)
+        outcomes = value_all(tried, chosen, budget.part(0.5, 1))
+        trials = [_Trial(tried, chosen.curves, outcomes, product) for product in reserves]
+    depths = [trial.best(max_shortfall) for trial in trials]
+    days = len({scenario.fleet_day for scenario in problem.unseen})
+    safety = tuple(
+        Safety(
+            product=first.product,
+            factor=float(last.sold_kwh[depth] / first.sold_kwh[0]) if first.sold_kwh[0] else 1.0,
+            days=days,
+            sold_kwh=float(first.sold_kwh[0]),
+            fitted_shortfall=float(first.shortfall[0]),
+            shortfall=float(last.shortfall[depth]),
+        )
+        for first, last, depth in zip(best, trials, depths, strict=True)
+    )
+    return _cut(chosen, trials, depths), safety
 
-    def scaled(curve: Curve) -> Curve:
-        kw = [factors[curve.product] * quantity for quantity in curve.quantities_kw]
-        return make_curve(curve.product, curve.start, curve.end, curve.prices, kw, problem.rules)
 
-    return tuple(scaled(curve) if curve.product in factors else curve for curve in curves)
+class _Trial:
+    """What one reserve's curves would have come to, by the depth of the cut."""
+
+    def __init__(
+        self,
+        tried: BidProblem,
+        curves: Sequence[Curve],
+        outcomes: Sequence[ScenarioOutcome],
+        product: Product,
+    ) -> None:
+        self.product, self.rules, self._days = product, tried.rules, len(outcomes)
+        self.curves = [curve for curve in curves if curve.product == product]
+        weight = tried.weights[:, None] * tried.intervals.step_hours
+        sold, short, pay = np.array(
+            [[o.awards_kw[product], o.short_kw[product], o.pay[product]] for o in outcomes]
+        ).swapaxes(0, 1)
+        block = np.cumsum(tried.rules.opens_block(tried.intervals.times, product)) - 1
+        missed, offered = (np.bincount(block, (kw * weight).sum(axis=0)) for kw in (short, sold))
+        risk = missed / (offered + ROUNDOFF)
+        self.kept = (1 - _DEPTHS[:, None] * (risk / (risk.max() + ROUNDOFF))[block]).clip(0)
+        self.kept[-1] = 0
+        self._interval = tried.intervals.step_of(np.array([curve.start for curve in self.curves]))
+
+        def mean(values: Floats) -> Floats:
+            total: Floats = (values * weight).sum(axis=(-2, -1))
+            return total
+
+        kw = self.kept[:, None] * sold
+        missing = np.maximum(kw - (sold - short), 0)
+        self.sold_kwh, self.shortfall = mean(kw), mean(missing) / (mean(kw) + ROUNDOFF)
+        self._earned = mean(kw * pay - missing * forfeit(tried.rules, pay))
+        self._failing = mean(1.0 * (missing > NOTICEABLE)) / (mean(1.0 * (kw > 0)) + ROUNDOFF)
+
+    def best(self, max_shortfall: float) -> int:
+        allowed = self.shortfall <= max_shortfall + SOLVER_NOISE
+        if chance := self.rules.reserve(self.product).min_availability:
+            # By the order statistic of `commitments`, one more day fails than was seen to.
+            allowed &= self._failing <= max(1 - chance * (1 + 1 / self._days), 0) + ROUNDOFF
+        return int(np.argmax(np.where(allowed, self._earned, -np.inf)))
+
+    def cut(self, depth: int) -> dict[Curve, Curve]:
+        shares = self.kept[depth, self._interval]
+        return {
+            c: make_curve(
+                c.product,
+                c.start,
+                c.end,
+                c.prices,
+                [share * kw for kw in c.quantities_kw],
+                self.rules,
+            )
+            for c, share in zip(self.curves, shares.tolist(), strict=True)
+            if share < 1
+        }
+
+
+def _cut(chosen: ChosenCurves, trials: Sequence[_Trial], depths: Sequence[int]) -> ChosenCurves:
+    cuts = [trial.cut(depth) for trial, depth in zip(trials, depths, strict=True)]
+    changed = {curve: less for own in cuts for curve, less in own.items()}
+    return replace(chosen, curves=tuple(changed.get(curve, curve) for curve in chosen.curves))
 
 
 def safety_warnings(safety: Sequence[Safety]) -> list[str]:

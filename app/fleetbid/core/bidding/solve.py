@@ -167,3 +167,14 @@ def _clear(
             less = rules.share_paid(curve.product) * (clearing - curve.offered_price(price))
             pay[curve.product][steps] = prices.pay[curve.product][steps] - less
     return won, replace(scenario, prices=replace(prices, pay=pay))
+
+
+def value_all(
+    problem: BidProblem, chosen: ChosenCurves, budget: Budget
+) -> tuple[ScenarioOutcome, ...]:
+    """Value the curves as they are sent, after rounding to the market's ticks."""
+    outcomes = []
+    for scenario in problem.scenarios:
+        outcomes.append(value_curves(problem, chosen.curves, scenario, budget, chosen.around_kw))
+        budget.progress(len(outcomes) / len(problem.scenarios))
+    return tuple(outcomes)

@@ -23,8 +23,10 @@ from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 from fleetbid.core.portfolio.aggregate.site_rows import OWN_ROWS, SiteRows
 
 # The figures below are our own choices.
-SCENARIOS = {"history": 16, "blended": 16, "planned": 8}
-_UNSEEN_DAYS = 32
+_SCENARIOS = {"history": 16, "blended": 16, "planned": 8}
+_UNEVEN_SCENARIOS = 32
+"""A small fleet's days differ so much that reserves fitted to fewer fit their chance gaps."""
+_UNSEEN_DAYS = 24
 """On which reserves are sized. With far fewer, the cut would fit their chance gaps in turn."""
 _EVEN_FLEET_SESSIONS = 4_000
 """In its history. So large a fleet's days are alike, and half as many of them will do."""
@@ -43,6 +45,11 @@ LEAD_IN_HOURS = 12
 _LOOK_AHEAD_HOURS = {"history": 12, "blended": 12, "planned": 24}
 _FLEETS_PER_GIVEN_PRICE = 3
 _MOST_SCENARIOS = 100
+
+
+def scenario_count(known: Known, sells_reserves: bool) -> int:
+    uneven = known.basis != "planned" and len(known.fleet) < _EVEN_FLEET_SESSIONS
+    return _UNEVEN_SCENARIOS if uneven and sells_reserves else _SCENARIOS[known.basis]
 
 
 def frame_problem(

@@ -2,7 +2,7 @@
 
 With no award there is no reserve to hold, so a car that cannot discharge needs no levels:
 
-    floor <= charge <= charge limit        due - missed <= sum of its charge <= what the battery takes
+    floor <= charge <= charge limit        due - missed <= sum of its charge <= its upper limit
 
 V2G cars are those of `portfolio.assets`, and the sites' fees those of `portfolio.model`. Floors and
 limits are hard here. Where rounding has set some that cannot be kept, the full program takes over.
