@@ -15,6 +15,9 @@ from tempfile import TemporaryDirectory
 import httpx
 import psutil
 
+# No process of the tests may call a real source of prices. `tests.sources` gives settings that
+# turn fetching on again, with every address on loopback.
+os.environ["FLEETBID_FETCH_FEEDS"] = "false"
 REAL_DATA = Path(os.environ.get("FLEETBID_REAL_DATA", Path(__file__).parents[2] / "shared"))
 
 

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 from platformdirs import user_data_path
-from pydantic import Field, field_validator
+from pydantic import Field, HttpUrl, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 
@@ -30,6 +30,24 @@ class Settings(BaseSettings):
     withdrawal_days: float = Field(3.0, ge=0.01)
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
     log_format: Literal["auto", "json", "text"] = "auto"
+
+    # Price feeds, which `docs/feeds.md` explains.
+    fetch_feeds: bool = True
+    feed_proxy: SecretStr | None = None
+    entsoe_url: HttpUrl = HttpUrl("https://web-api.tp.entsoe.eu/api")
+    entsoe_token: SecretStr | None = None
+    energy_charts_url: HttpUrl = HttpUrl("https://api.energy-charts.info")
+    energinet_url: HttpUrl = HttpUrl("https://api.energidataservice.dk")
+    nordpool_url: HttpUrl = HttpUrl("https://dataportal-api.nordpoolgroup.com/api")
+    pjm_url: HttpUrl = HttpUrl("https://api.pjm.com/api/v1")
+    pjm_key: SecretStr | None = None
+    ercot_url: HttpUrl = HttpUrl("https://api.ercot.com/api/public-reports")
+    ercot_login_url: HttpUrl = HttpUrl(
+        "https://ercotb2c.b2clogin.com/ercotb2c.onmicrosoft.com/B2C_1_PUBAPI-ROPC-FLOW/oauth2/v2.0/token"
+    )
+    ercot_key: SecretStr | None = None
+    ercot_username: SecretStr | None = None
+    ercot_password: SecretStr | None = None
 
     @field_validator("cors_origins", "webhook_hosts", mode="before")
     @classmethod

@@ -1,21 +1,33 @@
 """Webhooks, sent to receivers that these tests start on loopback."""
 
 import json
+import shutil
+import subprocess
+import threading
+import time
+from contextlib import suppress
+from email.utils import formatdate
+from unittest import mock
 
 import pandas as pd
 import pytest
+from dbos import DBOS
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from fleetbid.core.model.timegrid import DAY, HOUR, iso
+from fleetbid.service.automation.rounds import Rounds
 from fleetbid.service.automation.standing_orders import serve_due
 from fleetbid.service.automation.webhooks import delivery, events
 from fleetbid.service.runs.engine.queue import RunQueue
+from fleetbid.service.worker import dbos_config
+from fleetbid.settings import Settings
 from fleetbid.store import resources, trading, webhooks
-from fleetbid.store.database import now_ms
+from fleetbid.store.database import LockedError, now_ms
+from fleetbid.store.tables.integrations import webhook_calls
 from fleetbid.store.tables.trading import dispatches
 from tests.api.test_series import at
 from tests.bodies import hourly, refusal, session, submit
-from tests.in_process import finish_queued, serve_in_thread
+from tests.in_process import finish_queued, on_sqlite, serve_in_thread
 from tests.receiver import receiving
 from tests.service import Service, until
 
@@ -44,9 +56,10 @@ def calls(api, name="desk"):
 
 def send_due(database, hosts, moment_ms):
     with database.read() as connection:
-        due = webhooks.due_calls(connection, moment_ms, 100)
-    for call in due:
-        delivery.attempt(database, call.public_id, hosts, moment_ms)
+        due = webhooks.with_due_calls(connection, moment_ms)
+    for name in due:
+        while delivery.attempt_next(database, name, hosts, moment_ms):
+            pass
 
 
 def test_a_worker_signs_a_runs_end_and_tries_again(tmp_path, receiver):
@@ -121,6 +134,124 @@ def test_a_call_waits_its_turn_and_is_given_up_in_the_end(desk, database, receiv
         send_due(database, [], began + days * DAY * 1000)
     (call,) = calls(desk)
     assert (call["status"], len(call["attempts"]), call["next_attempt_at"]) == ("failed", 9, None)
+
+
+def test_a_receiver_that_hangs_holds_up_no_other(tmp_path, receiver):
+    with receiving() as stuck, Service(tmp_path, webhook_hosts="127.0.0.1") as service:
+        stuck.may_answer.clear()
+        api = service.serve()
+        subscribe(api, stuck, "stuck")
+        subscribe(api, receiver)
+        for name in [*["stuck"] * 30, "desk", "desk"]:
+            api.call("POST", f"/v1/webhooks/{name}/test")
+        until(lambda: len(receiver.heard) == 2 and stuck.heard)
+        assert sum(bool(call["attempts"]) for call in calls(api, "stuck")) <= 2
+
+
+@on_sqlite
+def test_a_call_that_met_a_locked_database_is_made_at_the_next_look(desk, database, receiver):
+    subscribe(desk, receiver)
+    desk.call("POST", "/v1/webhooks/desk/test")
+    locked = mock.patch.object(delivery.webhooks, "next_due", side_effect=[LockedError(), None])
+    settings = Settings(database_url=database.url, webhook_hosts=receiver.host)
+    DBOS(config=dbos_config("test", database))
+    try:
+        rounds = Rounds(database, settings, threading.Event())
+        DBOS.launch()
+        DBOS.register_queue("calls")
+        with locked as tried:
+            rounds.look_for_calls()
+            until(lambda: tried.called and not DBOS.list_workflows(status="PENDING"))
+        assert receiver.heard == []
+        rounds.look_for_calls()
+        until(lambda: receiver.heard, 30)
+    finally:
+        DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=10)
+
+
+def test_a_410_disables_the_webhook_until_it_is_put_again(desk, database, receiver):
+    def cancelled_run():
+        desk.call("POST", f"/v1/runs/{submit(desk, fleet)['id']}/cancel")
+        events.notice(database, WATCHES, now_ms())
+
+    fleet, secret = desk.fleet([session()]), subscribe(desk, receiver)
+    receiver.answers.append((410, {}))
+    for _ in range(2):
+        cancelled_run()
+    send_due(database, [receiver.host], now_ms())
+    cancelled_run()
+    assert [call["status"] for call in calls(desk)] == ["failed", "failed"]
+    assert desk.call("GET", "/v1/webhooks/desk")["disabled_at"]
+    assert subscribe(desk, receiver) == secret
+    cancelled_run()
+    send_due(database, [receiver.host], now_ms())
+    assert [call["status"] for call in calls(desk)] == ["failed", "failed", "delivered"]
+    assert len(receiver.heard) == 2
+
+
+@on_sqlite
+def test_retry_after_is_kept_as_seconds_or_as_a_date(desk, database, receiver):
+    subscribe(desk, receiver)
+    for asked, wait_s in [
+        ("600", 600),
+        (formatdate(time.time() + 7200, usegmt=True), 7200),
+        ("1", 5),
+        ("soon", 5),
+        ("9" * 30, DAY),
+    ]:
+        receiver.answers.append((429, {"Retry-After": asked}))
+        desk.call("POST", "/v1/webhooks/desk/test")
+        began_ms = now_ms()
+        with database.write() as connection:  # Only the newest call is under test.
+            earlier = webhook_calls.update().where(webhook_calls.c.attempts != "[]")
+            connection.execute(earlier.values(due_ms=None))
+        send_due(database, [receiver.host], began_ms)
+        waited_s = pd.Timestamp(calls(desk)[-1]["next_attempt_at"]).timestamp() - began_ms / 1000
+        assert waited_s == pytest.approx(wait_s, rel=0.05, abs=1.1), asked
+
+
+@on_sqlite
+def test_an_old_secret_signs_beside_the_new_one_for_a_day(desk, database, receiver):
+    def renew(**query):
+        asked = {"params": {"new_secret": True, **query}, "json": {"url": receiver.url}}
+        return desk.call("PUT", "/v1/webhooks/desk", **asked)["secret"]
+
+    def verified_by(hours_later, *secrets):
+        desk.call("POST", "/v1/webhooks/desk/test")
+        send_due(database, [receiver.host], now_ms() + hours_later * HOUR * 1000)
+        for secret in secrets:
+            with suppress(WebhookVerificationError):
+                Webhook(secret).verify(*receiver.heard[-1])
+                yield secret
+
+    old, new = subscribe(desk, receiver), renew()
+    assert subscribe(desk, receiver) == new
+    assert [*verified_by(23, old, new)] == [old, new]
+    assert [*verified_by(25, old, new)] == [new]
+    newest = renew(old_secret_hours=0)
+    assert [*verified_by(0, old, new, newest)] == [newest]
+
+
+@on_sqlite
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_a_companys_own_authority_is_trusted_once_named(database, tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    make = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=desk"
+    more = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([*make.split(), *more], check=True, capture_output=True)
+    with (
+        receiving((certificate, key)) as receiver,
+        serve_in_thread(database, webhook_hosts=receiver.host) as api,
+    ):
+        subscribe(api, receiver)
+        api.call("POST", "/v1/webhooks/desk/test")
+        send_due(database, [receiver.host], now_ms())
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        send_due(database, [receiver.host], now_ms() + HOUR * 1000)
+        refused, trusted = calls(api)[0]["attempts"]
+    assert "self-signed certificate" in refused["error"]
+    assert "SSL_CERT_FILE" in refused["error"]
+    assert trusted["status"] == 204
 
 
 def test_an_order_is_missed_once_it_can_no_longer_be_retried(desk, database, receiver):

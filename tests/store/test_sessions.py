@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from fleetbid.core.errors import ConflictError
 from fleetbid.store import resources, runs, tables
 from fleetbid.store.database import Database, now_ms
-from fleetbid.store.pruning import NEWEST_SNAPSHOTS, prune_sessions
+from fleetbid.store.pruning import NEWEST_UPLOADS, prune_sessions
 from fleetbid.store.sessions import keep_ended, read_sessions, write_sessions
 from fleetbid.store.uploads import store_snapshot
 from fleetbid.store.withdrawal import withdraw
@@ -216,7 +216,7 @@ def test_a_withdrawal_leaves_what_the_other_snapshots_alone_would(snapshots, ran
 
 
 def test_pruning_keeps_what_runs_withdrawals_and_dispatch_need(database):
-    depot, newest = Depot(database), 5 + NEWEST_SNAPSHOTS
+    depot, newest = Depot(database), 5 + NEWEST_UPLOADS
     depot.see_live(row(kwh=100, car="live"), row(kwh=200, car="both"))
     both = depot.post(row(kwh=201, car="both"))
     posts = {kwh: depot.post(row(kwh=kwh, car="van")) for kwh in range(1, newest + 1)}
@@ -228,7 +228,7 @@ def test_pruning_keeps_what_runs_withdrawals_and_dispatch_need(database):
     with database.write() as connection:
         runs.delete(connection, run.public_id)
     assert depot.prune() == 1
-    assert depot.count(tables.uploads) == NEWEST_SNAPSHOTS + 2
+    assert depot.count(tables.uploads) == NEWEST_UPLOADS + 2
     for upload in (both, *(posts[kwh] for kwh in range(newest, 5, -1))):
         depot.withdraw(upload)
     assert depot.read() == [5, 100, 200]

@@ -28,7 +28,12 @@ async def check_health() -> Health:
 
 @router.get("/ready")
 def check_readiness(request: Request, database: Store) -> Readiness:
-    """Answers 503 while the database is down."""
+    """Answers 503 while the database is down or read-only."""
+    database.require_writable()
+    return _readiness(request, database)
+
+
+def _readiness(request: Request, database: Store) -> Readiness:
     with database.read() as connection:
         alive = workers.count_alive(connection, request.app.state.settings.worker_timeout_s)
     return Readiness(workers=alive)
@@ -39,7 +44,7 @@ def read_metrics(request: Request, database: Store) -> Response:
     """Prometheus metrics. Like the routes under /v1, it needs a key once one exists."""
     stored = CollectorRegistry()
     alive = Gauge("fleetbid_workers", "Workers that are alive.", registry=stored)
-    alive.set(check_readiness(request, database).workers)
+    alive.set(_readiness(request, database).workers)
     counts = Gauge("fleetbid_runs", "Stored runs.", ["kind", "status"], registry=stored)
     with database.read() as connection:
         for kind, status, count in runs.count_by_kind_and_status(connection):

@@ -13,18 +13,16 @@ from dbos import DBOS, DBOSConfig, ScheduleInput
 
 from fleetbid.logs import log
 from fleetbid.service.automation.chores import define_chores
-from fleetbid.service.automation.webhooks.jobs import define_webhooks, open_queue
+from fleetbid.service.automation.rounds import Rounds
 from fleetbid.service.runs.engine.child import Child
 from fleetbid.service.runs.engine.failover import Heart
+from fleetbid.service.runs.engine.lookout import open_lanes
 from fleetbid.service.runs.engine.queue import JOB_VERSION, WORKFLOW
 from fleetbid.service.runs.engine.supervise import Supervisor
 from fleetbid.service.runs.kind import Lane
 from fleetbid.settings import Settings
 from fleetbid.store import runs, workers
 from fleetbid.store.database import UNAVAILABLE, Database, standby_as_outage
-
-# Each poll is a transaction, so only the lanes that someone waits for are polled often.
-_POLL_EVERY_S: dict[Lane, float] = {"bids": 0.1, "plans": 0.1, "studies": 0.5}
 
 
 def work(database: Database, settings: Settings, until_input_ends: bool = False) -> NoReturn:
@@ -38,8 +36,10 @@ def work(database: Database, settings: Settings, until_input_ends: bool = False)
     # The first beat comes before the first job, or a job could be lost with nobody to miss it.
     with database.write() as connection:
         workers.beat(connection, worker_id)
-    chores = [*define_chores(database, settings), *define_webhooks(database, settings)]
-    _launch(worker_id, database, chores)
+    rounds = Rounds(database, settings, stop)
+    _launch(worker_id, database, define_chores(database, settings))
+    open_lanes(database, stop)
+    rounds.start()
     heart = Heart(worker_id, database, settings.worker_timeout_s)
     heart.start()
     log("worker ready", worker_id=worker_id, pid=os.getpid())
@@ -72,8 +72,8 @@ def _define_jobs(worker_id: str, database: Database, settings: Settings) -> None
         see_through(run_id, lane)
 
 
-def _launch(worker_id: str, database: Database, chores: list[ScheduleInput]) -> None:
-    config: DBOSConfig = {
+def dbos_config(worker_id: str, database: Database) -> DBOSConfig:
+    return {
         "name": "fleetbid",
         "system_database_url": database.url,
         "executor_id": worker_id,
@@ -82,15 +82,16 @@ def _launch(worker_id: str, database: Database, chores: list[ScheduleInput]) -> 
         "run_migrations": False,
         "log_level": "WARNING",
         "sys_db_pool_size": 8,
-        "scheduler_polling_interval_sec": 2.0,
+        # No job waits for a message.
+        "notification_listener_polling_interval_sec": 30.0,
     }
+
+
+def _launch(worker_id: str, database: Database, chores: list[ScheduleInput]) -> None:
     # For DBOS's own connections, so that its jobs wait as they do in any outage.
     sa.event.listen(sa.Engine, "handle_error", standby_as_outage)
-    DBOS(config=config)
+    DBOS(config=dbos_config(worker_id, database))
     DBOS.launch()
-    for lane, seconds in _POLL_EVERY_S.items():
-        DBOS.register_queue(lane, worker_concurrency=1, polling_interval_sec=seconds)
-    open_queue()
     DBOS.apply_schedules(chores)
 
 

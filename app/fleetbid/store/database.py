@@ -110,6 +110,12 @@ class Database:
                 raise LockedError(str(error.orig)) from error
             raise
 
+    def require_writable(self) -> None:
+        """Raises one of `UNAVAILABLE` on a standby. It waits for no lock."""
+        if not self.is_sqlite:
+            with self.read() as connection:
+                connection.execute(revision_counter.delete().where(sa.false()))
+
     def forget_erased(self) -> None:
         """Empty SQLite's write-ahead log, which still holds pages as they were before erasure."""
         if self.is_sqlite:

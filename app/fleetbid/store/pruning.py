@@ -9,17 +9,17 @@ from fleetbid.store.revisions import lock_owner
 from fleetbid.store.sessions import POSTED
 from fleetbid.store.tables import resources, runs, sessions, uploads
 
-# Our choices. A fleet that seldom posts can undo its last few snapshots however old they are, and
+# Our choices. The last few uploads of a kind can be withdrawn however old they are, and
 # a delete of so many rows keeps other writers waiting for some hundredths of a second.
-NEWEST_SNAPSHOTS = 10
-_ROWS_AT_ONCE = 2000
+NEWEST_UPLOADS = 10
+ROWS_AT_ONCE = 2000
 
 
 def prune_sessions(database: Database, before_ms: int) -> int:
     """Snapshots posted since `before_ms` can still be withdrawn. Returns the rows deleted."""
     with database.read() as connection:
         fleets = connection.scalars(sa.select(resources.c.id).where(resources.c.kind == "fleet"))
-        horizons = {fleet: _horizon(connection, fleet, before_ms) for fleet in fleets.all()}
+        horizons = {f: horizon_of(connection, _snapshots(f), before_ms) for f in fleets.all()}
     deleted = 0
     for fleet_id, horizon in horizons.items():
         try:
@@ -33,12 +33,14 @@ def _snapshots(fleet_id: int) -> sa.ColumnElement[bool]:
     return (uploads.c.resource_id == fleet_id) & uploads.c.kind.in_(SNAPSHOT_KINDS)
 
 
-def _horizon(connection: sa.Connection, fleet_id: int, before_ms: int) -> int | None:
-    """The revision of the newest snapshot whose replaced sessions need not be kept."""
-    newest = sa.select(uploads.c.revision).where(_snapshots(fleet_id))
+def horizon_of(
+    connection: sa.Connection, these: sa.ColumnElement[bool], before_ms: int
+) -> int | None:
+    """The revision of the newest of these uploads whose replaced rows need not be kept."""
+    newest = sa.select(uploads.c.revision).where(these)
     newest = newest.order_by(uploads.c.revision.desc()).limit(1)
     by_age = connection.scalar(newest.where(uploads.c.created_ms < before_ms))
-    by_count = connection.scalar(newest.offset(NEWEST_SNAPSHOTS))
+    by_count = connection.scalar(newest.offset(NEWEST_UPLOADS))
     return min(by_age, by_count) if by_age and by_count else None
 
 
@@ -57,7 +59,7 @@ def _prune_fleet(database: Database, fleet_id: int, horizon: int) -> int:
     )
     found = sa.select(sessions.c.id, sessions.c.replaced_revision)
     found = found.where(sessions.c.resource_id == fleet_id, unneeded)
-    found = found.order_by(sessions.c.replaced_revision).limit(_ROWS_AT_ONCE)
+    found = found.order_by(sessions.c.replaced_revision).limit(ROWS_AT_ONCE)
     deleted = since = 0
     while True:
         # The search passes over all that runs need, so it is made outside any write.
@@ -84,8 +86,8 @@ def _forget_snapshots(database: Database, fleet_id: int, horizon: int) -> None:
     with_rows = sa.select(POSTED).where(sessions.c.resource_id == fleet_id)
     with database.read() as connection:
         empty = connection.scalars(old.except_(with_rows)).all()
-    for first in range(0, len(empty), _ROWS_AT_ONCE):
-        these = uploads.c.revision.in_(empty[first : first + _ROWS_AT_ONCE])
+    for first in range(0, len(empty), ROWS_AT_ONCE):
+        these = uploads.c.revision.in_(empty[first : first + ROWS_AT_ONCE])
         with database.write() as connection:
             lock_owner(connection, fleet_id)
             connection.execute(uploads.delete().where(_snapshots(fleet_id), these))

@@ -39,6 +39,9 @@ class StoredCall:
     delivered: bool
 
 
+_WITH_DUE_CALLS = sa.select(calls.c.webhook).where(calls.c.due_ms <= sa.bindparam("now_ms"))
+
+
 def _insert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
@@ -114,14 +117,22 @@ def newest_calls(
     return _calls(connection, query if before is None else query.where(calls.c.id < before))
 
 
-def due_calls(connection: sa.Connection, now_ms: int, limit: int) -> list[StoredCall]:
-    due = calls.select().where(calls.c.due_ms <= now_ms)
-    return _calls(connection, due.order_by(calls.c.due_ms, calls.c.id).limit(limit))
+def with_due_calls(connection: sa.Connection, now_ms: int) -> list[str]:
+    """The webhooks' names."""
+    return sorted(set(connection.scalars(_WITH_DUE_CALLS, {"now_ms": now_ms})))
 
 
-def find_due(connection: sa.Connection, call_id: str, now_ms: int) -> StoredCall | None:
-    query = calls.select().where(calls.c.public_id == call_id, calls.c.due_ms <= now_ms)
-    return next(iter(_calls(connection, query)), None)
+def next_due(connection: sa.Connection, name: str, now_ms: int) -> StoredCall | None:
+    due = calls.select().where(calls.c.webhook == name, calls.c.due_ms <= now_ms)
+    return next(iter(_calls(connection, due.order_by(calls.c.due_ms, calls.c.id).limit(1))), None)
+
+
+def disable(connection: sa.Connection, webhook: StoredWebhook, now_ms: int) -> None:
+    """And give up its pending calls, unless it has been changed since it was read."""
+    unchanged = (webhooks.c.name == webhook.name) & (webhooks.c.settings == webhook.settings)
+    if connection.execute(webhooks.update().where(unchanged).values(disabled_ms=now_ms)).rowcount:
+        pending = (calls.c.webhook == webhook.name) & calls.c.due_ms.is_not(None)
+        connection.execute(calls.update().where(pending).values(due_ms=None))
 
 
 def note_attempts(

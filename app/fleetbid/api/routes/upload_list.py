@@ -37,7 +37,9 @@ class Upload(Model):
     )
     station: str | None = described("The station that it was posted to.", "a7", default=None)
     site: str | None = described("Its site, if all its rows name the same.", "north")
-    feed: str | None = described("The source, if the market's feed fetched it.", "entsoe")
+    feed: str | None = described(
+        "The source and area, if the market's feed fetched it.", "entsoe DK1"
+    )
     accepted: int = described("The rows that were taken.", 300, "count")
     start: datetime | None = described("The earliest time in them.", "2026-06-01T00:00:00Z")
     end: datetime | None = described("The latest time in them.", "2026-06-30T00:00:00Z")

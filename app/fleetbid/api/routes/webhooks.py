@@ -23,6 +23,11 @@ _TIME = "2026-06-01T08:30:00Z"
 
 class Webhook(WebhookSettings):
     name: str = described("Its name.", "desk")
+    disabled_at: datetime | None = described(
+        "When its receiver answered 410. It then hears nothing until it is PUT again.",
+        None,
+        default=None,
+    )
 
 
 class WebhookWithSecret(Webhook):
@@ -45,7 +50,8 @@ class WebhookCall(Model):
 
 
 def _shown(webhook: StoredWebhook) -> Webhook:
-    return Webhook(name=webhook.name, **json.loads(webhook.settings))
+    disabled_at = to_datetime(webhook.disabled_ms // 1000) if webhook.disabled_ms else None
+    return Webhook(name=webhook.name, disabled_at=disabled_at, **json.loads(webhook.settings))
 
 
 def _logged(call: StoredCall) -> WebhookCall:
@@ -74,10 +80,14 @@ def put_webhook(
     settings: WebhookSettings,
     database: Store,
     new_secret: Annotated[bool, Query(description="Replace the secret that it has.")] = False,
+    old_secret_hours: Annotated[
+        float,
+        Query(description="How long the replaced secret signs beside the new one.", ge=0, le=720),
+    ] = 24,
 ) -> WebhookWithSecret:
     """Call this address when something happens from now on."""
     hosts = request.app.state.settings.webhook_hosts
-    webhook = subscribe(database, name, settings, hosts, new_secret)
+    webhook = subscribe(database, name, settings, hosts, new_secret, old_secret_hours)
     return WebhookWithSecret(secret=webhook.secret, **dict(_shown(webhook)))
 
 

@@ -1,1 +1,1 @@
-"""What workers do unasked: standing orders, webhooks and pruning."""
+"""What workers do unasked: standing orders, feeds, webhooks and pruning."""

@@ -1,6 +1,5 @@
-"""What workers do on DBOS's scheduler, once among them all: standing orders and tidying."""
+"""What workers do on DBOS's scheduler, once among them all: tidying and pruning."""
 
-import time
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -8,11 +7,11 @@ from dbos import DBOS, ScheduleInput
 
 from fleetbid.core.model.timegrid import DAY
 from fleetbid.logs import log
-from fleetbid.service.runs.engine.queue import RunQueue
 from fleetbid.settings import Settings
-from fleetbid.store import dispatches, resources, runs, standing_orders
+from fleetbid.store import dispatches, resources, runs
 from fleetbid.store.database import Database, now_ms
 from fleetbid.store.pruning import prune_sessions
+from fleetbid.store.sweeping import sweep_uploads
 
 _JOBS_AT_ONCE = 500
 
@@ -23,11 +22,6 @@ def define_chores(database: Database, settings: Settings) -> list[ScheduleInput]
     Each chore looks at what is due now, not at when it was scheduled. So clock changes and missed
     ticks need no handling here: the first tick after an outage catches up.
     """
-    queue = RunQueue(database, settings.max_queued_runs)
-
-    @DBOS.workflow(name="serve_standing_orders")
-    def serve_standing_orders(scheduled: datetime, context: Any) -> None:
-        DBOS.run_step({"name": "serve"}, _serve_standing_orders, queue)
 
     @DBOS.workflow(name="tidy")
     def tidy(scheduled: datetime, context: Any) -> None:
@@ -39,24 +33,9 @@ def define_chores(database: Database, settings: Settings) -> list[ScheduleInput]
         DBOS.run_step({"name": "prune"}, prune_history, database, settings.withdrawal_days)
 
     return [
-        {
-            "schedule_name": "orders",
-            "workflow_fn": serve_standing_orders,
-            "schedule": "*/10 * * * * *",
-        },
         {"schedule_name": "tidy", "workflow_fn": tidy, "schedule": "5 * * * * *"},
         {"schedule_name": "prune", "workflow_fn": prune, "schedule": "35 */10 * * * *"},
     ]
-
-
-def _serve_standing_orders(queue: RunQueue) -> None:
-    with queue.database.read() as connection:
-        if not standing_orders.page(connection, limit=1):
-            return
-    # It loads the solvers, which a worker otherwise leaves to its children.
-    from fleetbid.service.automation.standing_orders import serve_due
-
-    serve_due(queue, int(time.time()))
 
 
 def expire_runs(database: Database, retention_days: float | None) -> None:
@@ -71,8 +50,11 @@ def expire_runs(database: Database, retention_days: float | None) -> None:
 
 
 def prune_history(database: Database, withdrawal_days: float) -> None:
-    if count := prune_sessions(database, now_ms() - int(withdrawal_days * DAY * 1000)):
+    before_ms = now_ms() - int(withdrawal_days * DAY * 1000)
+    if count := prune_sessions(database, before_ms):
         log("replaced sessions deleted", count=count)
+    if count := sweep_uploads(database, before_ms):
+        log("replaced rows deleted", count=count)
     with database.write() as connection:
         dispatches.prune(connection, now_ms() // 1000)
 

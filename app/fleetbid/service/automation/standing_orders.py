@@ -14,6 +14,7 @@ from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.timegrid import MINUTE, iso, local_day, local_moment
 from fleetbid.logs import log
 from fleetbid.schema import Model, described
+from fleetbid.service.ingest.feeds.feed import find_feed
 from fleetbid.service.problems import problem_of
 from fleetbid.service.resources.data import Data
 from fleetbid.service.runs.engine.queue import RunQueue, Submission
@@ -96,6 +97,11 @@ def next_turn(settings: OrderSettings, rules: MarketRules, since: str) -> Turn:
     )
 
 
+def waits_until(due: int, closes: int) -> int:
+    """A bid waits for its market's feed halfway to the gate. The other half is the trader's."""
+    return (due + closes) // 2
+
+
 def place(database: Database, name: str, settings: OrderSettings, now: int) -> StoredOrder:
     """It begins with the first gate still open. Placing the same order again is harmless."""
     data = Data.as_of_now(database)
@@ -157,12 +163,23 @@ class _Clerk:
             return is_due and self._bid(turn, error)
         turn = next_turn(self.settings, rules, self.order.next_day)
         if self.now < turn.closes:
-            return self.now >= self.settings.due(turn) and self._bid(turn, self._check(turn))
+            is_due = self.now >= self.settings.due(turn) and not self._waits_for_prices(turn)
+            return is_due and self._bid(turn, self._check(turn))
         missed = ConflictError(
             f"The gate for {turn.day} closed at {iso(turn.closes)} while no worker was running, "
             "so the standing order made no bid."
         )
         return self._bid(turn, missed)
+
+    def _waits_for_prices(self, turn: Turn) -> bool:
+        if self.now >= waits_until(self.settings.due(turn), turn.closes):
+            return False
+        with self.queue.database.read() as connection:
+            feed = find_feed(connection, self.settings.market)
+            waits = feed is not None and feed.is_awaited(connection, turn.day, self.now)
+        # The bid must see what ended the wait, even if that came a moment ago.
+        self.data = Data.as_of_now(self.queue.database)
+        return waits
 
     def follow_up(self, attempt: _Attempt) -> bool:
         """A bid that someone cancelled or deleted is not made again."""

@@ -21,6 +21,7 @@ Topic = Literal[
     "cars",
     "sites",
     "settle",
+    "feed",
 ]
 BidState = Literal["none", "queued", "running", "succeeded", "failed"]
 _RUN = "0b9c6a52-8d0e-4b7a-9a51-3f1f0c7c2f10"

@@ -8,6 +8,7 @@ from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.timegrid import DAY, to_datetime
 from fleetbid.service.desk.days import has_traded, standing_orders_of, trading_days
 from fleetbid.service.desk.document import Freshness, Today
+from fleetbid.service.desk.feeds import with_feed
 from fleetbid.service.desk.live import cars_kw_by_site, dispatch_state, is_current, last_call
 from fleetbid.service.desk.settled import Books, books_of
 from fleetbid.service.desk.sites import site_states
@@ -24,7 +25,7 @@ def fleet_today(
     with database.read() as connection:
         market = market_of(connection, fleet, market_name)
         rules = MarketSettings.model_validate(market.settings).rules() if market else None
-        state = _state(connection, fleet, market, rules, now)
+        state = with_feed(connection, _state(connection, fleet, market, rules, now))
     books = books_of(database, fleet, market, rules, now) if market and rules else Books([], [])
     return state.model_copy(
         update={"tasks": tasks_of(state, books), "sites": state.sites[:most_sites]}

@@ -24,7 +24,7 @@ _INPUTS = {"meter": "meter readings", "solar": "solar readings", "load": "buildi
 
 def tasks_of(state: Today, books: Books) -> list[Task]:
     """The most urgent first."""
-    found = [*_delivery(state), *_data(state)]
+    found = [*state.tasks, *_delivery(state), *_data(state)]
     for day in state.days:
         found += _before_gate(state, day) if day.gate > state.time else _after_gate(state, day)
     found += _settlements(books)

@@ -14,6 +14,7 @@ import sqlalchemy as sa
 
 from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE, iso, to_seconds
 from fleetbid.service.automation.webhooks.subscriptions import WebhookSettings
+from fleetbid.service.ingest.feeds.feed import every_feed
 from fleetbid.store import resources, trading, watching, webhooks
 from fleetbid.store.database import Database
 from fleetbid.store.webhooks import StoredCall, StoredWebhook
@@ -52,7 +53,7 @@ Watch = Callable[[sa.Connection, StoredWebhook, int], Iterable[Event]]
 def notice(database: Database, watches: Sequence[Watch], now_ms: int) -> None:
     """Store a call for each event that a webhook asks for and has not been told of."""
     with database.read() as connection:
-        subscribed = webhooks.page(connection)
+        subscribed = [webhook for webhook in webhooks.page(connection) if not webhook.disabled_ms]
     for webhook in subscribed:
         wanted = WebhookSettings.model_validate_json(webhook.settings).events
         with database.read() as connection:
@@ -102,7 +103,7 @@ def ended_runs(connection: sa.Connection, webhook: StoredWebhook, now: int) -> I
 
 
 def stale_data(connection: sa.Connection, webhook: StoredWebhook, now: int) -> Iterator[Event]:
-    """Feeds that have stopped. Each is told once, until it has moved on and stops again."""
+    """Data that has stopped coming. Each is told once, until it has moved on and stops again."""
     for fleet in watching.data_ends(connection, webhook.fleet_id):
         sessions_end = max(filter(None, (fleet.sessions, fleet.dispatch)), default=None)
         feeds: list[tuple[str, str | None, int | None, int]] = [
@@ -116,6 +117,27 @@ def stale_data(connection: sa.Connection, webhook: StoredWebhook, now: int) -> I
                 data = {"fleet": fleet.fleet, "data": feed, "market": market, "ends": iso(end)}
                 subject = f"stale {fleet.fleet_id} {feed} {end} {market}"
                 yield Event("data.stale", subject, now, fleet.fleet_id, data)
+
+
+def troubled_feeds(connection: sa.Connection, webhook: StoredWebhook, now: int) -> Iterator[Event]:
+    """Each late day and each outage is told once. A fleet's webhook hears of its markets alone."""
+    feeds, fleet_id = every_feed(connection), webhook.fleet_id
+    if feeds and fleet_id is not None:
+        used = watching.markets_in_use(connection, fleet_id, now - MARKET_IDLE_S)
+        feeds = [feed for feed in feeds if feed.stored.market in used]
+    for feed in feeds:
+        data = {
+            "market": feed.stored.market,
+            "source": feed.source.name,
+            "area": feed.settings.area,
+        }
+        for day in feed.late_days(connection, now):
+            subject = f"late {feed.stored.resource_id} {day}"
+            yield Event("prices.late", subject, now, None, data | {"day": str(day)})
+        if failure := feed.failure():
+            subject = f"feed {feed.stored.resource_id} {failure.failing_since}"
+            cause = {"since": iso(failure.failing_since), "error": failure.error}
+            yield Event("feed.failed", subject, now, None, data | cause)
 
 
 def reserves_at_risk(

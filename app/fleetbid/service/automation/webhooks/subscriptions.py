@@ -3,11 +3,13 @@
 import base64
 import secrets
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, get_args
 
 import httpx
 
 from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.model.timegrid import HOUR
 from fleetbid.schema import Model, Name, described
 from fleetbid.store import resources, webhooks
 from fleetbid.store.database import Database, now_ms
@@ -20,6 +22,8 @@ EventType = Literal[
     "standing_order.missed",
     "data.stale",
     "reserve.at_risk",
+    "prices.late",
+    "feed.failed",
 ]
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _SECRET_BYTES = 32
@@ -63,21 +67,31 @@ def allowed_address(url: str, hosts: Sequence[str]) -> httpx.URL:
 
 
 def subscribe(
-    database: Database, name: str, settings: WebhookSettings, hosts: Sequence[str], new_secret: bool
+    database: Database,
+    name: str,
+    settings: WebhookSettings,
+    hosts: Sequence[str],
+    new_secret: bool,
+    old_secret_hours: float,
 ) -> StoredWebhook:
-    """A webhook keeps its secret when it is changed, and storing it again is harmless."""
+    """A webhook keeps its secret when it is changed. Storing it again only enables it."""
     allowed_address(settings.url, hosts)
     text = settings.model_dump_json()
     secret = f"whsec_{base64.b64encode(secrets.token_bytes(_SECRET_BYTES)).decode()}"
     with database.write() as connection:
         fleet = resources.get(connection, "fleet", settings.fleet) if settings.fleet else None
         earlier = webhooks.find(connection, name)
-        webhook = StoredWebhook(
-            name=name,
+        webhook = replace(
+            earlier or StoredWebhook(name, None, text, secret, now_ms()),
             fleet_id=fleet.id if fleet else None,
             settings=text,
-            secret=earlier.secret if earlier and not new_secret else secret,
-            since_ms=earlier.since_ms if earlier and earlier.settings == text else now_ms(),
+            disabled_ms=None,
         )
+        if earlier and (earlier.settings != text or earlier.disabled_ms):
+            webhook = replace(webhook, since_ms=now_ms())
+        if earlier and new_secret:
+            until_ms = now_ms() + round(old_secret_hours * HOUR * 1000)
+            old = earlier.secret if old_secret_hours else None
+            webhook = replace(webhook, secret=secret, old_secret=old, old_secret_until_ms=until_ms)
         webhooks.put(connection, webhook)
     return webhook

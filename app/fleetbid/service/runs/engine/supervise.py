@@ -110,7 +110,7 @@ class Supervisor:
                     with self.database.write() as connection:
                         return change(connection, *arguments)
             except UNAVAILABLE:
-                log("database unavailable", logging.WARNING)
+                log("run waits", logging.WARNING, cause="database unavailable")
             time.sleep(1)
 
 

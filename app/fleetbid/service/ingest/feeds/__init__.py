@@ -1,0 +1,1 @@
+"""Prices that are fetched from exchanges and grid operators, and stored as uploads."""
