@@ -26,16 +26,17 @@ def test_a_webhook_is_added_tried_and_removed(database, visit):
         visitor.tab_to("Send a test")
         assert visitor.rows("Calls to desk")[0][1:4] == ["A test", "Pending", "0"]
         receiver.answers.append((410, {}))
-        (call,) = api.call("GET", "/v1/webhooks/desk/calls")["items"]
         with ThreadPoolExecutor() as beside_playwrights_loop:
             beside_playwrights_loop.submit(
-                delivery.attempt, database, call["id"], [receiver.host], now_ms()
+                delivery.attempt_next, database, "desk", [receiver.host], now_ms()
             ).result()
         page.reload()
         (row,) = visitor.rows("Calls to desk")
         assert row[2:4] == ["Failed", "1"]
         assert "410" in row[4]
         assert visitor.overflow_px() <= 0
+        visitor.press("Enable it")
+        expect(visitor.card("desk")).not_to_contain_text("It is disabled")
 
         page.on("dialog", lambda dialog: dialog.accept())
         visitor.press("Remove")

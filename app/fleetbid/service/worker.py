@@ -82,8 +82,6 @@ def dbos_config(worker_id: str, database: Database) -> DBOSConfig:
         "run_migrations": False,
         "log_level": "WARNING",
         "sys_db_pool_size": 8,
-        # No job waits for a message.
-        "notification_listener_polling_interval_sec": 30.0,
     }
 
 

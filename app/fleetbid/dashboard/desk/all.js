@@ -1,6 +1,7 @@
 // The pages of a trader's day, in the order of the menu.
 
 import { awardsPage } from "./awards.js";
+import { feedsPage } from "./feeds.js";
 import { meterPage } from "./meter.js";
 import { ordersPage } from "./orders.js";
 import { overviewPage } from "./overview.js";
@@ -17,5 +18,6 @@ export const DESK = [
   { section: "setpoints", title: "Setpoints", page: setpointsPage },
   { section: "sites", title: "Sites", page: sitesPage },
   { section: "meter", title: "Meter", page: meterPage },
+  { section: "feeds", title: "Price feeds", page: feedsPage },
   { section: "webhooks", title: "Webhooks", page: webhooksPage },
 ];

@@ -21,6 +21,7 @@ export const URGENCIES = {
 const PAGES = {
   no_market: ["data", "Add prices"],
   prices: ["data", "Add prices"],
+  feed: ["feeds", "See the feed"],
   sessions: ["data", "Add sessions"],
   meter: ["meter", "Add meter data"],
   orders: ["orders", "See the orders"],

@@ -4,13 +4,23 @@ import { get, listAll, path, post, put, remove } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { words } from "../lib/format.js";
 import { browserZone, dayAndClock } from "../lib/time.js";
-import { action, badge, card, form, heading, labelled, select, table } from "../lib/widgets.js";
+import {
+  action,
+  badge,
+  card,
+  failure,
+  form,
+  heading,
+  labelled,
+  select,
+  table,
+} from "../lib/widgets.js";
 import { keepFresh, part } from "./refresh.js";
 
 /** @import { Column, Values } from "./documents.js" */
 
 /**
- * @typedef {{name: string, url: string, events: string[], fleet: string | null}} Webhook
+ * @typedef {{name: string, url: string, events: string[], fleet: string | null, disabled_at: string | null}} Webhook
  *
  * @typedef {object} Call
  * @property {"pending" | "delivered" | "failed"} status
@@ -29,6 +39,8 @@ const EVENTS = {
   "standing_order.missed": "A standing order missed its gate",
   "data.stale": "Data is out of date",
   "reserve.at_risk": "A reserve is at risk",
+  "prices.late": "Prices are late",
+  "feed.failed": "A price feed is failing",
 };
 const TONES = { pending: "busy", delivered: "good", failed: "bad" };
 
@@ -62,9 +74,10 @@ export async function webhooksPage(_values, signal) {
  * @param {Call[]} calls
  * @param {() => Promise<void>} refresh
  */
-function webhookCard({ name, url, events, fleet }, calls, refresh) {
+function webhookCard({ name, url, events, fleet, disabled_at }, calls, refresh) {
   const outlet = h("div");
   const test = () => post(path("webhooks", name, "test")).then(refresh);
+  const enable = () => put(path("webhooks", name), { url, events, fleet }).then(refresh);
   const drop = () =>
     confirm(`Remove ${name}, with its log and its secret?`) &&
     remove(path("webhooks", name)).then(refresh);
@@ -82,6 +95,12 @@ function webhookCard({ name, url, events, fleet }, calls, refresh) {
   return card(
     name,
     `Calls ${url} about ${fleet ?? "every fleet"} when ${told}.`,
+    disabled_at &&
+      failure(
+        "It is disabled, and hears of nothing",
+        `Its receiver answered 410 on ${when(disabled_at)}, by your clock.`,
+        action("button", "Enable it", outlet, "It was not enabled", enable),
+      ),
     calls.length ? table(`Calls to ${name}`, columns, calls, 5) : h("p.muted", "No call yet."),
     outlet,
     h(
