@@ -2,21 +2,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PINNED := --quiet --constraint constraints.txt
+# uv is several times quicker, but does not read pip's settings, which a private index may need.
+install = $(BIN)/uv pip install --python $(BIN)/python $(PINNED) $(1) \
+	|| $(BIN)/python -m pip install $(PINNED) $(1)
 
-.PHONY: demo test warm-up test-lowest lint bench openapi constraints
+.PHONY: demo test pytest test-lowest lint bench openapi constraints
 
 demo: $(VENV)/installed
 	$(BIN)/fleetbid demo $(ARGS)
 
-# The tests start many processes, and each would otherwise compile the same source.
-test: export PYTHONDONTWRITEBYTECODE :=
 test:
-	@$(MAKE) --no-print-directory --jobs 2 --output-sync lint warm-up
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	@$(MAKE) --no-print-directory --jobs 2 lint pytest
 
-warm-up: $(VENV)/installed-dev
+# The tests start many processes, and each would otherwise compile the same source.
+pytest: export PYTHONDONTWRITEBYTECODE :=
+pytest: $(VENV)/installed-dev
 	$(BIN)/python -m tests.warm_up
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The lowest version of each dependency that pyproject.toml allows, with today's test tools.
 test-lowest: $(BIN)/uv
@@ -54,11 +57,11 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fleetbid needs Python 3.11+")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing fleetbid into $(VENV). This takes a minute or two."
-	$(INSTALL) --editable .
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing fleetbid into $(VENV)."
+	$(call install,--editable .)
 	@touch $@
 
-$(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --no-compile --editable '.[dev]'
+$(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,--editable '.[dev]')
 	@touch $@ $(VENV)/installed
