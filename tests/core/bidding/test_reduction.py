@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import date
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -49,20 +50,45 @@ def test_problem_tells_bids_apart_and_data_tells_prices_apart(how, step, prices)
 
 
 def test_random_keeps_as_many_as_asked_and_none_keeps_all():
-    assert len(reduce_scenarios(FOUR, "random", 3, 0, Budget()).scenarios) == 3
+    def drawn(seed):
+        kept = reduce_scenarios(FOUR, "random", 3, seed, Budget()).scenarios
+        assert sum(s.weight for s in kept) == pytest.approx(1)
+        return frozenset(tuple(s.prices.real_time[[0, -1]]) for s in kept)
+
+    draws = [drawn(seed) for seed in range(30)]
+    assert set(draws) == set(map(frozenset, combinations(product([49, 51], [0, 900]), 3)))
+    assert [drawn(seed) for seed in range(30)] == draws
     assert reduce_scenarios(FOUR, "none", 1, 0, Budget()) is FOUR
     assert reduce_scenarios(FOUR, "problem", 9, 0, Budget()) is FOUR
 
 
+def rough_and_exact_costs(prices, fleet):
+    problem = problem_of(prices, fleet=fleet)
+    problem = replace(problem, rules=replace(problem.rules, deviation_fee=0.0))
+    return [value_curves(p, [], p.scenarios[0], Budget()).total for p in (sketch(problem), problem)]
+
+
+def test_a_sketch_lets_one_car_charge_for_another():
+    # The car of the dear hour pays 0.9, where a summed battery takes both cheap hours.
+    cars = fleet_of(stay(0, 3, energy_kwh=10), stay(1, 2, energy_kwh=10))
+    assert rough_and_exact_costs([20, 90, 30], cars) == pytest.approx([0.5, 1.1], abs=1e-5)
+
+
+@settings(max_examples=20)
+@given(fleets(most=1, hours=3, controls=("none", "adjust")))
+def test_a_sketch_of_one_charging_car_costs_what_the_car_does(car):
+    rough, exact = rough_and_exact_costs([90, 20, 50], car)
+    assert rough == pytest.approx(exact, abs=1e-5)
+
+
 @settings(max_examples=20)
 @given(fleets(hours=3, controls=("none", "adjust")))
-def test_a_sketch_of_charging_cars_can_be_delivered_and_is_never_dearer(fleet):
-    problem = problem_of([90, 20, 50], fleet=fleet)
-    problem = replace(problem, rules=replace(problem.rules, deviation_fee=0.0))
-    rough, exact = (
-        value_curves(p, [], p.scenarios[0], Budget()).total for p in (sketch(problem), problem)
-    )
-    assert rough <= exact + 1e-6
+def test_a_sketch_of_charging_cars_buys_their_energy_and_is_never_dearer(fleet):
+    fleet = replace(fleet, efficiency=np.full(len(fleet), 0.9))  # A summed battery has only one.
+    rough, exact = rough_and_exact_costs([90, 20, 50], fleet)
+    rough_if_flat, exact_if_flat = rough_and_exact_costs([20, 20, 20], fleet)
+    assert rough_if_flat == pytest.approx(exact_if_flat, abs=1e-5)
+    assert exact_if_flat - 1e-5 <= rough <= exact + 1e-6
 
 
 @pytest.mark.parametrize("how", ["problem", "data", "random"])
@@ -76,6 +102,7 @@ def test_the_default_method_takes_each_reduction(how):
     inputs = BidInputs(date(2026, 1, 5), MarketRules("UTC"), Prices({}), fleet)
     options = BidOptions(price_scenarios=given, scenarios=2, reduction=how)
     kept = make_bid(inputs, options, Budget()).problem
-    cheap = [s.prices.clearing["energy"][kept.in_day][0] < 50 for s in kept.scenarios]
-    assert len(cheap) == 2
-    assert how == "random" or sorted(cheap) == [False, True]
+    first = sorted(s.prices.clearing["energy"][kept.in_day][0] for s in kept.scenarios)
+    allowed = combinations((10, 20, 80, 90), 2) if how == "random" else product((10, 20), (80, 90))
+    assert tuple(first) in set(allowed)
+    assert kept.weights == pytest.approx([0.5, 0.5])
