@@ -75,13 +75,15 @@ def template(new_database_url):
 
 
 @pytest.fixture
-def database(new_database_url):
+def database(new_database_url, request):
     original = template(new_database_url)
     if original.is_sqlite:
         copy = Database.open(new_database_url())
         shutil.copyfile(original.file, copy.file)
     else:
         copy = Database.open(new_database_url(f"TEMPLATE {original.engine.url.database}"))
+        server, name = request.getfixturevalue("postgres"), copy.engine.url.database
+        request.addfinalizer(lambda: server.execute(f"DROP DATABASE {name} WITH (FORCE)"))
     with closing(copy):
         yield copy
 

@@ -27,6 +27,7 @@ def _memory_folder():
 class Postgres:
     def __init__(self):
         self.port = free_port()
+        self.url = f"postgresql://fleetbid@127.0.0.1:{self.port}"
         self.folder = tempfile.mkdtemp(prefix="fleetbid-postgres-", dir=_memory_folder())
         # PostgreSQL refuses to run as root.
         self.user = "postgres" if os.geteuid() == 0 else None
@@ -49,11 +50,14 @@ class Postgres:
         """As in a crash: no goodbye to clients, and recovery at the next start."""
         self._run("pg_ctl", "stop", "--wait", "--mode", "immediate", check=False)
 
+    def execute(self, statement):
+        with psycopg.connect(f"{self.url}/postgres", autocommit=True) as connection:
+            connection.execute(statement)
+
     def new_database(self, options=""):
-        name, server = f"test_{uuid.uuid4().hex}", f"postgresql://fleetbid@127.0.0.1:{self.port}"
-        with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name} {options}")
-        return f"{server}/{name}"
+        name = f"test_{uuid.uuid4().hex}"
+        self.execute(f"CREATE DATABASE {name} {options}")
+        return f"{self.url}/{name}"
 
     def __enter__(self):
         self.start()

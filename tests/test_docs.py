@@ -1,21 +1,19 @@
 """The `sh` blocks of the manual are run. `bash` blocks need a set-up of their own."""
 
-import contextlib
 import os
 import pkgutil
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from fleetbid.core.budget import Budget
 from fleetbid.service.resources.data import Data
 from tests.bodies import WINDOW, session
 from tests.in_process import on_sqlite
+from tests.sample import write_small_sample
 from tests.service import Service
 
 ROOT = Path(__file__).parents[1]
@@ -26,15 +24,6 @@ STRICT_CURL = 'curl() { command curl --silent --show-error --fail-with-body --no
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-def write_small_sample(folder):
-    """The manual's sample with a few cars of each kind, so that its bids take a moment."""
-    with contextlib.chdir(folder):
-        runpy.run_path(str(ROOT / "examples" / "write_sample.py"), run_name="__main__")
-    sessions = pd.read_csv(folder / "sessions.csv")
-    few = sessions[sessions.vehicle_id.str.endswith(("-01", "-02"))]
-    few.to_csv(folder / "sessions.csv", index=False)
 
 
 def follow(commands, service, api):

@@ -1,13 +1,11 @@
 import csv
 import json
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 from fleetbid.cli import app
+from tests.sample import write_small_sample
 
 ZONE, DAY = "America/New_York", "2026-06-02"
 QUICK = {"scenarios": 4, "products": ["energy", "regulation"], "basis": "history"}
@@ -16,8 +14,7 @@ QUICK = {"scenarios": 4, "products": ["energy", "regulation"], "basis": "history
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("files")
-    script = Path(__file__).parents[2] / "examples" / "write_sample.py"
-    subprocess.run([sys.executable, script], cwd=folder, check=True)
+    write_small_sample(folder)
     return folder
 
 
@@ -49,7 +46,7 @@ def test_csv_has_a_row_for_each_step_under_the_markets_rules(files):
 
 def test_a_backtest_prints_its_days_and_its_saving(files):
     days = ["--first-day", "2026-05-27", "--last-day", "2026-05-28"]
-    text = run(files, "backtest", *days, "--format", "table").stdout
+    text = run(files, "backtest", *days, "--hindsight", "--format", "table").stdout
     assert all(words in text for words in ("2026-05-27", "2026-05-28", "Saving against"))
 
 
