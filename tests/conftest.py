@@ -25,8 +25,14 @@ settings.load_profile("seeded")
 collect_less_often()
 Service.quick_start = Forked
 
-# These take a minute or more each. Begun last, they would leave the other cores idle.
-SLOW = ("runs/test_engine", "dashboard/", "test_docs", "runs/test_faults", "commands/", "test_pack")
+# These take longest. Begun last, they would leave the other cores idle.
+SLOW = (
+    "dashboard/",
+    "runs/test_engine",
+    "runs/test_faults",
+    "test_docs",
+    "api/test_schema_fuzzing",
+)
 
 
 def pytest_collection_modifyitems(items):
@@ -81,11 +87,12 @@ def database(new_database_url, request):
         copy = Database.open(new_database_url())
         shutil.copyfile(original.file, copy.file)
     else:
+        server = request.getfixturevalue("postgres")
         copy = Database.open(new_database_url(f"TEMPLATE {original.engine.url.database}"))
-        server, name = request.getfixturevalue("postgres"), copy.engine.url.database
-        request.addfinalizer(lambda: server.execute(f"DROP DATABASE {name} WITH (FORCE)"))
     with closing(copy):
         yield copy
+    if not copy.is_sqlite:
+        server.execute(f"DROP DATABASE {copy.engine.url.database} WITH (FORCE)")
 
 
 @pytest.fixture
