@@ -11,7 +11,7 @@ from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.timegrid import DAY, TimeGrid, local_day, to_datetime, to_seconds
 from fleetbid.service.automation.standing_orders import OrderSettings, next_turn
-from fleetbid.service.desk.document import Span, TradingDay
+from fleetbid.service.desk.document import Gap, TradingDay
 from fleetbid.store import runs, series, standing_orders, today, trading
 from fleetbid.store.resources import LATEST, Resource
 
@@ -61,7 +61,7 @@ def has_traded(connection: sa.Connection, fleet: Resource, market: Resource, now
     )
 
 
-def _missing(energy: Awarded | None, curves: list[Any] | None, grid: TimeGrid) -> list[Span]:
+def _missing(energy: Awarded | None, curves: list[Any] | None, grid: TimeGrid) -> list[Gap]:
     """An exchange's results may leave out the intervals for which it had no order."""
     gap = np.isnan(energy.quantity_kw.mean_on(grid)) if energy else np.ones(grid.steps, bool)
     if curves is not None:
@@ -72,7 +72,7 @@ def _missing(energy: Awarded | None, curves: list[Any] | None, grid: TimeGrid) -
         ]
         gap &= np.isin(grid.times, ordered)
     edges = grid.edges[np.flatnonzero(np.diff(gap, prepend=False, append=False))]
-    return [Span(start=to_datetime(a), end=to_datetime(b)) for a, b in edges.reshape(-1, 2)]
+    return [Gap(start=to_datetime(a), end=to_datetime(b)) for a, b in edges.reshape(-1, 2)]
 
 
 def _due(orders: list[tuple[OrderSettings, str]], rules: MarketRules, day: date) -> int | None:

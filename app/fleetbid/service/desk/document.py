@@ -41,7 +41,7 @@ class Task(Model):
     run: str | None = described("The settlement that is out of date.", _RUN, default=None)
 
 
-class Span(Model):
+class Gap(Model):
     start: datetime = described("When it begins.", _TIME)
     end: datetime = described("When it ends.", _TIME)
 
@@ -63,7 +63,7 @@ class TradingDay(Model):
     standing_order_at: datetime | None = described("When a standing order is to bid.", _TIME)
     priced: bool = described("Whether day-ahead prices are stored for all of it.", False)
     awarded: bool = described("Whether any awards are stored for it.", False)
-    awards_missing: list[Span] = described(
+    awards_missing: list[Gap] = described(
         "Where it has awards, the times that have none for energy. Of a day with a bid, only those "
         "for which the bid buys or sells at some price.",
         [],
