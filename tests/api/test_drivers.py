@@ -3,8 +3,9 @@ import pytest
 from fleetbid.core.model.timegrid import DAY
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.drivers import stored_answers
+from tests.bodies import hourly
 from tests.builders import T0
-from tests.in_process import finish_queued
+from tests.in_process import finish_queued, on_sqlite
 
 CAR = {"arrival": "2026-01-05T00:00Z", "departure": "2026-01-05T04:00Z", "max_charge_kw": 10}
 CAR |= {
@@ -36,11 +37,13 @@ def test_a_stored_mode_narrows_control_from_its_revision_on_and_never_widens_it(
 
     assert idle_api.call("PUT", f"{path}/a/1", json={"mode": "unidirectional"})["mode"] == "adjust"
     modes = [{"vehicle_id": "b", "mode": "v2g"}, {"vehicle_id": "c", "mode": "base"}]
-    assert idle_api.call("POST", path, json={"drivers": modes}) == {"accepted": 2}
-    assert controls(Data.as_of_now(database)) == ["adjust", "delay", "none", "v2g"]
+    assert idle_api.call("POST", path, json={"drivers": modes})["accepted"] == 2
+    assert controls(Data.as_of_now(database)) == ["adjust", "delay", "delay", "v2g"]
     assert controls(before) == ["v2g", "delay", "v2g", "v2g"]
     first = idle_api.call("GET", path, params={"limit": 2})
-    assert idle_api.call("GET", first["next"])["items"] == [{"vehicle_id": "c", "mode": "none"}]
+    assert idle_api.call("GET", first["next"])["items"] == [
+        {"vehicle_id": "c", "mode": "delay", "run": None}
+    ]
     idle_api.call("DELETE", f"{path}/a/1")
     assert idle_api.get(f"{path}/a/1").status_code == 404
     assert controls(Data.as_of_now(database))[0] == "v2g"
@@ -62,6 +65,28 @@ def test_a_schedule_keeps_to_a_stored_mode(idle_api, database):
     assert first_hour == pytest.approx([-10, 0, 10])
     refused = idle_api.post(f"/v1/fleets/{fleet}/drivers", json={"run": runs[0]["id"]})
     assert (refused.status_code, "run must be" in refused.json()["detail"]) == (422, True)
+
+
+@on_sqlite
+def test_a_runs_modes_go_to_those_chosen_and_never_past_a_drivers_own_word(idle_api, database):
+    fleet = idle_api.fleet([{**CAR, "vehicle_id": name} for name in "abcd"])
+    path = f"/v1/fleets/{fleet}"
+
+    def advised(regulation_price, **chosen):
+        prices = hourly(da_price=[50] * 24, reg_capacity_price=[regulation_price] * 24)
+        request = {"fleet": fleet, "market": idle_api.market(prices), "day": "2026-01-05"}
+        run = idle_api.call("POST", "/v1/recommendations", json=request | {"tariff_per_kwh": 0.2})
+        finish_queued(database)
+        receipt = idle_api.call("POST", f"{path}/drivers", json={"run": run["id"], **chosen})
+        stored = idle_api.call("GET", f"{path}/drivers")["items"]
+        return receipt, {driver["vehicle_id"]: driver["mode"] for driver in stored}
+
+    idle_api.call("PUT", f"{path}/drivers/a", json={"mode": "adjust"})
+    idle_api.call("POST", f"{path}/answers", json={"answers": [answer("b", 0, "none")]})
+    assert advised(0, vehicles=["a", "c"])[1] == {"a": "delay", "c": "delay"}
+    receipt, modes = advised(900)
+    assert modes == {"a": "adjust", "b": "none", "c": "v2g", "d": "v2g"}
+    assert (receipt["accepted"], len(receipt["held_back"])) == (2, 2)
 
 
 def test_the_live_dispatch_keeps_to_a_stored_mode(idle_api):

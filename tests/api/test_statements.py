@@ -133,3 +133,58 @@ def test_the_whole_fleets_meter_counts_everywhere_and_says_so(idle_api, database
 
     idle_api.call("DELETE", f"{month.path}/sites/yard")
     assert month.settle(0, 1)["result"]["totals"]["energy_kwh"] == 25
+
+
+@on_sqlite
+def test_a_corrected_award_keeps_its_price_or_says_that_it_does_not(idle_api, database):
+    month = Month(idle_api, database)
+
+    def correct(start, end, kw, keep=True, **price):
+        row = {"product": "energy", "start": at(start), "end": at(end), "quantity_kw": kw, **price}
+        receipt = month.post(f"awards?keep_prices={keep}", market=month.market, awards=[row])
+        span = {"start": at(0), "end": at(3)}
+        stored = idle_api.call("GET", f"{month.path}/awards", params=span)["awards"]
+        return [(award["quantity_kw"], award["price"]) for award in stored], receipt["warnings"]
+
+    correct(1, 2, 10, price=35)
+    awards, (warning,) = correct(0, 3, 8)
+    assert (awards, "keep that" in warning) == ([(8, None), (8, 35), (8, None)], True)
+    awards, (warning,) = correct(1, 2, 9, keep=False)
+    assert (awards[1], "send keep_prices" in warning) == ((9, None), True)
+
+
+@on_sqlite
+def test_orders_and_slips_of_the_unit_are_questioned(idle_api, database):
+    month = Month(idle_api, database)
+
+    def questions(route, heading, *rows):
+        query = {"dry_run": True} | ({"market": month.market} if route == "awards" else {})
+        file = "\n".join([heading, *(f"{at(n)},{at(n + 1)},{row}" for n, row in enumerate(rows))])
+        answer = idle_api.call("POST", f"{month.path}/{route}", params=query, content=file)
+        return " ".join(answer["questions"])
+
+    awards = "start,end,product,Quantity (MW),Price"
+    assert questions("awards", awards, "energy,0.01,50") == ""
+    assert "15,000 kW" in questions("awards", awards, "energy,15,50")
+    assert "limit of 4,000" in questions("awards", awards, "energy,0.01,4000")
+    orders = "start,end,product,side,price,quantity_mw"
+    assert "orders' download" in questions("awards", orders, "regulation,sell,0,0.005")
+    assert "can draw 10 kW" in questions("meter", "start,end,power_kw", *["0.01"] * 4)
+    assert questions("meter", "start,end,power_kw", *["9"] * 4) == ""
+
+
+def test_a_simulation_settles_a_day_and_leaves_no_trace(idle_api, database):
+    month = Month(idle_api, database)
+    wrong = month.award((25, 0), (24, 10))
+    before = idle_api.call("GET", f"{month.path}/sessions")
+    request = {"fleet": month.fleet, "market": month.market, "day": DAYS[1], "step_minutes": 60}
+    dear = idle_api.call("POST", "/v1/simulations", json=request)
+    idle_api.call("DELETE", f"/v1/uploads/{wrong['id']}")
+    cheap = idle_api.call("POST", "/v1/simulations", json=request)
+    finish_queued(database)
+    dear, cheap = (idle_api.ended(run)["result"] for run in (dear, cheap))
+    assert (dear["awarded_kw"][:2], cheap["awarded_kw"][:2]) == ([10, 0], [0, 10])
+    assert cheap["vehicles"][0]["power_kw"][:3] == [0, 10, None]
+    assert (cheap["totals"]["bill"], cheap["totals"]["saving"]) == pytest.approx((0.2, 0.8))
+    assert idle_api.get(f"{month.path}/dispatch").status_code == 404
+    assert idle_api.call("GET", f"{month.path}/sessions") == before

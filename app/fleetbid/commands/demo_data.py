@@ -165,4 +165,5 @@ def requests_for(day: date) -> dict[str, dict[str, Any]]:
             "trips": _in_iso(samples.generated_trips(day)).to_dict("records"),
         },
         "backtests": vans | past | {"bid": {"products": _PRODUCTS, "scenarios": 6}},
+        "simulations": both | {"day": yesterday, "step_minutes": 60},
     }

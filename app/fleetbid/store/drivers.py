@@ -1,6 +1,7 @@
 """The modes that drivers have been given, and their answers to offers. Later rows win."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import pandas as pd
 import sqlalchemy as sa
@@ -16,26 +17,47 @@ from fleetbid.store.uploads import Upload, store_upload
 _RANK = {control: rank for rank, control in enumerate(CONTROLS)}
 
 
-def read_modes(connection: sa.Connection, fleet_id: int, revision: int) -> dict[str, Control]:
-    """By vehicle."""
+class StoredMode(NamedTuple):
+    mode: Control
+    run: str | None
+    """That it was taken from. With none, it is the driver's own word."""
+
+
+def read_stored(
+    connection: sa.Connection, fleet_id: int, revision: int, own_words: bool = False
+) -> dict[str, StoredMode]:
+    """By vehicle. With `own_words`, as if no run's modes had been stored."""
     query = (
-        sa.select(driver_modes.c.vehicle_id, driver_modes.c.mode)
+        sa.select(driver_modes.c.vehicle_id, driver_modes.c.mode, driver_modes.c.run)
         .where(driver_modes.c.resource_id == fleet_id, driver_modes.c.revision <= revision)
         .order_by(driver_modes.c.id)
     )
-    newest = {row.vehicle_id: row.mode for row in connection.execute(query)}
-    return {vehicle_id: mode for vehicle_id, mode in newest.items() if mode}
+    rows = connection.execute(query.where(driver_modes.c.run.is_(None)) if own_words else query)
+    newest = {vehicle_id: StoredMode(mode, run) for vehicle_id, mode, run in rows}
+    return {vehicle_id: stored for vehicle_id, stored in newest.items() if stored.mode}
+
+
+def read_modes(connection: sa.Connection, fleet_id: int, revision: int) -> dict[str, Control]:
+    """By vehicle."""
+    return {name: own.mode for name, own in read_stored(connection, fleet_id, revision).items()}
 
 
 def write_modes(
-    connection: sa.Connection, fleet_id: int, modes: Mapping[str, Control | None]
+    connection: sa.Connection,
+    fleet_id: int,
+    modes: Mapping[str, Control | None],
+    run: str | None = None,
 ) -> None:
     """None deletes a mode. Only changes are stored, since every dispatch reads them all."""
     revision = next_revision(connection, fleet_id)
-    stored = read_modes(connection, fleet_id, revision)
-    changes = [(vehicle, mode) for vehicle, mode in modes.items() if stored.get(vehicle) != mode]
-    if changes:
-        rows = pd.DataFrame(changes, columns=["vehicle_id", "mode"])
+    stored = read_stored(connection, fleet_id, revision)
+
+    def is_new(vehicle: str, mode: Control | None) -> bool:
+        old_mode, old_run = stored.get(vehicle, (None, None))
+        return old_mode != mode or (run is None and old_run is not None)
+
+    if changes := [change for change in modes.items() if is_new(*change)]:
+        rows = pd.DataFrame(changes, columns=["vehicle_id", "mode"]).assign(run=run)
         insert_frame(connection, driver_modes, rows.assign(resource_id=fleet_id, revision=revision))
 
 

@@ -103,6 +103,26 @@ def read_sessions(
     return read_frame(connection, _KNOWN, fleet=fleet_id, revision=revision, start=start, end=end)
 
 
+def count_by_site(connection: sa.Connection, fleet_id: int) -> dict[str | None, int]:
+    query = sa.select(sessions.c.site, sa.func.count()).group_by(sessions.c.site)
+    rows = connection.execute(query.where(sessions.c.resource_id == fleet_id, CURRENT))
+    return {row[0]: row[1] for row in rows}
+
+
+def last_withdrawal(
+    connection: sa.Connection, fleet_id: int, since: int, start: int, end: int
+) -> int:
+    """The last revision after `since` that took out a session of the span; 0 if none did."""
+    query = sa.select(sa.func.max(sessions.c.replaced_revision)).where(
+        sessions.c.resource_id == fleet_id,
+        sessions.c.replaced_revision > since,
+        sessions.c.replaced_by.is_(None),
+        sessions.c.departure > start,
+        sessions.c.arrival < end,
+    )
+    return connection.execute(query).scalar() or 0
+
+
 def page_of_sessions(
     connection: sa.Connection, fleet_id: int, revision: int, span: tuple[int, int], rows: range
 ) -> pd.DataFrame:

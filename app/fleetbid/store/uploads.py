@@ -186,14 +186,17 @@ def find(connection: sa.Connection, upload_id: str) -> Listed | None:
     return Listed(*row) if row else None
 
 
-def marks(connection: sa.Connection, owners: list[int], since: int) -> dict[str, tuple[int, int]]:
-    """For each kind that may have changed since that revision, a mark that changes with it."""
-    query = sa.select(uploads.c.kind, sa.func.count(), sa.func.max(uploads.c.revision))
-    rows = connection.execute(
-        query.where(uploads.c.resource_id.in_(owners)).group_by(uploads.c.kind)
+def marks(
+    connection: sa.Connection, owners: list[int], since: int, start: int, end: int
+) -> dict[str, int]:
+    """For each kind that came or went after that revision and meets the span: when it last did."""
+    moved = sa.func.coalesce(uploads.c.withdrawn_revision, uploads.c.revision)
+    query = sa.select(uploads.c.kind, sa.func.max(moved)).where(
+        uploads.c.resource_id.in_(owners),
+        (uploads.c.revision > since) | (uploads.c.withdrawn_revision > since),
+        uploads.c.start.is_(None) | ((uploads.c.end > start) & (uploads.c.start < end)),
     )
-    # A withdrawn snapshot leaves no trace here.
-    return {kind: (count, last) for kind, count, last in rows if last > since or kind == "sessions"}
+    return {row[0]: row[1] for row in connection.execute(query.group_by(uploads.c.kind))}
 
 
 def page(

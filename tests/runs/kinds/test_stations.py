@@ -164,6 +164,18 @@ def test_a_corridor_lists_stops_rewards_and_the_stranded(api):
     assert [plan["unserved_times"] for plan in result["stations"]] == [[at(0)], []]
 
 
+def test_a_corridor_counts_the_drivers_who_usually_come(api):
+    """Its one ready battery goes to the driver who comes every day at 00:30."""
+    name = station(api, (-47.5, 0.1), (-23.5, 0.1), batteries=[1], max_charge_kw=1)
+    request = {"market": market(api, [50] * 3), "restore": False, **hourly(3)}
+    request |= {"stations": [{"name": name, "km": 0}], "trips": [trip("a", 100, 0.2, hours=1)]}
+
+    usual, alone = (api.result("corridors", **request, **b) for b in ({}, {"basis": "planned"}))
+
+    assert (usual["stranded"], usual["stations"][0]["own_swaps"]) == (["a"], 1)
+    assert (alone["stranded"], alone["stations"][0]["own_swaps"]) == ([], 0)
+
+
 def test_a_corridor_refuses_what_it_cannot_plan(api):
     small, large = {"name": station(api), "km": 0}, {"name": station(api, capacity_kwh=80), "km": 9}
     request = {"market": market(api, [1, 1]), "stations": [small], "trips": [], **hourly(2)}

@@ -1,5 +1,6 @@
 """Drivers' modes, and their answers to offers."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request
@@ -9,9 +10,9 @@ from fleetbid.api.resource_routes import After, page_of
 from fleetbid.api.responses import Limit, NextPage, next_page
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.errors import NotFoundError
-from fleetbid.core.model.fleet import Control
+from fleetbid.core.model.fleet import CONTROLS, Control
 from fleetbid.core.model.timegrid import to_datetime
-from fleetbid.schema import TEXT_PATTERN, Model, described
+from fleetbid.schema import TEXT_PATTERN, Model, Text, described
 from fleetbid.service.resources.data import Data, finished_run
 from fleetbid.service.resources.drivers import (
     Answer,
@@ -20,7 +21,10 @@ from fleetbid.service.resources.drivers import (
     DriverMode,
     DriversBody,
     OfferMade,
+    StoredDriver,
+    chosen_modes,
     modes_of_run,
+    most_allowed,
     posted_modes,
     stored_answers,
     stored_modes,
@@ -51,31 +55,57 @@ class AnswerPage(Model):
     next: NextPage
 
 
-def _store(database: Database, name: str, modes: dict[str, Control] | dict[str, None]) -> None:
+class ModesReceipt(DriversReceipt):
+    held_back: list[Driver] = described(
+        "Those whose own word allows less than the run gives, with the mode that they keep.",
+        [],
+        default_factory=list,
+    )
+
+
+def _store(
+    database: Database, name: str, modes: Mapping[str, Control | None], run: str | None = None
+) -> None:
     with database.write() as connection:
-        drivers.write_modes(connection, resources.get(connection, "fleet", name).id, modes)
+        drivers.write_modes(connection, resources.get(connection, "fleet", name).id, modes, run)
 
 
-@router.get("/drivers", response_model=page_of(Driver))
+@router.get("/drivers", response_model=page_of(StoredDriver))
 def list_drivers(
     request: Request, name: NamePath, database: Store, after: After = "", limit: Limit = 100
 ) -> Any:
     """Those with a stored mode, by vehicle_id."""
-    modes = stored_modes(Data.as_of_now(database), name)
+    with database.read() as connection:
+        fleet = resources.get(connection, "fleet", name)
+        modes = drivers.read_stored(connection, fleet.id, resources.LATEST)
     names = sorted(vehicle_id for vehicle_id in modes if vehicle_id > after)
     more = next_page(request, after=names[limit - 1]) if len(names) > limit else None
-    return {"items": [Driver(vehicle_id=n, mode=modes[n]) for n in names[:limit]], "next": more}
+    items = [StoredDriver(vehicle_id=n, **modes[n]._asdict()) for n in names[:limit]]
+    return {"items": items, "next": more}
 
 
 @router.post("/drivers", status_code=201)
-def upload_drivers(name: NamePath, body: DriversBody, database: Store) -> DriversReceipt:
-    """Stores many modes at once: those listed, or those that a run recommends or expects."""
-    modes = posted_modes(body.drivers or [])
+def upload_drivers(name: NamePath, body: DriversBody, database: Store) -> ModesReceipt:
+    """Stores many modes at once: those listed, or those that a run recommends or expects.
+
+    A run never gets more control of a car than its driver has allowed.
+    """
+    modes, held = posted_modes(body.drivers or []), {}
     if body.run is not None:
+        data = Data.as_of_now(database)
         with database.read() as connection:
-            modes = modes_of_run(name, *finished_run(connection, None, body.run))
-    _store(database, name, modes)
-    return DriversReceipt(accepted=len(modes))
+            advised = modes_of_run(name, *finished_run(connection, None, body.run))
+        modes = chosen_modes(advised, body.vehicles)
+        held = {
+            vehicle: most
+            for vehicle, most in most_allowed(data, name).items()
+            if CONTROLS.index(most) < CONTROLS.index(modes.get(vehicle, most))
+        }
+    _store(database, name, modes | held, body.run)
+    return ModesReceipt(
+        accepted=len(modes) - len(held),
+        held_back=[Driver(vehicle_id=vehicle, mode=mode) for vehicle, mode in held.items()],
+    )
 
 
 @router.put("/drivers/{vehicle_id:path}")
@@ -143,10 +173,18 @@ def list_answers(
 
 
 @router.delete("/answers", status_code=204)
-def delete_answers(name: NamePath, database: Store, start: Start = None, end: End = None) -> None:
+def delete_answers(
+    name: NamePath,
+    database: Store,
+    start: Start = None,
+    end: End = None,
+    vehicle_id: Annotated[Text | None, Query(description="Only this vehicle's.")] = None,
+) -> None:
     """Those in the span, or all. Runs that were submitted before can still read them."""
     data = Data.as_of_now(database)
     rows = stored_answers(data, name, *span_of(start, end, data.fleet(name).timezone))
+    if vehicle_id is not None:
+        rows = rows[rows["vehicle_id"] == vehicle_id]
     with database.write() as connection:
         fleet = resources.get(connection, "fleet", name)
         drivers.store_answers(connection, fleet.id, rows[["vehicle_id", "time"]])

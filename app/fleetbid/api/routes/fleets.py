@@ -1,10 +1,8 @@
 """Fleets, what is known of them, and erasing it."""
 
-import json
 from datetime import datetime
 from typing import Annotated, Any
 
-import pandas as pd
 from fastapi import Path, Query, Request
 
 from fleetbid.api.context import NamePath, Store
@@ -12,12 +10,12 @@ from fleetbid.api.resource_routes import page_of, resource_router
 from fleetbid.api.responses import Limit, NextPage, next_page
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.model.timegrid import to_datetime
-from fleetbid.readers.records import ChargeStep, Session
-from fleetbid.readers.sessions.files import TIME_FIELDS
+from fleetbid.readers.records import Session
 from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.schema import TEXT_PATTERN, Model, described
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.fleets import FleetSettings
+from fleetbid.service.resources.sessions import as_sessions
 from fleetbid.store import erasure, resources, uploads, withdrawal
 from fleetbid.store.database import Database
 from fleetbid.store.sessions import page_of_sessions
@@ -65,24 +63,7 @@ def list_sessions(
         posted = page_of_sessions(connection, fleet_id, data.revision, span, rows)
     stays = complete_sessions(posted.head(limit), fleet.defaults.model_dump(exclude_none=True))
     more = next_page(request, offset=offset + limit, revision=data.revision)
-    return SessionPage(sessions=_sessions(stays), next=more if len(posted) > limit else None)
-
-
-def _sessions(stays: pd.DataFrame) -> list[Session]:
-    def shown(field: str, value: Any) -> Any:
-        if field in TIME_FIELDS:
-            return to_datetime(value)
-        if field == "charge_curve":
-            return [ChargeStep(**step) for step in json.loads(value)]
-        if field in ("stated", "firm"):
-            return bool(value)
-        return int(value) if field in ("connector_id", "evse_id", "phases") else value
-
-    fields = stays.columns.intersection(list(Session.model_fields))
-    return [
-        Session.model_construct(**{str(f): shown(str(f), v) for f, v in row.items() if pd.notna(v)})
-        for row in stays[fields].to_dict("records")
-    ]
+    return SessionPage(sessions=as_sessions(stays), next=more if len(posted) > limit else None)
 
 
 @router.get("/{name}/snapshots", response_model=page_of(Snapshot))

@@ -31,6 +31,7 @@ from fleetbid.service.ingest.uploads import (
 from fleetbid.service.resources.sites import SiteSettings
 from fleetbid.store import resources, site_series, sites
 from fleetbid.store.database import Database
+from fleetbid.store.sessions import count_by_site
 
 router = APIRouter(prefix="/v1/fleets/{name}")
 _PAGE_DAYS = 400
@@ -55,6 +56,12 @@ SitePath = Annotated[
 
 class StoredSite(SiteSettings):
     site: str = described("Its name.", "north")
+
+
+class NamedSite(Model):
+    site: str | None = described("Null for the sessions that name none.", "north")
+    sessions: int = described("How many name it.", 300, "count")
+    stored: bool = described("Whether it is one of the fleet's sites.", True)
 
 
 class LoadPage(Model):
@@ -83,6 +90,22 @@ def list_sites(
         "items": [{"site": site, **json.loads(stored[site])} for site in names[:limit]],
         "next": next_page(request, after=names[limit - 1]) if len(names) > limit else None,
     }
+
+
+@router.get("/session-sites", tags=["sites"], response_model=page_of(NamedSite))
+def list_session_sites(
+    request: Request, name: NamePath, database: Store, after: After = "", limit: Limit = 100
+) -> Any:
+    """The sites that its sessions name. Once a fleet has any site, it needs each of these."""
+    with database.read() as connection:
+        fleet = resources.get(connection, "fleet", name)
+        stored = sites.read_sites(connection, fleet.id, resources.LATEST)
+        counts = count_by_site(connection, fleet.id)
+    names: list[str | None] = [*sorted(site for site in counts if site and site > after)]
+    more = next_page(request, after=names[limit - 1]) if len(names) > limit else None
+    shown = names[:limit] + ([None] if None in counts and not more else [])
+    items = [NamedSite(site=site, sessions=counts[site], stored=site in stored) for site in shown]
+    return {"items": items, "next": more}
 
 
 @router.put("/sites/{site}", tags=["sites"])

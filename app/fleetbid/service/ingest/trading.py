@@ -18,6 +18,8 @@ from fleetbid.readers.capped import read_capped
 from fleetbid.readers.reading import Reading
 from fleetbid.readers.series.trading import AwardRow, awards_from_records, read_awards, read_meter
 from fleetbid.schema import Model, Name, described
+from fleetbid.service.ingest import doubts
+from fleetbid.service.ingest.kept_prices import with_prices
 from fleetbid.service.ingest.uploads import (
     Receipt,
     UploadOptions,
@@ -65,6 +67,11 @@ class AwardOptions(UploadOptions):
     market: Name | None = described(
         "The market of the awards in a file.", "day-ahead", default=None
     )
+    keep_prices: bool = described(
+        "A row with no price keeps that of the award it replaces. Otherwise it takes the market's.",
+        True,
+        default=False,
+    )
 
 
 def upload_awards(
@@ -87,7 +94,7 @@ def upload_awards(
             with_zone(options, rules.timezone),
         )
     else:
-        rows = _cleared(data, fleet, market, body.bid) if body.bid else body.awards or []
+        rows = cleared_rows(data, fleet, market, body.bid) if body.bid else body.awards or []
         reading = awards_from_records(rows, options.timezone or rules.timezone)
     for product in set(reading.table["product"]) - {"energy"}:
         if (
@@ -97,15 +104,13 @@ def upload_awards(
             reading.warnings.append(
                 f"The market's rules do not list {product}. Its awards are kept all the same."
             )
-    return _store(
-        database,
-        fleet,
-        "awards",
-        reading,
-        reading.table.assign(market=market),
-        trading.write_awards,
-        options,
-    )
+    questions = []
+    if options.dry_run:
+        questions += doubts.about_limit_prices(reading, rules)
+        questions += doubts.about_size(data, fleet, reading, "quantity_kw")
+    table = with_prices(data, fleet, market, reading, options.keep_prices).assign(market=market)
+    receipt = _store(database, fleet, "awards", reading, table, trading.write_awards, options)
+    return receipt.model_copy(update={"questions": questions})
 
 
 def _own_json(content: bytes) -> AwardsBody | None:
@@ -121,7 +126,7 @@ def _own_json(content: bytes) -> AwardsBody | None:
         raise InvalidInputError(explain(error)) from None
 
 
-def _cleared(data: Data, fleet: str, market: str, bid: str) -> list[AwardRow]:
+def cleared_rows(data: Data, fleet: str, market: str, bid: str) -> list[AwardRow]:
     try:
         asked, result = map(json.loads, data.finished_run("bids", bid))
     except FleetbidError:
@@ -169,7 +174,9 @@ def upload_meter(database: Database, fleet: str, content: bytes, options: Upload
                 if name not in sites.names and resources.find(connection, "station", name) is None
             ]
         sites.numbers(np.array(unknown, object))
-    return _store(database, fleet, "meter", reading, reading.table, trading.write_meter, options)
+    questions = doubts.about_size(data, fleet, reading, "power_kw") if options.dry_run else []
+    receipt = _store(database, fleet, "meter", reading, reading.table, trading.write_meter, options)
+    return receipt.model_copy(update={"questions": questions})
 
 
 def _store(

@@ -48,6 +48,9 @@ class Receipt(Model):
     end: datetime | None = described("The latest time in them.", "2026-06-30T00:00:00Z")
     skipped: list[SkippedRow] = described("The rows that were not taken.", [])
     warnings: list[str] = described("What was assumed or looked wrong.", [])
+    questions: list[str] = described(
+        "In a dry run: what a person should confirm before it is stored.", [], default_factory=list
+    )
     advice: list[Advice] = described(
         "The parameters that the warnings name.", [], default_factory=list
     )
@@ -85,9 +88,11 @@ def upload_series(
     given = with_zone(options, settings["timezone"], settings.get("currency"))
     reading = read_capped(upload.read, content, given)
     _warn_of_zone(reading, options, upload.owner)
-    _warn_of_currency(reading, settings.get("currency"))
+    questions = _warn_of_currency(reading, settings.get("currency"))
     if options.dry_run:
-        return Receipt(id=None, preview=preview_of(reading), **account_of(reading))
+        return Receipt(
+            id=None, preview=preview_of(reading), questions=questions, **account_of(reading)
+        )
     with database.write() as connection:
         owner = resources.get(connection, upload.owner, name)
         stored = store_upload(connection, owner.id, upload.name, reading.table, upload.write)
@@ -147,13 +152,16 @@ def _warn_of_zone(reading: Reading, options: UploadOptions, owner: str) -> None:
         reading.remedies.append(Remedy("timezone"))
 
 
-def _warn_of_currency(reading: Reading, currency: str | None) -> None:
+def _warn_of_currency(reading: Reading, currency: str | None) -> list[str]:
+    """Returns the question that goes with the warning."""
     named = reading.understood.currency
-    if named and currency and not is_currency(named, currency):
-        reading.warnings.append(
-            f"The file's prices are in {named}, but the market's currency is {currency}. "
-            "They were not converted."
-        )
+    if not named or not currency or is_currency(named, currency):
+        return []
+    reading.warnings.append(
+        f"The file's prices are in {named}, but the market's currency is {currency}. "
+        "They were not converted."
+    )
+    return [f"Should these prices in {named} count as {currency} in every bid and bill?"]
 
 
 def _warn_of_sites(reading: Reading, sites: Collection[str]) -> None:

@@ -16,18 +16,18 @@ from fleetbid.store import drivers
 _MOST_ITEMS = 100_000
 _PER_STAY = "currency per stay"
 _AS_CONTROL: dict[str, Control] = {
-    "base": "none",
+    "base": "delay",
     "unidirectional": "adjust",
     "bidirectional": "v2g",
 }
-"""A driver who is advised to just charge has given no control away."""
+"""`base` charges at the cheapest times, for which it must be allowed to wait."""
 
 VehicleId = Annotated[Text, described("As in its sessions.", "car-1", min_length=1)]
 AnyMode = Annotated[
     Control | Literal["base", "unidirectional", "bidirectional"],
     described(
         "The most control that the driver gives. A recommendation's base, unidirectional and "
-        "bidirectional are stored as none, adjust and v2g.",
+        "bidirectional are stored as delay, adjust and v2g.",
         "adjust",
     ),
 ]
@@ -46,8 +46,16 @@ class Driver(DriverMode):
     vehicle_id: VehicleId
 
 
+class StoredDriver(Driver):
+    run: str | None = described(
+        "The run that it was taken from. Null for a driver's own word, which no run overrides.",
+        None,
+        default=None,
+    )
+
+
 class DriversBody(Model):
-    """Give one of the two."""
+    """Give `drivers` or `run`."""
 
     drivers: list[Driver] | None = described(
         "Each vehicle's mode.",
@@ -61,10 +69,16 @@ class DriversBody(Model):
         default=None,
     )
 
+    vehicles: list[Text] | None = described(
+        "With `run`: only these. By default all.", None, default=None, max_length=_MOST_ITEMS
+    )
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.drivers is None) == (self.run is None):
             raise ValueError("give either drivers or run")
+        if self.vehicles is not None and self.run is None:
+            raise ValueError("vehicles goes with run")
         return self
 
 
@@ -150,6 +164,22 @@ def modes_of_run(fleet: str, request: str, result: str) -> dict[str, Control]:
         if name:
             modes[name] = min(modes.get(name, "v2g"), as_control(mode), key=CONTROLS.index)
     return modes
+
+
+def chosen_modes(modes: dict[str, Control], vehicles: list[str] | None) -> dict[str, Control]:
+    for number, name in enumerate(vehicles or ()):
+        if name not in modes:
+            raise InvalidInputError(f"vehicles[{number}]: the run gives no mode for {name!r}.")
+    return modes if vehicles is None else {name: modes[name] for name in vehicles}
+
+
+def most_allowed(data: Data, fleet: str) -> dict[str, Control]:
+    """By vehicle: the driver's own stored mode, or else `none` if they refused their last offer."""
+    last = stored_answers(data, fleet).drop_duplicates("vehicle_id", keep="last")
+    refused: dict[str, Control] = dict.fromkeys(last["vehicle_id"][last["mode"] == "none"], "none")
+    with data.database.read() as connection:
+        own = drivers.read_stored(connection, data.resource("fleet", fleet).id, data.revision, True)
+    return refused | {name: stored.mode for name, stored in own.items()}
 
 
 def stored_modes(data: Data, fleet: str) -> dict[str, Control]:

@@ -13,6 +13,7 @@ from fleetbid.service.runs.kinds.responses.run import RESPONSES
 from fleetbid.service.runs.kinds.schedules.run import SCHEDULES
 from fleetbid.service.runs.kinds.settlements.run import SETTLEMENTS
 from fleetbid.service.runs.kinds.swap_plans.run import SWAP_PLANS
+from fleetbid.service.simulation.run import SIMULATIONS
 
 _REGISTERED: tuple[Kind[Any, Any], ...] = (
     BIDS,
@@ -20,6 +21,7 @@ _REGISTERED: tuple[Kind[Any, Any], ...] = (
     SCHEDULES,
     BACKTESTS,
     SETTLEMENTS,
+    SIMULATIONS,
     RECOMMENDATIONS,
     RESPONSES,
     INCENTIVES,

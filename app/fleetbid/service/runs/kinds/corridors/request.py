@@ -7,6 +7,7 @@ from pydantic import field_validator
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.model.timegrid import TimeGrid, iso, to_seconds
 from fleetbid.core.swapping.corridor.road import Trip
+from fleetbid.core.swapping.demand import DemandBasis
 from fleetbid.schema import Model, Moment, Name, Text, described
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.stations import StationSettings, distinct, station_settings
@@ -75,6 +76,12 @@ class CorridorRequest(WindowRequest):
         le=1,
     )
     restore: bool = described("Stations end with the energy they began with.", True, default=True)
+    basis: DemandBasis = described(
+        "The stations' own swaps, beside the trips, as in swap-plans. If their past swaps were "
+        "such trips, planned keeps them from counting twice.",
+        "auto",
+        default="auto",
+    )
 
     @field_validator("stations")
     @classmethod

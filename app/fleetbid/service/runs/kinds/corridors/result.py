@@ -38,6 +38,9 @@ class CorridorStationPlan(StationPlan):
     name: StationName
     km: float = kilometre("Its place on the road.", 80)
     times: Times
+    own_swaps: int | None = described(
+        "Those posted or forecast for it, beside the trips.", 40, "count", default=None
+    )
 
 
 class CorridorCost(Model):

@@ -61,8 +61,16 @@ def compute(request: CorridorRequest, data: Data, budget: Budget) -> Outcome[Cor
         times=times,
         da_price=rounded(prices),
         stations=[
-            CorridorStationPlan(name=at.name, km=at.km, times=times, **plan_fields(own, prices))
-            for at, own in zip(request.stations, corridor.stations, strict=True)
+            CorridorStationPlan(
+                name=at.name,
+                km=at.km,
+                times=times,
+                own_swaps=len(alone.swaps),
+                **plan_fields(own, prices),
+            )
+            for at, own, alone in zip(
+                request.stations, corridor.stations, road.problems, strict=True
+            )
         ],
     )
     warnings = [*_warnings(request, corridor), *time_warnings(corridor.stations, prices, budget)]
@@ -71,7 +79,9 @@ def compute(request: CorridorRequest, data: Data, budget: Budget) -> Outcome[Cor
 
 def _road(request: CorridorRequest, data: Data, grid: TimeGrid) -> Road:
     settings = request.settings(data)
-    own_swaps = [station_demand(data, at.name, grid, "planned").swaps for at in request.stations]
+    own_swaps = [
+        station_demand(data, at.name, grid, request.basis).swaps for at in request.stations
+    ]
     usual_reserve = max(own.soc_min for own in settings)
     return Road(
         problems=[

@@ -104,6 +104,11 @@ class IncentiveRequest(RunRequest):
         default="auto",
     )
     opt_out: bool = described("Whether a driver may just charge on arrival.", True, default=True)
+    keep_to_modes: bool = described(
+        "Offer no driver more than their stored mode. Otherwise all that the car can do.",
+        False,
+        default=False,
+    )
     mode_wear_per_mwh: ModeWear = described(
         "What each mode costs a driver.", {}, default=ModeWear()
     )
@@ -168,7 +173,7 @@ class IncentiveRequest(RunRequest):
         day = TimeGrid.for_day(self.day, rules.timezone, _STEP_MINUTES)
         around = day.start - LOOK_AHEAD_HOURS * HOUR, day.end + LOOK_AHEAD_HOURS * HOUR
         return IncentiveInputs(
-            fleet=data.sessions(self.fleet, day.start, day.end, modes=False),
+            fleet=data.sessions(self.fleet, day.start, day.end, modes=self.keep_to_modes),
             day=day,
             rules=rules,
             prices=data.prices(self.market, *around),

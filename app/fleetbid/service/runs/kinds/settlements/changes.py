@@ -22,7 +22,9 @@ from fleetbid.service.resources.data import Data
 from fleetbid.service.runs.kinds.settlements.request import SettlementRequest
 from fleetbid.store import uploads
 from fleetbid.store.database import Database
+from fleetbid.store.layers import SNAPSHOT_KINDS
 from fleetbid.store.runs import StoredRun
+from fleetbid.store.sessions import last_withdrawal
 from fleetbid.store.sites import read_sites
 
 Input = Literal["awards", "prices", "meter", "sessions", "solar", "load", "settings"]
@@ -59,10 +61,13 @@ def changes_since(database: Database, run: StoredRun) -> list[Change]:
     scope = _Scope(asked.fleet, asked.market, grids[0].start, grids[-1].end)
     owners = [now.resource("fleet", asked.fleet).id, now.resource("market", asked.market).id]
     with database.read() as connection:
-        marks = uploads.marks(connection, owners, then.revision)
+        marks = uploads.marks(connection, owners, then.revision, scope.start, scope.end)
+        # A snapshot that is withdrawn leaves no record among the uploads.
+        withdrawn = last_withdrawal(connection, owners[0], then.revision, scope.start, scope.end)
+    marks["sessions"] = max(withdrawn, *(marks.get(kind, 0) for kind in SNAPSHOT_KINDS))
     changes = [] if same else [Change(what="settings", days=days)]
     for what in _DIFFERENCES:
-        if what in marks:
+        if marks.get(what):
             start, end = _difference(
                 _Question(database, then.revision, scope, what, marks[what], now)
             )
@@ -88,7 +93,7 @@ class _Question:
     revision: int
     scope: _Scope
     what: Input
-    mark: Hashable
+    mark: int
     now: Data = field(compare=False)
 
 
