@@ -30,17 +30,29 @@ def browser():
         chromium.close()
 
 
-@pytest.fixture
-def visit(browser):
-    """`visit(api, "#/data")` opens the dashboard of that service in a fresh window."""
-    visitors = []
+@pytest.fixture(scope="module")
+def shared_windows(browser):
+    """Loading the page and Plotly costs more than most tests do."""
+    return {}
 
-    def open_window(api, address="", **options):
-        visitors.append(Visitor(browser, str(api.base_url), **options))
-        visitors[-1].open(address)
-        return visitors[-1]
+
+@pytest.fixture
+def visit(browser, shared_windows):
+    """`visit(api, "#/data")` opens that page. A window with options is new, as is a `fresh` one."""
+    own, used = [], []
+
+    def open_window(api, address="", refusals=(), fresh=False, **options):
+        url = str(api.base_url)
+        if fresh or options:
+            own.append(Visitor(browser, url, **options))
+            visitor = own[-1]
+        else:
+            visitor = shared_windows[url] = shared_windows.get(url) or Visitor(browser, url)
+        used.append(visitor)
+        visitor.begin(address, refusals)
+        return visitor
 
     yield open_window
-    for visitor in visitors:
+    for visitor in own:
         visitor.page.context.close()
-    assert [fault for visitor in visitors for fault in visitor.faults] == []
+    assert [fault for visitor in used for fault in visitor.faults] == []

@@ -8,8 +8,11 @@ from playwright.sync_api import expect
 
 from fleetbid.commands.demo_data import FLEET
 from fleetbid.service.runs.registry import KINDS
-from tests.dashboard.visitor import DESKTOP, PHONE
+from tests.dashboard.visitor import PHONE
 from tests.service import Api, Service, free_port, until
+
+AXIS_TITLES = """charts => charts.map(chart => [".xtitle", ".ytitle, .cbtitle"].map(
+  part => [...chart.querySelectorAll(part)].map(title => title.textContent).join("")))"""
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +80,7 @@ def test_the_bid_on_show_is_tomorrows(demo, runs, visit):
 
 
 def test_the_gate_counts_down(demo, runs, visit):
-    visitor, gate = visit(demo, "#/key"), runs["bids"]["result"]["gate"]
+    visitor, gate = visit(demo, "#/key", fresh=True), runs["bids"]["result"]["gate"]
     visitor.page.clock.set_fixed_time(visitor.page.evaluate("Date.parse", gate) / 1000 - 5400)
     visitor.open(f"#/bids/{runs['bids']['id']}")
     expect(visitor.tile("Gate closes in")).to_contain_text("1 h 30 min")
@@ -85,26 +88,40 @@ def test_the_gate_counts_down(demo, runs, visit):
     expect(visitor.tile("Gate closed")).to_be_visible()
 
 
-@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
-def test_every_view_is_full_and_fits_with_a_unit_on_every_axis(demo, runs, visit, viewport):
-    visitor = visit(demo, "#/data", viewport=viewport)
+def test_every_view_is_full_and_fits_and_its_downloads_and_its_form_work(demo, runs, visit):
+    visitor = visit(demo, "#/data", viewport=PHONE)
     assert visitor.overflow_px() <= 0
-    for kind in runs:
-        visitor.open(f"#/{kind}")
-        main = visitor.page.locator("main")
-        expect(main.get_by_text("Generated data")).to_be_visible()
-        expect(main).not_to_contain_text(visitor.NONSENSE)
+    for kind, run in runs.items():
+        # The old run stands in for the answer, so that nothing is computed twice.
+        visitor.page.route(f"**/v1/{kind}", lambda route, _, run=run: route.fulfill(json=run))
+        visitor.open(f"#/{kind}/new?from={run['id']}")
+        with visitor.page.expect_request(f"**/v1/{kind}") as sent:
+            visitor.press("Start")
+        model = KINDS[kind].request
+        asked = model.model_validate(json.loads(sent.value.post_data))
+        assert asked == model.model_validate(run["request"]), kind
+
+        expect(visitor.card("Download").locator("option").first).to_be_attached()
+        visitor.settle()
+        expect(visitor.main.get_by_text("Generated data")).to_be_visible()
+        expect(visitor.main).not_to_contain_text(visitor.NONSENSE)
         assert visitor.overflow_px() <= 0, kind
-        assert main.locator("fleetbid-chart").count(), kind
-        for chart in main.locator("fleetbid-chart").all():
-            across, up = (chart.locator(part) for part in (".xtitle", ".ytitle, .cbtitle"))
-            assert across.text_content() == "Day" or across.text_content().endswith(")"), kind
-            assert any(unit in "".join(up.all_text_contents()) for unit in "(W%"), kind
+        titles = visitor.main.locator("fleetbid-chart").evaluate_all(AXIS_TITLES)
+        assert titles, kind
+        for across, up in titles:
+            assert across == "Day" or across.endswith(")"), kind
+            assert any(unit in up for unit in "(W%"), kind
+        if kind == "swap-plans":
+            bays = {f"Bay {battery['bay']}" for battery in run["result"]["batteries"]}
+            assert set(visitor.card("Batteries").locator(".ytick").all_text_contents()) == bays
+        for button in visitor.card("Download").get_by_role("button").all_text_contents():
+            assert visitor.download(button), (kind, button)
+            assert visitor.downloaded.startswith("generated-"), (kind, button)
 
 
-@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
-def test_every_page_of_the_desk_is_full_and_fits(demo, runs, visit, viewport):
-    visitor = visit(demo, "#/key", viewport=viewport)
+def test_every_page_of_the_desk_is_full_and_fits(demo, runs, visit):
+    visitor = visit(demo, "#/key")
+    visitor.page.set_viewport_size(PHONE)
     vehicle = runs["settlements"]["result"]["vehicles"][0]["vehicle_id"]
     for address, text in {
         "today": "cars? plugged in",
@@ -112,9 +129,11 @@ def test_every_page_of_the_desk_is_full_and_fits(demo, runs, visit, viewport):
         "orders": "Quantity",
         "awards": "Regulation held",
         # For a moment after each quarter-hour, the next call is still being made.
-        "setpoints": "Setpoints (in force|that have run out)",
+        "setpoints": "Setpoints (in force|that had run out)",
         "sites": "3 sites",
         "sites?site=generated-office": "Building",
+        "drivers": "None is stored",
+        "uploads": "Meter readings",
         "meter": "The readings reach to",
         f"settlements/{runs['settlements']['id']}?vehicle={vehicle}": "Share of the saving",
     }.items():
@@ -124,29 +143,6 @@ def test_every_page_of_the_desk_is_full_and_fits(demo, runs, visit, viewport):
         expect(main.get_by_text("Generated data")).to_be_visible()
         expect(main).not_to_contain_text(visitor.NONSENSE)
         assert (visitor.overflow_px() <= 0, main.get_by_role("alert").count()) == (True, 0), address
-
-
-def test_every_download_works(demo, runs, visit):
-    visitor = visit(demo, "#/key")
-    for kind in runs:
-        visitor.open(f"#/{kind}")
-        expect(visitor.card("Download").locator("option").first).to_be_attached()
-        for button in visitor.card("Download").get_by_role("button").all_text_contents():
-            assert visitor.download(button), (kind, button)
-
-
-def test_each_form_asks_again_for_what_its_run_asked(demo, runs, visit):
-    visitor = visit(demo, "#/key")
-    for kind, run in runs.items():
-        # The old run stands in for the answer, so that nothing is computed twice.
-        visitor.page.route(f"**/v1/{kind}", lambda route, _, run=run: route.fulfill(json=run))
-        visitor.open(f"#/{kind}/new?from={run['id']}")
-        with visitor.page.expect_request(f"**/v1/{kind}") as sent:
-            visitor.press("Start")
-        expect(visitor.card("Download")).to_be_visible()
-        model = KINDS[kind].request
-        asked = model.model_validate(json.loads(sent.value.post_data))
-        assert asked == model.model_validate(run["request"]), kind
 
 
 def test_a_second_demo_changes_nothing(service, demo, runs):

@@ -1,28 +1,18 @@
 """The desk's pages, with odd names and odd days, and when the service fails."""
 
-from urllib.parse import quote
-
 import pytest
 from playwright.sync_api import expect
 
 from tests.bodies import DAY, hourly, session
+from tests.dashboard.visitor import address, drop
 
 SITE = '<img src=x> & "yard" #1?'
-
-
-def drop(card, text):
-    file = {"name": "data.csv", "mimeType": "text/csv", "buffer": text.encode()}
-    card.locator("input[type=file]").set_input_files(file)
 
 
 @pytest.fixture
 def names(api):
     prices = hourly(da_price=[50] * 24, rt_price=[50] * 24, reg_capacity_price=[20] * 24)
     return {"fleet": api.fleet([session(energy_kwh=40)]), "market": api.market(prices)}
-
-
-def address(page, names, **more):
-    return f"#/{page}?" + "&".join(f"{name}={quote(v)}" for name, v in (names | more).items())
 
 
 def test_a_site_is_added_and_its_overload_comes_first_today(api, names, visit):
@@ -54,7 +44,8 @@ def test_awards_and_readings_from_files_settle_and_a_missing_reserve_is_flagged(
     ]
     drop(visitor.card("Enter the awards"), "\n".join(["product,start,end,Quantity (MW)", *awards]))
     visitor.press("Store 2 rows")
-    assert visitor.rows("Awards")[0] == ["00:00", "04:00", "0.0100", "0.0500"]
+    visitor.answer("The largest figure is 50 kW", "Store it anyway")
+    expect(visitor.tile("Energy awarded")).to_contain_text("40.0 kWh")
 
     for hour in range(4):
         call = {
@@ -78,7 +69,7 @@ def test_awards_and_readings_from_files_settle_and_a_missing_reserve_is_flagged(
 
 
 def test_today_says_when_it_is_out_of_date_and_keeps_the_keyboards_place(api, names, visit):
-    visitor = visit(api, "#/key", refusals=["ERR_FAILED"])
+    visitor = visit(api, "#/key", refusals=["ERR_FAILED"], fresh=True)
     page = visitor.page
     page.clock.install()
     visitor.open(address("today", names))

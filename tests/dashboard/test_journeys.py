@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import pytest
 from playwright.sync_api import expect
 
+from tests.dashboard.visitor import drop
 from tests.service import Service
 
 DAYS = [date(2026, 5, 1) + timedelta(days=n) for n in range(11)]
@@ -33,11 +34,6 @@ def service(tmp_path):
         yield started
 
 
-def drop(card, name, text):
-    file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
-    card.locator("input[type=file]").set_input_files(file)
-
-
 def correct(visitor, card, label, choice):
     with visitor.page.expect_response(re.compile("dry_run")):
         card.get_by_role("combobox", name=label, exact=True).select_option(choice)
@@ -48,7 +44,7 @@ def bring_sessions(visitor, api):
     card = visitor.card("1. Charging sessions")
     card.get_by_label("Time zone").fill("Europe/Berlin")
     visitor.expect_refusal(422)
-    drop(card, "export.csv", SESSIONS)
+    drop(card, SESSIONS, "export.csv")
     expect(card.get_by_role("alert")).to_contain_text("export.csv cannot be read yet")
     for label, choice in (("Arrival", "Zorp"), ("Departure", "Blip"), ("Energy", "Quux")):
         correct(visitor, card, label, choice)
@@ -65,13 +61,13 @@ def bring_sessions(visitor, api):
 def bring_prices(visitor):
     card = visitor.card("2. Prices")
     card.get_by_label("Exchange\u2019s rules").select_option("epex")
-    drop(card, "prices.csv", PRICES)
+    drop(card, PRICES, "prices.csv")
     visitor.press("Node or zone: Land's End")
     visitor.press("Store 264 rows")
     expect(card).to_contain_text("Stored 264 rows")
 
 
-def test_a_newcomer_gets_from_two_files_to_a_statement(service, visit):
+def test_a_newcomer_gets_from_two_files_to_a_simulated_day(service, visit):
     api = service.serve(workers=0)
     visitor = visit(api, permissions=["clipboard-read", "clipboard-write"])
     page, loads = visitor.page, []
@@ -81,9 +77,10 @@ def test_a_newcomer_gets_from_two_files_to_a_statement(service, visit):
     bring_sessions(visitor, api)
     bring_prices(visitor)
     expect(visitor.card("3. Bid").get_by_label("Day")).to_have_value("2026-05-12")
+    expect(visitor.card("3. Bid")).to_contain_text("No bid is made unless you ask for it.")
 
     visitor.press("Make the bid")
-    expect(page.get_by_role("status")).to_contain_text("Waiting for a worker")
+    expect(page.get_by_text("Waiting for a worker")).to_be_visible()
     visitor.press("Cancel")
     expect(page.get_by_text("This bid was cancelled")).to_be_visible()
     page.get_by_role("link", name="Change it and start again").click()
@@ -109,6 +106,7 @@ def trade_a_past_day_by_keyboard(visitor):
     page = visitor.page
     page.get_by_role("link", name="Orders", exact=True).click()
     expect(page.get_by_role("heading", level=1)).to_have_text("Orders")
+    expect(page.get_by_label("Day", exact=True)).to_have_value("2026-05-12")
     page.get_by_label("Day", exact=True).fill("2026-05-11")
     expect(page.locator(".heading")).to_contain_text("11 May 2026")
     visitor.tab_to("Make the bid")
@@ -119,25 +117,19 @@ def trade_a_past_day_by_keyboard(visitor):
     assert copied[1].split("\t")[:5] == ["12:00", "12:15", "Energy", "Buy", "0.2"]
     assert [line.split("\t") for line in copied[1:9]] == visitor.rows("Orders")
     saved = list(csv.DictReader(io.StringIO(visitor.download("Download all orders"))))
+    assert visitor.downloaded == "my-fleet-orders-2026-05-11.csv"
     assert (len(saved), saved[0]["start"]) == (len(copied) - 1, "2026-05-11T12:00:00+02:00")
 
     visitor.tab_to("Enter the awards")
     visitor.tab_to("Clear the bid")
     expect(visitor.tile("Energy awarded")).to_contain_text("400 kWh")
-    assert ["12:00", "14:00", "0.2000"] in visitor.rows("Awards")
+    assert ["12:00", "12:15", "0.2000"] in [row[:3] for row in visitor.rows("Awards")]
 
     visitor.tab_to("See the setpoints")
-    visitor.tab_to("Work out the setpoints")
-    assert visitor.rows("Setpoints worked out")[0][:2] == ["Bus 7", "200 kW"]
-    visitor.tab_to("Play the day")
-    assert visitor.rows("Recorded setpoints")[0][:2] == ["Bus 7", "200 kW"]
-
-    visitor.tab_to("Settle")
-    visitor.tab_to("Settle these days")
-    expect(visitor.tile("Bill")).to_contain_text("€4.00")
-    visitor.tab_to("Bus 7")
-    expect(page.get_by_role("heading", level=1)).to_have_text("Statement for Bus 7")
-    expect(visitor.tile("Share of the saving")).to_contain_text("€32.00")
+    visitor.tab_to("Simulate the day")
+    expect(visitor.tile("Simulated bill")).to_contain_text("€4.00")
+    assert visitor.rows("Simulated setpoints")[0][:2] == ["Bus 7", "200 kW"]
+    assert visitor.rows("Simulated shares")[0][:2] == ["Bus 7", "€32.00"]
 
 
 def test_a_key_opens_the_page_its_progress_and_its_downloads(service, visit):
@@ -148,15 +140,15 @@ def test_a_key_opens_the_page_its_progress_and_its_downloads(service, visit):
     run = api.call("POST", "/v1/flexibility", json={"fleet": fleet, **window})
     key = service.command("keys", "create", "viewer", "--read-only").stdout.split()[-1]
 
-    visitor = visit(api, f"#/flexibility/{run['id']}", refusals=(401, 403))
+    visitor = visit(api, f"#/flexibility/{run['id']}", refusals=[401], fresh=True)
     page = visitor.page
     page.get_by_label("Key", exact=True).fill("not-a-key")
     page.keyboard.press("Enter")
     expect(page.get_by_role("alert")).to_contain_text("unknown or revoked")
     page.get_by_label("Key", exact=True).fill(key)
     page.keyboard.press("Enter")
-    visitor.press("Cancel")
-    expect(page.get_by_role("alert")).to_contain_text("read-only")
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
 
     service.start("worker")
     expect(visitor.card("Power")).to_be_visible()

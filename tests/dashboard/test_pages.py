@@ -104,7 +104,8 @@ def test_dead_ends_say_what_to_do(api, names, visit):
     failed = api.run("bids", fleet=names["fleet"], market=api.market(), day=DAY)
     visitor = visit(api, f"#/bids/{failed['id']}", refusals=(404, 422))
     page = visitor.page
-    expect(page.get_by_role("alert")).to_contain_text(failed["error"]["detail"])
+    expect(page.get_by_role("alert")).to_contain_text("“Day-ahead price”")
+    assert "da_price" in failed["error"]["detail"]
     visitor.open("#/bids/unknown")
     expect(page.get_by_role("link", name="See all runs")).to_be_visible()
     visitor.open("#/nowhere")

@@ -23,6 +23,13 @@ def test_a_webhook_is_added_tried_and_removed(database, visit):
         expect(page.get_by_role("status")).to_contain_text("whsec_")
         assert "run.succeeded" not in api.call("GET", "/v1/webhooks/desk")["events"]
 
+        page.get_by_label("Address").fill("")
+        visitor.press("Edit")
+        expect(page.get_by_label("Address")).to_have_value(receiver.url)
+        page.get_by_label("A run has succeeded").check()
+        visitor.press("Save the webhook")
+        expect(visitor.card("desk")).to_contain_text("a run has succeeded")
+
         visitor.tab_to("Send a test")
         assert visitor.rows("Calls to desk")[0][1:4] == ["A test", "Pending", "0"]
         receiver.answers.append((410, {}))
@@ -38,8 +45,8 @@ def test_a_webhook_is_added_tried_and_removed(database, visit):
         visitor.press("Enable it")
         expect(visitor.card("desk")).not_to_contain_text("It is disabled")
 
-        page.on("dialog", lambda dialog: dialog.accept())
         visitor.press("Remove")
+        visitor.answer("its secret", "Remove it")
         expect(visitor.card("desk")).to_have_count(0)
         assert api.call("GET", "/v1/webhooks")["items"] == []
         page.goto("about:blank")

@@ -2,10 +2,25 @@
 
 import re
 from pathlib import Path
+from urllib.parse import urlencode
 
 from playwright.sync_api import expect
 
 DESKTOP, PHONE = {"width": 1360, "height": 900}, {"width": 375, "height": 740}
+_SHOW = """address => {
+  document.querySelector("main").replaceChildren();
+  history.pushState(null, "", address || "#/");
+  dispatchEvent(new Event("hashchange"));
+}"""
+
+
+def address(page, names, **more):
+    return f"#/{page}?{urlencode(names | more)}"
+
+
+def drop(card, text, name="data.csv"):
+    file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+    card.locator("input[type=file]").first.set_input_files(file)
 
 
 class Visitor:
@@ -13,13 +28,14 @@ class Visitor:
 
     NONSENSE = re.compile(r"undefined|NaN|null|Infinity|\[object")
 
-    def __init__(self, browser, url, viewport=DESKTOP, refusals=(), **options):
-        self.url, self.faults, self.refusals = url.rstrip("/") + "/", [], set(refusals)
+    def __init__(self, browser, url, viewport=DESKTOP, **options):
+        self.url, self.faults, self.refusals = url.rstrip("/") + "/", [], set()
         context = browser.new_context(
             viewport=viewport, locale="en-US", timezone_id="Asia/Tokyo", **options
         )
         context.set_default_timeout(60_000)
         self.page = context.new_page()
+        self.main = self.page.locator("main")
         self.page.on("console", self._note_message)
         self.page.on("pageerror", lambda error: self.faults.append(error.stack or str(error)))
         self.page.on("request", self._note_request)
@@ -38,10 +54,18 @@ class Visitor:
         """The browser itself logs every answer of 400 or more."""
         self.refusals.add(status)
 
+    def begin(self, address, refusals):
+        """As someone who has not been here before."""
+        self.faults, self.refusals = [], set(refusals)
+        if self.page.url.startswith(self.url):
+            self.page.evaluate("sessionStorage.clear()")
+        self.open(address)
+
     def open(self, address):
         if self.page.url.startswith(self.url):
-            self.page.evaluate("document.querySelector('main').replaceChildren()")
-        self.page.goto(self.url + address)
+            self.page.evaluate(_SHOW, address)
+        else:
+            self.page.goto(self.url + address)
         self.settle()
 
     def settle(self):
@@ -57,6 +81,13 @@ class Visitor:
 
     def press(self, name):
         self.page.get_by_role("button", name=name).click()
+
+    def answer(self, asked, button):
+        """See that the question has this in it, and press one of its buttons."""
+        dialog = self.page.get_by_role("dialog")
+        expect(dialog).to_contain_text(asked)
+        dialog.get_by_role("button", name=button).click()
+        expect(dialog).to_have_count(0)
 
     def tab_to(self, name):
         """Reach a link or button with the Tab key alone, and press Enter on it."""
@@ -75,6 +106,7 @@ class Visitor:
     def download(self, button):
         with self.page.expect_download() as started:
             self.press(button)
+        self.downloaded = started.value.suggested_filename
         return Path(started.value.path()).read_text()
 
     def plotted(self, card):
@@ -82,6 +114,12 @@ class Visitor:
         self.settle()
         chart = self.card(card).locator("fleetbid-chart").first
         return dict(chart.evaluate("chart => chart.data.map(trace => [trace.name, trace.y])"))
+
+    def fits_a_phone(self):
+        self.page.set_viewport_size(PHONE)
+        fits = self.overflow_px() <= 0
+        self.page.set_viewport_size(DESKTOP)
+        return fits
 
     def overflow_px(self):
         return self.page.evaluate("document.documentElement.scrollWidth - innerWidth")

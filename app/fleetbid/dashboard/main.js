@@ -3,6 +3,8 @@
 import { DESK } from "./desk/all.js";
 import { go, here } from "./lib/address.js";
 import { fill, h } from "./lib/dom.js";
+import { useZone } from "./lib/messages.js";
+import { forAllFleets, learnRights, rights, writes } from "./lib/rights.js";
 import { empty, failure } from "./lib/widgets.js";
 import { dataPage } from "./pages/data.js";
 import { keyPage } from "./pages/key.js";
@@ -23,6 +25,14 @@ const PAGES = new Map([
 let showing;
 
 async function pageAt({ section, id, values }, signal) {
+  useZone();
+  if (section !== "key") await learnRights();
+  if (rights.readOnly && (section === "data" || id === "new"))
+    return empty(
+      "This key may only read",
+      "It can see and download everything, and change nothing.",
+      h("a.button", { href: "#/key" }, "Enter another key"),
+    );
   const view = viewOf(section);
   if (view) return id === "new" ? newRunPage(view, values) : runPage(view, id, values, signal);
   const page = PAGES.get(section || "today");
@@ -68,17 +78,18 @@ async function show() {
 function drawMenu(section) {
   const entry = (to, title) =>
     h("a", { href: `#/${to}`, "aria-current": to === section && "page" }, title);
+  const shown = (element, each) => (each.allFleets ? forAllFleets(element) : element);
   const views = Object.entries(GROUPS).map(([group, members]) => [
-    h("h2", group),
-    members.map((view) => entry(view.kind, view.title)),
+    shown(h("h2", group), members[0]),
+    members.map((view) => shown(entry(view.kind, view.title), view)),
   ]);
   const service = [
-    entry("data", "Add data"),
+    writes(entry("data", "Add data")),
     entry("runs", "All runs"),
     entry("key", "API key"),
     h("a", { href: "docs" }, "API reference"),
   ];
-  const desk = DESK.map((each) => entry(each.section, each.title));
+  const desk = DESK.map((each) => shown(entry(each.section, each.title), each));
   fill(nav, h("h2", "Desk"), desk, views, h("h2", "Service"), service);
   menu.ariaExpanded = "false";
 }

@@ -1,6 +1,7 @@
 // The pages of a trader's day, in the order of the menu.
 
 import { awardsPage } from "./awards.js";
+import { driversPage } from "./drivers.js";
 import { feedsPage } from "./feeds.js";
 import { meterPage } from "./meter.js";
 import { ordersPage } from "./orders.js";
@@ -8,6 +9,7 @@ import { overviewPage } from "./overview.js";
 import { setpointsPage } from "./setpoints.js";
 import { sitesPage } from "./sites.js";
 import { todayPage } from "./today.js";
+import { uploadsPage } from "./uploads.js";
 import { webhooksPage } from "./webhooks.js";
 
 export const DESK = [
@@ -18,6 +20,8 @@ export const DESK = [
   { section: "setpoints", title: "Setpoints", page: setpointsPage },
   { section: "sites", title: "Sites", page: sitesPage },
   { section: "meter", title: "Meter", page: meterPage },
+  { section: "drivers", title: "Drivers", page: driversPage },
+  { section: "uploads", title: "Uploads", page: uploadsPage },
   { section: "feeds", title: "Price feeds", page: feedsPage },
-  { section: "webhooks", title: "Webhooks", page: webhooksPage },
+  { section: "webhooks", title: "Webhooks", page: webhooksPage, allFleets: true },
 ];

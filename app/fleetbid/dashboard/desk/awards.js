@@ -2,46 +2,58 @@
 
 import { productName } from "../forms/labels.js";
 import { get, path } from "../lib/api.js";
-import { h } from "../lib/dom.js";
-import { kwh, number, percent, sum } from "../lib/format.js";
+import { fill, h } from "../lib/dom.js";
+import { kwh, percent, sum } from "../lib/format.js";
+import { writes } from "../lib/rights.js";
 import { localDay, longDay } from "../lib/time.js";
-import { card, heading, table, tile, tiles } from "../lib/widgets.js";
+import { card, heading, tile, tiles } from "../lib/widgets.js";
 import { shortfallTone } from "../views/reserve-flag.js";
+import { awardTable, readAwards } from "./award-table.js";
 import { fleetUploader } from "./files.js";
-import { localName } from "./orders-table.js";
 import { energyChart, later, readDay, reserveChart } from "./power.js";
 import { deskPage, linkTo, noMarket, scopeBar } from "./scope.js";
 import { clearButton } from "./tasks.js";
 
-/** @import { Column, Today } from "./documents.js" */
+/** @import { Today } from "./documents.js" */
 /** @import { Day } from "./power.js" */
 
 const TITLE = "Awards and reserves";
 const STEP_HOURS = 0.25;
 
 export const awardsPage = deskPage("awards", async (scope) => {
-  const { today, values } = scope;
+  const { today } = scope;
   const { fleet, market } = today;
   if (!market) return [heading(TITLE, fleet), scopeBar(scope), noMarket(today)];
-  const day = values.day ?? localDay(today.time, today.timezone);
-  const shown = h("div.stack");
-  const onStored = () => {
-    const drawn = readDay(today, day).then((read) => delivery(read, today));
-    later(drawn, "The day could not be read", shown);
-  };
+  const day = scope.day ?? localDay(today.time, today.timezone);
+  const [shown, list] = [h("div.stack"), h("div.stack")];
+  /** @param {string} [row] The one that was edited, which keeps the focus. */
+  async function draw(row) {
+    const [series, awards] = await Promise.all([readDay(today, day), readAwards(today, day)]);
+    fill(shown, delivery(series, today));
+    fill(list, awardTable(awards, today, day, redraw));
+    if (row) list.querySelector(`[aria-label="${row}"]`)?.focus();
+    return series;
+  }
+  const trouble = h("div");
+  const redraw = (/** @type {string | undefined} */ row) =>
+    later(
+      draw(row).then(() => null),
+      "The day could not be read",
+      trouble,
+    );
+  const query = { market, keep_prices: true };
   const [series, bids, upload] = await Promise.all([
-    readDay(today, day),
+    draw(),
     get(path("bids"), { fleet, market, day, status: "succeeded", limit: 1 }),
-    fleetUploader(today, "awards", "awards", { query: { market }, onStored }),
+    fleetUploader(today, "awards", "awards", { query, onStored: () => redraw(undefined) }),
   ]);
   const awarded = series.of("awarded_kw") || series.reserves.length > 0;
   const entry = card(
     awarded ? "Change the awards" : "Enter the awards",
-    "Later awards replace what they cover.",
-    clearing(today, bids.items[0]?.id, series),
+    "Later awards replace what they cover. One with no price keeps the price that it had.",
+    clearing(today, day, bids.items[0]?.id, series),
     upload,
   );
-  shown.append(...delivery(series, today));
   return [
     heading(
       TITLE,
@@ -49,17 +61,23 @@ export const awardsPage = deskPage("awards", async (scope) => {
       h("a.button", { href: linkTo("setpoints", today, { day }) }, "See the setpoints"),
     ),
     scopeBar(scope, day),
-    awarded ? [shown, entry] : [entry, shown],
+    trouble,
+    awarded ? [shown, list, writes(entry)] : [writes(entry), shown, list],
   ];
 });
 
 /**
  * @param {Today} today
+ * @param {string} day
  * @param {string | undefined} bid
  * @param {Day} series
  */
-function clearing(today, bid, series) {
-  if (!bid) return h("p", "This day has no bid to clear, so the awards must come from a file.");
+function clearing(today, day, bid, series) {
+  if (!bid)
+    return h(
+      "p",
+      "This day has no bid to clear, so the awards come from a file, or are typed in below.",
+    );
   if (!series.of("da_price")?.every((price) => price != null))
     return h(
       "p",
@@ -69,7 +87,7 @@ function clearing(today, bid, series) {
     );
   const outlet = h("div");
   const why = "If the orders went in unchanged, the stored prices tell what they won.";
-  return [h("div.row", clearButton(today, bid, outlet), why), outlet];
+  return [h("div.row", clearButton(today, day, bid, outlet), why), outlet];
 }
 
 /**
@@ -108,7 +126,6 @@ function delivery(day, { currency }) {
         reserveChart(day, product),
       ),
     ),
-    card("Awards", null, awardTable(day)),
   ];
 }
 
@@ -128,32 +145,4 @@ function reserveTile(day, product) {
     "Of its awards, while dispatched",
     shortfallTone(1 - share),
   );
-}
-
-/**
- * One row for each stretch in which no award changes.
- * @param {Day} day
- */
-function awardTable({ times, timezone, of, reserves }) {
-  const products = ["energy", ...reserves];
-  const awards = products.map((name) =>
-    of(name === "energy" ? "awarded_kw" : `${name}_awarded_kw`),
-  );
-  const starts = [...times.keys()].filter(
-    (step) => step === 0 || awards.some((kw) => kw && kw[step] !== kw[step - 1]),
-  );
-  const end = new Date(Date.parse(times[times.length - 1]) + STEP_HOURS * 3_600_000).toISOString();
-  /** @type {Column<number>[]} */
-  const columns = [
-    ["From", (step) => localName(times[step], timezone), "short"],
-    ["To", (_, place) => localName(times[starts[place + 1]] ?? end, timezone), "short"],
-  ];
-  for (const [which, product] of products.entries()) {
-    const inMw = (/** @type {number} */ step) => {
-      const kw = awards[which]?.[step];
-      return number(kw == null ? null : kw / 1000, 4);
-    };
-    columns.push([`${productName(product)} (MW)`, inMw, "number"]);
-  }
-  return table("Awards", columns, starts);
 }

@@ -1,9 +1,12 @@
 // Prices that come by themselves: where each market gets them, and whether they are coming.
 
+import { numberField } from "../forms/numbers.js";
 import { link, query } from "../lib/address.js";
 import { ApiError, listAll, path, put, remove } from "../lib/api.js";
+import { confirmed } from "../lib/ask.js";
 import { fill, h } from "../lib/dom.js";
 import { count, listed } from "../lib/format.js";
+import { forAllFleets, writes } from "../lib/rights.js";
 import { dayAndClock, daysInWords } from "../lib/time.js";
 import {
   action,
@@ -72,7 +75,7 @@ export async function feedsPage(values, signal) {
     list.show(feeds, () => feeds.map((feed) => feedCard(feed, markets, sources, refresh)));
   }
   await refresh();
-  const adding = newFeed(markets, sources, values.market, refresh);
+  const adding = forAllFleets(writes(newFeed(markets, sources, values.market, refresh)));
   return [title, keepFresh(refresh, signal), list.element, adding];
 }
 
@@ -89,16 +92,19 @@ function feedCard(feed, markets, sources, refresh) {
   const when = (/** @type {string | null} */ time) => time && dayAndClock(time, zone);
   const address = path("markets", market, "feed");
   const again = () => put(address, { source, area, history_days }).then(refresh);
-  const stop = () =>
-    confirm(`Stop fetching prices for ${market}? Those that it has stay.`) &&
-    remove(address).then(refresh);
+  const stop = async () =>
+    (await confirmed(
+      `Stop fetching prices for ${market}?`,
+      h("p", "Those that it has stay."),
+      "Stop it",
+    )) && remove(address).then(refresh);
   const { name, tone } = STATUSES[feed.status];
   const outlet = h("div");
   return card(
     market,
     `${area} from ${from}. Times are those of ${zone}.`,
     h("div.row", badge(name, tone)),
-    warnings(feed.warnings),
+    warnings(feed.warnings, zone),
     facts([
       ["Day-ahead prices until", when(feed.prices_until) ?? "None yet"],
       feed.late_days.length > 0 && ["Late", daysInWords(feed.late_days)],
@@ -109,7 +115,7 @@ function feedCard(feed, markets, sources, refresh) {
     feed.last_error && h("p.muted", `Last fault, ${when(feed.last_error_at)}: ${feed.last_error}`),
     outlet,
     h(
-      "div.row",
+      "div.row.all-fleets",
       action("button", "Try now", outlet, "It was not asked for", again),
       h("a.button", { href: link("data", { market }) }, "Upload prices"),
       action("button.quiet", "Stop", outlet, "It was not stopped", stop),
@@ -130,7 +136,7 @@ function newFeed(markets, sources, chosen, refresh) {
   );
   const [areas, needs] = [h("datalist", { id: "feed-areas" }), h("p.muted")];
   const area = h("input", { required: true, list: areas.id, autocomplete: "off" });
-  const days = h("input", { type: "number", min: 0, max: 730, value: 91, required: true });
+  const days = numberField(91, { required: true, inputmode: "numeric" });
   /** @param {string} name */
   function describe(name) {
     const source = sources.find((each) => each.source === name) ?? sources[0];
@@ -152,12 +158,13 @@ function newFeed(markets, sources, chosen, refresh) {
   describe(source.value);
   async function save() {
     const address = path("markets", market.value, "feed");
-    const settings = { source: source.value, area: area.value, history_days: Number(days.value) };
+    const settings = { source: source.value, area: area.value, history_days: days.read() };
     try {
       await put(address, settings);
     } catch (error) {
       if (!(error instanceof ApiError && Reflect.get(error, "status") === CONFLICT)) throw error;
-      if (!confirm(`${market.value} has prices fetched for another area. Withdraw them?`)) return;
+      const why = h("p", `${market.value} has prices that were fetched for another area.`);
+      if (!(await confirmed("Withdraw the old prices?", why, "Withdraw them"))) return;
       await put(address + query({ withdraw: true }), settings);
     }
     await refresh();
@@ -167,7 +174,7 @@ function newFeed(markets, sources, chosen, refresh) {
     labelled("Market", market, "A feed that it has is changed."),
     labelled("Source", source),
     labelled("Area", area, "The bidding zone, node or settlement point."),
-    labelled("Days of history", days, "Bids forecast from the last 91."),
+    labelled("Days of history", days.element, "Bids forecast from the last 91."),
   );
   return card(
     "Add a feed",

@@ -8,7 +8,7 @@ import { uploader } from "../forms/upload.js";
  * @param {Today} today
  * @param {string} route Below the fleet's address, as the API's description spells it.
  * @param {string} what What the file holds.
- * @param {{query?: object, site?: string, onStored?: (receipt: {start: string, end: string}) => void}} options
+ * @param {{query?: object, site?: string, onStored?: (receipt?: {start: string, end: string}) => void}} options
  */
 export function fleetUploader({ fleet, timezone }, route, what, { onStored, ...fixed }) {
   const owner = Object.assign(new EventTarget(), {

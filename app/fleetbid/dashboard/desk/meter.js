@@ -2,6 +2,7 @@
 
 import { fieldLabel } from "../forms/labels.js";
 import { fill, h } from "../lib/dom.js";
+import { writes } from "../lib/rights.js";
 import { startRun } from "../lib/runs.js";
 import { addDays, dayAndClock, localDay } from "../lib/time.js";
 import { card, form, heading, labelled } from "../lib/widgets.js";
@@ -12,16 +13,19 @@ export const meterPage = deskPage("meter", async (scope) => {
   const { today, values } = scope;
   const { fleet, market, timezone, freshness } = today;
   const yesterday = addDays(localDay(today.time, timezone), -1);
-  const [first, last] = [values.day ?? `${yesterday.slice(0, 8)}01`, values.day ?? yesterday].map(
-    (value) => h("input", { type: "date", required: true, value }),
+  const day = values.day ?? (scope.day && scope.day <= yesterday ? scope.day : undefined);
+  const [first, last] = [day ?? `${yesterday.slice(0, 8)}01`, day ?? yesterday].map((value) =>
+    h("input", { type: "date", required: true, value }),
   );
   const reach = h("span");
   /** @param {string | null} end */
   const tell = (end) =>
     fill(reach, end ? `The readings reach to ${dayAndClock(end, timezone)}.` : "None is stored.");
   tell(freshness.meter);
-  /** @param {{start: string, end: string}} receipt */
-  function onStored({ start, end }) {
+  /** @param {{start: string, end: string}} [receipt] */
+  function onStored(receipt) {
+    if (!receipt) return void tell(freshness.meter);
+    const { start, end } = receipt;
     tell([end, freshness.meter ?? end].sort()[1]);
     first.value = localDay(start, timezone);
     last.value = localDay(Date.parse(end) - 1, timezone);
@@ -42,14 +46,19 @@ export const meterPage = deskPage("meter", async (scope) => {
     scopeBar(scope),
     card(
       "Readings",
-      ["The cars’ mean power in each interval, for the fleet or by site. ", reach],
+      [
+        "The cars’ mean power in each interval, by site or for the whole fleet. Where there are both, the whole fleet’s count. ",
+        reach,
+      ],
       await fleetUploader(today, "meter", "meter readings", { onStored }),
     ),
     market
-      ? card(
-          "Settle",
-          "The market’s bill for these days, and each site’s and driver’s share of the saving.",
-          form("Settle these days", "It could not be started", settle, span, gaps),
+      ? writes(
+          card(
+            "Settle",
+            "The market’s bill for these days, and each site’s and driver’s share of the saving.",
+            form("Settle these days", "It could not be started", settle, span, gaps),
+          ),
         )
       : noMarket(today),
   ];

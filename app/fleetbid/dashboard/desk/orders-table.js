@@ -4,13 +4,15 @@ import { productName } from "../forms/labels.js";
 import { download, get, path } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { count, words } from "../lib/format.js";
-import { clock, momentNames } from "../lib/time.js";
+import { fileName } from "../lib/runs.js";
+import { clock, momentNames, zoneName } from "../lib/time.js";
 import { action, card, failure, labelled, select, table } from "../lib/widgets.js";
-import { zoneName } from "./scope.js";
 
 /** @import { Column } from "./documents.js" */
 
 /**
+ * @typedef {{id: string, request: object}} Bid
+ *
  * @typedef {object} Order
  * @property {string} product
  * @property {string} start
@@ -22,12 +24,12 @@ import { zoneName } from "./scope.js";
 
 /**
  * It fills itself once the orders have come.
- * @param {string} bid The run's id.
+ * @param {Bid} bid
  * @param {number} shown The rows before "Show more".
  */
 export function ordersCard(bid, shown) {
   const body = h("div.stack", { "aria-busy": "true" });
-  get(path("bids", bid, "curves"), { format: "blocks" })
+  get(path("bids", bid.id, "curves"), { format: "blocks" })
     .then((answer) => fill(body, orders(bid, answer, shown)))
     .catch((error) => fill(body, failure("The orders could not be read", error.message)))
     .finally(() => body.removeAttribute("aria-busy"));
@@ -37,11 +39,11 @@ export function ordersCard(bid, shown) {
 }
 
 /**
- * @param {string} bid
- * @param {{blocks: Order[], timezone: string, currency: string, day: string}} answer
+ * @param {Bid} bid
+ * @param {{blocks: Order[], timezone: string, currency: string}} answer
  * @param {number} shown
  */
-function orders(bid, { blocks, timezone, currency, day }, shown) {
+function orders(bid, { blocks, timezone, currency }, shown) {
   if (!blocks.length)
     return h("p", "This bid buys and sells nothing at any price, so there is nothing to enter.");
   const columns = columnsFor(blocks, timezone, currency);
@@ -69,14 +71,18 @@ function orders(bid, { blocks, timezone, currency, day }, shown) {
     }
   }
   const save = () =>
-    download(path("bids", bid, "curves"), { format: "orders", timezone }, `orders-${day}`);
+    download(
+      path("bids", bid.id, "curves"),
+      { format: "orders", timezone },
+      fileName(bid, "orders"),
+    );
   draw();
   return [
     h(
       "div.toolbar",
       products.length > 1 && labelled("Show", product),
-      action("button", "Copy the table", outlet, "It could not be copied", copy),
-      action("button", "Download all orders", outlet, "The download failed", save),
+      action("button.reads", "Copy the table", outlet, "It could not be copied", copy),
+      action("button.reads", "Download all orders", outlet, "The download failed", save),
     ),
     said,
     outlet,

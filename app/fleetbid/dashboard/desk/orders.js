@@ -13,12 +13,12 @@ import { bidButton } from "./tasks.js";
 const ROWS = 200;
 
 export const ordersPage = deskPage("orders", async (scope, signal) => {
-  const { today, values } = scope;
+  const { today } = scope;
   const { fleet, market, days } = today;
   if (!market) return [heading("Orders", fleet), scopeBar(scope), noMarket(today)];
   // Once a gate has closed, its orders are of more use than a day that nobody has bid for yet.
   const usual = days.findLast((each) => each.bid_state !== "none") ?? days[days.length - 1];
-  const day = values.day ?? usual.day;
+  const day = scope.day ?? usual.day;
   /** @type {{items: {id: string, kind: string, status: string}[]}} */
   const { items } = await get(path("bids"), { fleet, market, day, limit: 50 });
   const newest = items.find((run) => run.status !== "cancelled");
@@ -32,7 +32,7 @@ export const ordersPage = deskPage("orders", async (scope, signal) => {
   if (!good) {
     const outlet = h("div");
     const advice =
-      other || "A bid is made from the stored sessions and the prices known at the gate.";
+      other || "A bid is made from the stored sessions and the prices published by the gate.";
     const make = !(newest && isUnderWay(newest)) && bidButton(today, day, outlet);
     return [
       heading("Orders", longDay(day)),
@@ -47,12 +47,12 @@ export const ordersPage = deskPage("orders", async (scope, signal) => {
       "Orders",
       `${longDay(day)}. From the bid made ${ago(run.finished_at)}.`,
       h("a.button", { href: runLink(run) }, "See the bid"),
-      h("a.button", { href: linkTo("awards", today, { day }) }, "Enter the awards"),
+      h("a.button.writes", { href: linkTo("awards", today, { day }) }, "Enter the awards"),
     ),
     scopeBar(scope, day),
     other && h("div.notice.warn", other, "These orders are from an earlier one."),
     bidFigures(run, signal),
     warnings(run.warnings),
-    ordersCard(run.id, ROWS),
+    ordersCard(run, ROWS),
   ];
 });

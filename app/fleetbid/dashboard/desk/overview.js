@@ -40,7 +40,11 @@ export async function overviewPage({ after }, signal) {
   }
   draw(items);
   return [
-    heading("All fleets", "What needs doing in any of them, and where each one stands."),
+    heading(
+      "All fleets",
+      "What needs doing in any of them, and where each one stands.",
+      h("a.button", { href: "#/data" }, "Add, change or delete a fleet"),
+    ),
     items.some(isGenerated) && h("div", badge("Generated data", "warn")),
     keepFresh(async () => draw((await read()).items), signal),
     tasks.element,

@@ -114,8 +114,9 @@ export function shaded(name, values, tone) {
 /**
  * @param {Day} day
  * @param {string | null} currency
+ * @param {(step: number) => void} [onPick]
  */
-export function energyChart(day, currency) {
+export function energyChart(day, currency, onPick) {
   const power = [
     shaded("Awarded", day.of("awarded_kw"), "grey"),
     // The two often agree, and both should still be seen.
@@ -125,7 +126,11 @@ export function energyChart(day, currency) {
   if (!power.some(Boolean))
     return h("p.muted", "This day has no awards, setpoints or meter data yet.");
   const price = drawn("Day-ahead price", day.of("da_price"), "amber", { yaxis: "y2", width: 1 });
-  const scale = { height: 310, ...(price && { yaxis2: rightAxis(`Price (${currency}/MWh)`) }) };
+  const scale = {
+    height: 310,
+    onPick,
+    ...(price && { yaxis2: rightAxis(`Price (${currency}/MWh)`) }),
+  };
   return dayChart("The awarded, dispatched and metered power", day, [...power, price], scale);
 }
 

@@ -3,13 +3,14 @@
 import { go, link } from "../lib/address.js";
 import { get, listAll, path } from "../lib/api.js";
 import { h } from "../lib/dom.js";
+import { keep, kept, keptDay } from "../lib/kept.js";
+import { useZone } from "../lib/messages.js";
 import { isGenerated } from "../lib/runs.js";
+import { localDay } from "../lib/time.js";
 import { badge, empty, heading, labelled, select } from "../lib/widgets.js";
 import { dayField } from "../views/bid-scope.js";
 
 /** @import { Today, Values } from "./documents.js" */
-
-const KEPT = "fleetbid-desk";
 
 /**
  * @typedef {object} Scope
@@ -18,6 +19,7 @@ const KEPT = "fleetbid-desk";
  * @property {string[]} fleets
  * @property {string[]} markets
  * @property {Today} today
+ * @property {string} [day] The one in the address, or else the one last worked on.
  */
 
 /** @param {string} collection */
@@ -33,17 +35,30 @@ const namesOf = async (collection) =>
 export function deskPage(section, draw, asked = {}) {
   return async (/** @type {Values} */ values, /** @type {AbortSignal} */ signal) => {
     const [fleets, markets] = await Promise.all([namesOf("fleets"), namesOf("markets")]);
-    const kept = JSON.parse(sessionStorage.getItem(KEPT) ?? "{}");
+    const last = kept();
     const own = fleets.find((name) => !isGenerated({ fleet: name }));
-    const fleet = values.fleet ?? (fleets.includes(kept.fleet) ? kept.fleet : (own ?? fleets[0]));
+    const fleet = values.fleet ?? fleets.find((name) => name === last.fleet) ?? own ?? fleets[0];
     if (!fleet) return welcome();
-    const stays = fleet === kept.fleet && markets.includes(kept.market);
-    const market = values.market ?? (stays ? kept.market : undefined);
+    const market =
+      values.market ?? markets.find((name) => fleet === last.fleet && name === last.market);
     const query = { market, time: values.time, ...asked };
     const today = await get(path("fleets", fleet, "today"), query);
-    sessionStorage.setItem(KEPT, JSON.stringify({ fleet, market }));
-    return draw({ section, values, fleets, markets, today }, signal);
+    useZone(today.timezone);
+    // Going back to today gives each page its own usual day again.
+    const chosen = values.day === localDay(today.time, today.timezone) ? null : values.day;
+    keep({ fleet, market: market ?? null, day: chosen });
+    const day = values.day ?? keptDay(fleet);
+    return draw({ section, values, fleets, markets, today, day }, signal);
   };
+}
+
+/**
+ * For a page about what has happened: a day to come is shown only if its address asks for it.
+ * @param {Scope} scope
+ */
+export function pastDay({ values, day, today }) {
+  const now = localDay(today.time, today.timezone);
+  return values.day ?? (day && day < now ? day : now);
 }
 
 export function welcome() {
@@ -77,9 +92,10 @@ export const linkTo = (section, { fleet, market }, more = {}) =>
  */
 export function scopeBar({ section, values, fleets, markets, today }, day) {
   const { fleet, market } = today;
-  /** @type {(name: string, names: string[], chosen: string, kept: Values) => HTMLElement} */
-  const choice = (name, names, chosen, kept) => {
-    const change = (/** @type {string} */ value) => go(link(section, { ...kept, [name]: value }));
+  const now = localDay(today.time, today.timezone);
+  /** @type {(name: string, names: string[], chosen: string, others: Values) => HTMLElement} */
+  const choice = (name, names, chosen, others) => {
+    const change = (/** @type {string} */ value) => go(link(section, { ...others, [name]: value }));
     const options = names.includes(chosen) ? names : [[chosen, chosen || "Choose one"], ...names];
     return Object.assign(select(options, chosen, change), { name });
   };
@@ -91,6 +107,7 @@ export function scopeBar({ section, values, fleets, markets, today }, day) {
     markets.length > 0 &&
       labelled("Market", choice("market", markets, market ?? "", { ...values, fleet })),
     day && labelled("Day", dayField(day, toDay)),
+    day && day < now && h("button", { type: "button", onclick: () => toDay(now) }, "Back to today"),
     isGenerated(today) && badge("Generated data", "warn"),
   );
 }
@@ -103,10 +120,3 @@ export function noMarket(today) {
     h("a.button.primary", { href: linkTo("data", today) }, "Add data"),
   );
 }
-
-/**
- * `America/New_York` becomes "New York time".
- * @param {string} zone
- */
-export const zoneName = (zone) =>
-  zone === "UTC" ? zone : `${zone.split("/").at(-1)?.replaceAll("_", " ")} time`;

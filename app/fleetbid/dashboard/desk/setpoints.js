@@ -1,15 +1,19 @@
-// What each charger was told, and what it would be told at any other moment.
+// What each charger is told now, or was told at any time of a past day.
 
 import { productName } from "../forms/labels.js";
-import { get, path, post } from "../lib/api.js";
-import { fill, h } from "../lib/dom.js";
+import { go } from "../lib/address.js";
+import { get, path } from "../lib/api.js";
+import { h } from "../lib/dom.js";
 import { count, kw, kwh, number } from "../lib/format.js";
+import { writes } from "../lib/rights.js";
+import { startRun } from "../lib/runs.js";
 import { searchableTable } from "../lib/search.js";
-import { dayAndClock, localDay, wallClock } from "../lib/time.js";
-import { card, form, heading, labelled, tile, tiles, warnings } from "../lib/widgets.js";
+import { clock, dayAndClock, localDay, longDay } from "../lib/time.js";
+import { action, card, heading, labelled, tile, tiles, warnings } from "../lib/widgets.js";
+import { committedField } from "../views/bid-scope.js";
 import { shortfallTone } from "../views/reserve-flag.js";
-import { rehearsal, storedSessions } from "./rehearsal.js";
-import { deskPage, linkTo, scopeBar, zoneName } from "./scope.js";
+import { daySpan, energyChart, readDay } from "./power.js";
+import { deskPage, linkTo, pastDay, scopeBar } from "./scope.js";
 
 /** @import { Car, Column, Reserve, Today } from "./documents.js" */
 
@@ -29,35 +33,75 @@ import { deskPage, linkTo, scopeBar, zoneName } from "./scope.js";
  * @property {string | null} transaction_id
  * @property {string | null} site
  * @property {number} power_kw
- *
- * @typedef {Told & {arrival: string, departure: string | null, charged_kwh: number}} Recorded
- * @typedef {Told & Car & {up_kw: number, down_kw: number}} Planned
+ * @property {string} arrival
+ * @property {string | null} departure
+ * @property {number} charged_kwh
  */
 
 const ROWS = 15;
+const MINUTE_MS = 60_000;
+const iso = (/** @type {number} */ moment) => new Date(moment).toISOString();
 
 export const setpointsPage = deskPage("setpoints", async (scope) => {
   const { today, values } = scope;
-  const day = values.day ?? localDay(today.time, today.timezone);
-  const other = day !== localDay(today.time, today.timezone);
-  const moment = other ? `${day}T12:00` : wallClock(today.time, today.fleet_timezone);
-  const { call, vehicles } = await get(path("fleets", today.fleet, "setpoints"), {
-    time: other ? moment : today.time,
-  });
+  const { fleet, timezone } = today;
+  const day = values.at ? localDay(values.at, timezone) : pastDay(scope);
+  const series = await readDay(today, day);
+  const other = day !== localDay(today.time, timezone);
+  const firstCall = series.of("dispatched_kw")?.findIndex((power) => power != null) ?? 0;
+  const at = values.at ?? (other ? series.times[firstCall] : today.time);
+  /** @type {{call: Call | null, vehicles: Told[]}} */
+  const { call, vehicles } = await get(path("fleets", fleet, "setpoints"), { time: at });
+  const ofDay = call && Date.parse(call.valid_until) > daySpan(day, timezone)[0] ? call : null;
+  const show = (/** @type {string} */ moment) => linkTo("setpoints", today, { at: moment });
+  const pick = (/** @type {number} */ step) => go(show(series.times[step]));
+  const shown = other ? ofDay : call;
   return [
     heading(
       "Setpoints",
-      "What each charger is to draw. The chargers’ back end asks for them every few minutes.",
-      h("a.button", { href: linkTo("meter", today, other ? { day } : {}) }, "Settle"),
+      `${longDay(day)}. What the chargers’ back end was told, as it was recorded.`,
+      h("a.button.writes", { href: linkTo("meter", today, other ? { day } : {}) }, "Settle"),
     ),
     scopeBar(scope, day),
-    call
-      ? recorded(call, vehicles, today)
-      : h("div.notice", "The back end has asked for none in the day before this moment."),
-    trial(today, moment),
-    await rehearsal(today, day),
+    (shown || series.of("dispatched_kw")) && timeBar(at, shown, today, show),
+    shown
+      ? recorded(shown, vehicles, at, today)
+      : h("div.notice", "No setpoints are on record for this time."),
+    series.of("dispatched_kw") &&
+      card(
+        "The day",
+        "Pick a time to see its setpoints.",
+        energyChart(series, today.currency, pick),
+      ),
+    today.market &&
+      simulation(today, day, Boolean(series.of("awarded_kw") || series.reserves.length)),
   ];
 });
+
+/**
+ * @param {string} at
+ * @param {Call | null} call
+ * @param {Today} today
+ * @param {(moment: string) => string} show The address of another moment.
+ */
+function timeBar(at, call, { timezone, time }, show) {
+  /** @param {string} typed */
+  function toClock(typed) {
+    let [moment, end] = daySpan(localDay(at, timezone), timezone);
+    while (moment < end - MINUTE_MS && clock(moment, timezone) < typed) moment += MINUTE_MS;
+    go(show(iso(moment)));
+  }
+  const field = committedField({ type: "time", name: "at" }, clock(at, timezone), toClock);
+  /** @type {(label: string, moment: number) => HTMLElement} */
+  const step = (label, moment) => h("a.button", { href: show(iso(moment)), name: label }, label);
+  const next = Math.max(Date.parse(call?.valid_until ?? at), Date.parse(at) + MINUTE_MS);
+  return h(
+    "div.toolbar",
+    labelled("At", field),
+    call && step("Earlier", Date.parse(call.time) - 1000),
+    next <= Date.parse(time) && step("Later", next),
+  );
+}
 
 /**
  * @param {Call} call
@@ -88,22 +132,50 @@ function figures(call, { timezone }) {
 }
 
 /**
- * @template {Told} Row
- * @param {string} label
- * @param {Row[]} cars
- * @param {Column<Row>[]} more
+ * @param {Call} call
+ * @param {Told[]} vehicles
+ * @param {string} at
+ * @param {Today} today
  */
-function carTable(label, cars, more) {
-  if (!cars.length) return h("p.muted", "No car is plugged in.");
-  const name = (/** @type {Row} */ car) => car.vehicle_id ?? `Transaction ${car.transaction_id}`;
-  /** @type {Column<Row>[]} */
+function recorded(call, vehicles, at, today) {
+  const over = (/** @type {string} */ moment) => Date.parse(call.valid_until) <= Date.parse(moment);
+  const title = over(at)
+    ? "Setpoints that had run out"
+    : `Setpoints in force${over(today.time) ? " then" : ""}`;
+  const none = call.cars ? "Single cars’ setpoints are no longer kept." : "No car was plugged in.";
+  return [
+    figures(call, today),
+    card(
+      title,
+      call.cars_at_risk ? "The cars most at risk come first." : null,
+      vehicles.length ? carTable(call, vehicles, today) : h("p.muted", none),
+    ),
+  ];
+}
+
+/**
+ * @param {Call} call
+ * @param {Told[]} vehicles
+ * @param {Today} today
+ */
+function carTable(call, vehicles, { timezone }) {
+  const name = (/** @type {Told} */ car) => car.vehicle_id ?? `Transaction ${car.transaction_id}`;
+  const when = (/** @type {string | null} */ moment) =>
+    moment ? dayAndClock(moment, timezone) : "Not stated";
+  const short = new Map(call.at_risk.map((car) => [car.vehicle_id, car.expected_shortfall_kwh]));
+  const lacks = (/** @type {Told} */ car) => (car.vehicle_id && short.get(car.vehicle_id)) || 0;
+  /** @type {Column<Told>[]} */
   const columns = [
     ["Car", name, "short"],
     ["Setpoint", (car) => kw(car.power_kw), "number"],
-    ...more,
+    ["Charged so far", (car) => kwh(car.charged_kwh), "number"],
+    ["Short by", (car) => (lacks(car) ? kwh(lacks(car)) : "–"), "number"],
+    ["Arrived", (car) => when(car.arrival), "short"],
+    ["Leaves", (car) => when(car.departure), "short"],
   ];
-  if (cars.some((car) => car.site)) columns.push(["Site", (car) => car.site, "short"]);
-  return searchableTable(label, columns, cars, {
+  if (vehicles.some((car) => car.site)) columns.push(["Site", (car) => car.site, "short"]);
+  const cars = vehicles.toSorted((one, other) => lacks(other) - lacks(one));
+  return searchableTable("Recorded setpoints", columns, cars, {
     prompt: "Find a car or site",
     textOf: (car) => `${name(car)} ${car.site ?? ""}`,
     shown: ROWS,
@@ -111,62 +183,25 @@ function carTable(label, cars, more) {
 }
 
 /**
- * @param {Call} call
- * @param {Recorded[]} vehicles
  * @param {Today} today
+ * @param {string} day
+ * @param {boolean} awarded
  */
-function recorded(call, vehicles, today) {
-  const when = (/** @type {string | null} */ moment) =>
-    moment ? dayAndClock(moment, today.timezone) : "Not stated";
-  const short = new Map(call.at_risk.map((car) => [car.vehicle_id, car.expected_shortfall_kwh]));
-  const lacks = (/** @type {Recorded} */ car) => (car.vehicle_id && short.get(car.vehicle_id)) || 0;
-  const cars = vehicles.toSorted((one, other) => lacks(other) - lacks(one));
-  const old = Date.parse(call.valid_until) < Date.parse(today.time);
-  return [
-    figures(call, today),
-    card(
-      old ? "Setpoints that have run out" : "Setpoints in force",
-      call.cars_at_risk ? "The cars most at risk come first." : null,
-      carTable("Recorded setpoints", cars, [
-        ["Charged so far", (car) => kwh(car.charged_kwh), "number"],
-        ["Short by", (car) => (lacks(car) ? kwh(lacks(car)) : "–"), "number"],
-        ["Arrived", (car) => when(car.arrival), "short"],
-        ["Leaves", (car) => when(car.departure), "short"],
-      ]),
-    ),
-  ];
-}
-
-/**
- * @param {Today} today
- * @param {string} moment On the local clock.
- */
-function trial(today, moment) {
-  const time = h("input", { type: "datetime-local", required: true, value: moment });
-  const answer = h("div.stack");
-  async function work() {
-    fill(answer);
-    /** @type {Call & {vehicles: Planned[]}} */
-    const call = await post(`${path("fleets", today.fleet, "dispatch")}?dry_run=true`, {
-      market: today.market,
-      time: time.value,
-      sessions: await storedSessions(today.fleet, time.value, `${time.value}:01`),
-    });
-    const leaves = (/** @type {Planned} */ car) =>
-      dayAndClock(car.expected_departure, today.timezone);
-    const cars = carTable("Setpoints worked out", call.vehicles, [
-      ["Reserve up", (car) => kw(car.up_kw), "number"],
-      ["Reserve down", (car) => kw(car.down_kw), "number"],
-      ["Short by", (car) => kwh(car.expected_shortfall_kwh), "number"],
-      ["Leaves", leaves, "short"],
-    ]);
-    fill(answer, figures(call, today), cars);
+function simulation({ fleet, market }, day, awarded) {
+  const outlet = h("div");
+  async function start() {
+    const asked = { fleet, market, day };
+    const bids = awarded
+      ? null
+      : await get(path("bids"), { ...asked, status: "succeeded", limit: 1 });
+    await startRun("simulations", { ...asked, bid: bids?.items[0]?.id });
   }
-  const field = labelled("At", time, `In ${zoneName(today.fleet_timezone)}.`);
-  return card(
-    "Try a moment",
-    "For the stored sessions that were plugged in then. A car with no reading is taken to have had nothing yet. Nothing is recorded or sent to a charger.",
-    form("Work out the setpoints", "They could not be worked out", work, h("div.fields", field)),
-    answer,
+  return writes(
+    card(
+      "Simulate this day",
+      `See the setpoints and the bill that its stored sessions would get, with ${awarded ? "its awards" : "what its newest bid wins"}. It is played on a copy, so no record changes.`,
+      h("div.row", action("button", "Simulate the day", outlet, "It could not be started", start)),
+      outlet,
+    ),
   );
 }

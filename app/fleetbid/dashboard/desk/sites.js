@@ -6,12 +6,21 @@ import { go } from "../lib/address.js";
 import { get, path, put } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count, kw, percent } from "../lib/format.js";
+import { writes } from "../lib/rights.js";
 import { searchableTable } from "../lib/search.js";
-import { localDay, longDay } from "../lib/time.js";
+import { longDay } from "../lib/time.js";
 import { card, form, heading, labelled } from "../lib/widgets.js";
 import { fleetUploader } from "./files.js";
 import { asDay, dayChart, drawn, later, shaded } from "./power.js";
-import { deskPage, linkTo, scopeBar } from "./scope.js";
+import { deskPage, linkTo, pastDay, scopeBar } from "./scope.js";
+import {
+  addLacking,
+  deleteSiteButton,
+  lacking,
+  lackingNotice,
+  namedSites,
+  whatSessionsNeed,
+} from "./site-names.js";
 
 /** @import { Column, SiteState, Today } from "./documents.js" */
 /** @import { Scope } from "./scope.js" */
@@ -29,9 +38,11 @@ export const sitesPage = deskPage(
 /** @param {Scope} scope */
 async function allSites(scope) {
   const { today } = scope;
+  const named = await namedSites(today.fleet);
   return [
     heading("Sites", "Each grid connection’s load against its limit."),
     scopeBar(scope),
+    lackingNotice(today, named),
     card(
       "Load now",
       today.site_count ? `${count(today.site_count, "site")}, the fullest first.` : null,
@@ -39,7 +50,9 @@ async function allSites(scope) {
         ? siteTable(today, true)
         : h("p.muted", "The fleet has no sites yet, so it is planned as one place with no limit."),
     ),
-    card("Add a site", "Sessions name their site in a column of their own.", await settings(today)),
+    writes(
+      card("Add a site", whatSessionsNeed(named), await settings(today, undefined, lacking(named))),
+    ),
   ];
 }
 
@@ -86,8 +99,8 @@ function gauge({ used, over, limit_kw }) {
  * @param {string} site
  */
 async function oneSite(scope, site) {
-  const { today, values } = scope;
-  const day = values.day ?? localDay(today.time, today.timezone);
+  const { today } = scope;
+  const [day, outlet] = [pastDay(scope), h("div")];
   const address = path("fleets", today.fleet, "sites", site);
   const stored = await get(address);
   const chart = h("div.stack");
@@ -104,12 +117,18 @@ async function oneSite(scope, site) {
     fleetUploader(today, "solar", "solar power", { query: { site }, onStored }),
   ]);
   return [
-    heading(site, longDay(day), h("a.button", { href: linkTo("sites", today) }, "All sites")),
+    heading(
+      site,
+      longDay(day),
+      h("a.button", { href: linkTo("sites", today) }, "All sites"),
+      deleteSiteButton(today, site, outlet),
+    ),
+    outlet,
     scopeBar(scope, day),
     card("Load", "The cars and the building, less solar power, count towards the limit.", chart),
-    card("Settings", null, edit),
+    writes(card("Settings", null, edit)),
     h(
-      "div.columns",
+      "div.columns.writes",
       card("The building’s load", "And a limit that changes with time, if it has one.", load),
       card("Solar power", "What the site’s panels can give.", solar),
     ),
@@ -136,21 +155,28 @@ function siteChart({ rows, timezone }, today) {
 /**
  * @param {Today} today
  * @param {{site: string}} [stored]
+ * @param {string[]} suggested Names for a new one.
  */
-async function settings(today, stored) {
+async function settings(today, stored, suggested = []) {
   const schema = await bodyOf("put", "/v1/fleets/{name}/sites/{site}");
   const { element, read } = fieldsOf(schema, stored, { names: {}, zone: today.timezone });
-  const name = h("input", { required: true, maxlength: 200 });
+  const name = h("input", { required: true, maxlength: 200, list: "site-names" });
+  const names = h(
+    "datalist",
+    { id: "site-names" },
+    suggested.map((value) => h("option", { value })),
+  );
   async function save() {
     const site = stored?.site ?? name.value.trim();
     if (!/[^.]/.test(site) || site.includes("/"))
       throw new Error("Give the site a name, with no slash in it.");
     if (!stored && today.sites.some((each) => each.site === site))
       throw new Error("The fleet has a site of this name. Pick it from the list to change it.");
-    await put(path("fleets", today.fleet, "sites", site), read());
-    go(linkTo("sites", today, stored ? {} : { site }));
+    const saved = await put(path("fleets", today.fleet, "sites", site), read());
+    if (!stored) await addLacking(today.fleet);
+    go(linkTo("sites", today, stored ? {} : { site: saved.site }));
   }
   const label = stored ? "Save the settings" : "Add the site";
-  const named = !stored && h("div.fields", labelled("Name", name));
+  const named = !stored && h("div.fields", labelled("Name", name), names);
   return form(label, "The site was not saved", save, named, element);
 }

@@ -2,11 +2,15 @@
 
 import { go, link } from "../lib/address.js";
 import { get, path, post } from "../lib/api.js";
+import { confirmed } from "../lib/ask.js";
 import { h } from "../lib/dom.js";
+import { count } from "../lib/format.js";
+import { inWords } from "../lib/messages.js";
 import { startRun } from "../lib/runs.js";
-import { addDays } from "../lib/time.js";
+import { addDays, localDay, longDay } from "../lib/time.js";
 import { action, badge } from "../lib/widgets.js";
 import { settleAgainButton } from "../views/out-of-date.js";
+import { readAwards } from "./award-table.js";
 import { linkTo } from "./scope.js";
 
 /** @import { Task, Today } from "./documents.js" */
@@ -16,6 +20,8 @@ export const URGENCIES = {
   soon: { name: "Soon", tone: "warn" },
   routine: { name: "To do", tone: "plain" },
 };
+
+const QUOTE_THE_API = ["bid", "dispatch"];
 
 /** @type {Record<string, [section: string, label: string]>} */
 const PAGES = {
@@ -43,7 +49,14 @@ export function taskRow(task, today, prefix) {
   return h(
     "li",
     badge(name, tone),
-    h("div", h("strong", prefix, task.title), h("p.muted", task.detail)),
+    h(
+      "div",
+      h("strong", prefix, task.title),
+      h(
+        "p.muted",
+        QUOTE_THE_API.includes(task.topic) ? inWords(task.detail, today.timezone) : task.detail,
+      ),
+    ),
     h("div.row", buttons(task, today, outlet)),
     outlet,
   );
@@ -66,14 +79,20 @@ function buttons({ topic, day, run }, today, outlet) {
     return settleButton("Settle the month", today, [day, last], outlet);
   }
   const [section, label] = PAGES[topic] ?? ["today", "See today"];
+  const now =
+    section === "data" || section === "meter" ? null : localDay(today.time, today.timezone);
   const state = today.days.find((each) => each.day === day);
   return [
     topic === "awards" &&
       state?.priced &&
       state.bid &&
       !state.awarded &&
-      clearButton(today, state.bid, outlet),
-    h("a.button", { href: linkTo(section, today, { day }) }, label),
+      clearButton(today, state.day, state.bid, outlet),
+    h(
+      /^(Add|Enter)/.test(label) ? "a.button.writes" : "a.button",
+      { href: linkTo(section, today, { day: day ?? now }) },
+      label,
+    ),
   ];
 }
 
@@ -93,12 +112,18 @@ export function bidButton({ fleet, market }, day, outlet) {
 
 /**
  * @param {Today} today
+ * @param {string} day
  * @param {string} bid
  * @param {HTMLElement} outlet
  */
-export function clearButton({ fleet, market }, bid, outlet) {
-  return action("button.primary", "Clear the bid", outlet, "No awards were stored", async () => {
-    await post(path("fleets", fleet, "awards"), { market, bid });
+export function clearButton(today, day, bid, outlet) {
+  return action("button", "Clear the bid", outlet, "No awards were stored", async () => {
+    // Looked at now, since a colleague may have entered the exchange's results meanwhile.
+    const stored = await readAwards(today, day);
+    const effect = `${longDay(day)} has ${count(stored.length, "award")} already. If they are the exchange’s results, they are what counts, and clearing the bid puts an estimate in their place. It can be withdrawn under Uploads.`;
+    if (stored.length && !(await confirmed("Replace the awards?", h("p", effect), "Replace them")))
+      return;
+    await post(path("fleets", today.fleet, "awards"), { market: today.market, bid });
     go(location.hash);
   });
 }

@@ -5,12 +5,20 @@ import { get, path } from "../lib/api.js";
 import { loadPlotly } from "../lib/charts.js";
 import { fill, h } from "../lib/dom.js";
 import { count, kw, kwh, money } from "../lib/format.js";
-import { clock, dayAndClock, duration, localDay, longDay, shortDay } from "../lib/time.js";
+import {
+  clock,
+  dayAndClock,
+  duration,
+  localDay,
+  longDay,
+  shortDay,
+  zoneName,
+} from "../lib/time.js";
 import { badge, card, facts, heading, table, tile, tiles, warnings } from "../lib/widgets.js";
 import { gateTile } from "../views/bids.js";
 import { energyChart, readDay } from "./power.js";
 import { keepFresh, part } from "./refresh.js";
-import { deskPage, linkTo, scopeBar, zoneName } from "./scope.js";
+import { deskPage, linkTo, scopeBar } from "./scope.js";
 import { siteTable } from "./sites.js";
 import { taskRow } from "./tasks.js";
 
@@ -178,14 +186,18 @@ function siteList(today) {
   const label = today.site_count ? `See ${count(today.site_count, "site")}` : "Add a site";
   return [
     today.sites.length ? siteTable(today) : h("p.muted", "The fleet has no sites and no limit."),
-    h("a", { href: linkTo("sites", today) }, label),
+    h(today.site_count ? "a" : "a.writes", { href: linkTo("sites", today) }, label),
   ];
 }
 
 /** @param {Today} today */
 function carsAtRisk(today) {
   const { dispatch, timezone } = today;
-  const more = h("a", { href: linkTo("setpoints", today) }, "See the setpoints");
+  const more = h(
+    "a",
+    { href: linkTo("setpoints", today, { day: localDay(today.time, timezone) }) },
+    "See the setpoints",
+  );
   if (!dispatch) return [h("p.muted", "No setpoints were asked for in the last day."), more];
   /** @type {Column<Car>[]} */
   const columns = [

@@ -1,8 +1,10 @@
 // Who is told when something needs action, and whether they heard.
 
 import { get, listAll, path, post, put, remove } from "../lib/api.js";
+import { confirmed } from "../lib/ask.js";
 import { fill, h } from "../lib/dom.js";
 import { words } from "../lib/format.js";
+import { writes } from "../lib/rights.js";
 import { browserZone, dayAndClock } from "../lib/time.js";
 import {
   action,
@@ -57,15 +59,16 @@ export async function webhooksPage(_values, signal) {
       hooks.map(({ name }) => get(path("webhooks", name, "calls"), { limit: CALLS })),
     );
     list.show([hooks, logs], () =>
-      hooks.map((hook, place) => webhookCard(hook, logs[place].items, refresh)),
+      hooks.map((hook, place) => webhookCard(hook, logs[place].items, refresh, editor.edit)),
     );
   }
-  const [fleets] = await Promise.all([listAll("fleets"), refresh()]);
+  const editor = webhookForm(await listAll("fleets"), refresh);
+  await refresh();
   return [
     heading("Webhooks", "Other systems that are told when something needs action."),
     keepFresh(refresh, signal),
     list.element,
-    newWebhook(fleets, refresh),
+    editor.element,
   ];
 }
 
@@ -73,14 +76,19 @@ export async function webhooksPage(_values, signal) {
  * @param {Webhook} hook
  * @param {Call[]} calls
  * @param {() => Promise<void>} refresh
+ * @param {(hook: Webhook) => void} edit
  */
-function webhookCard({ name, url, events, fleet, disabled_at }, calls, refresh) {
+function webhookCard(hook, calls, refresh, edit) {
+  const { name, url, events, fleet, disabled_at } = hook;
   const outlet = h("div");
   const test = () => post(path("webhooks", name, "test")).then(refresh);
   const enable = () => put(path("webhooks", name), { url, events, fleet }).then(refresh);
-  const drop = () =>
-    confirm(`Remove ${name}, with its log and its secret?`) &&
-    remove(path("webhooks", name)).then(refresh);
+  const drop = async () =>
+    (await confirmed(
+      `Remove ${name}?`,
+      h("p", "Its log and its secret go with it."),
+      "Remove it",
+    )) && remove(path("webhooks", name)).then(refresh);
   const when = (/** @type {string | null} */ time) => (time ? dayAndClock(time, browserZone) : "–");
   /** @type {Column<Call>[]} */
   const columns = [
@@ -106,6 +114,7 @@ function webhookCard({ name, url, events, fleet, disabled_at }, calls, refresh) 
     h(
       "div.row",
       action("button", "Send a test", outlet, "The test was not sent", test),
+      h("button.writes", { type: "button", onclick: () => edit(hook) }, "Edit"),
       action("button.quiet", "Remove", outlet, "It was not removed", drop),
     ),
   );
@@ -115,7 +124,7 @@ function webhookCard({ name, url, events, fleet, disabled_at }, calls, refresh) 
  * @param {{name: string}[]} fleets
  * @param {() => Promise<void>} refresh
  */
-function newWebhook(fleets, refresh) {
+function webhookForm(fleets, refresh) {
   const name = h("input", { required: true, maxlength: 64 });
   const url = h("input", { type: "url", required: true });
   const fleet = select([["", "Every fleet"], ...fleets.map((each) => each.name)], "");
@@ -140,9 +149,13 @@ function newWebhook(fleets, refresh) {
     labelled("About", fleet),
   );
   const choices = ticks.map((tick) => h("label.tick", tick, EVENTS[tick.value]));
-  return card(
-    "Add a webhook",
-    null,
-    form("Save the webhook", "It was not saved", save, fields, choices, saved),
-  );
+  /** @param {Webhook} hook */
+  function edit(hook) {
+    fill(saved);
+    [name.value, url.value, fleet.value] = [hook.name, hook.url, hook.fleet ?? ""];
+    for (const tick of ticks) tick.checked = hook.events.includes(tick.value);
+    url.focus();
+  }
+  const body = form("Save the webhook", "It was not saved", save, fields, choices, saved);
+  return { element: writes(card("Add or change a webhook", null, body)), edit };
 }

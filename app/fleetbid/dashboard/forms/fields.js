@@ -5,6 +5,7 @@ import { words } from "../lib/format.js";
 import { wallClock } from "../lib/time.js";
 import { labelled, select } from "../lib/widgets.js";
 import { choiceLabel, fieldLabel, hintFor } from "./labels.js";
+import { numberField, numbersField } from "./numbers.js";
 
 const MOST_ROWS = 60;
 const INPUT_TYPES = { date: "date", "date-time": "datetime-local" };
@@ -73,11 +74,13 @@ function nested(schema, value, context) {
 function single(name, schema, value, context) {
   const choices = schema.type === "boolean" ? [true, false] : (schema.enum ?? context.names[name]);
   if (choices) return oneOf(choices, schema, value, name);
+  if (isNumeric(schema)) {
+    // A phone's keys for decimals have no minus.
+    const inputmode = (schema.minimum ?? schema.exclusiveMinimum) >= 0 && "decimal";
+    return numberField(value, { placeholder: schema.default, inputmode, "data-field": name });
+  }
   const element = h("input", {
-    type: isNumeric(schema) ? "number" : (INPUT_TYPES[schema.format] ?? "text"),
-    step: schema.type === "number" && "any",
-    min: schema.minimum,
-    max: schema.maximum,
+    type: INPUT_TYPES[schema.format] ?? "text",
     placeholder: schema.default,
     list: name === "timezone" && "zones",
     autocomplete: "off",
@@ -87,7 +90,7 @@ function single(name, schema, value, context) {
     if (element.value === "") return undefined;
     // The control cannot hold an offset, which tells a clock change's two hours apart.
     if (element.value === element.defaultValue) return value;
-    return isNumeric(schema) ? Number(element.value) : element.value;
+    return element.value;
   }
   return { element, read };
 }
@@ -119,6 +122,8 @@ function ticks(choices, values, name) {
 }
 
 function list(items, values) {
+  if (isNumeric(items) && !values?.includes(null))
+    return numbersField(values, { placeholder: "With spaces between" });
   const element = h("input", {
     placeholder: items.enum ? `${items.enum.slice(0, 2).join(", ")}…` : "With commas between",
     value: values?.map(String).join(", "),

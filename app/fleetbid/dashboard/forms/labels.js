@@ -64,7 +64,11 @@ const FIELDS = {
   windows: "Times with an offer",
   sweep: "Incentives to compare",
   offer: "Value these incentives only",
-  record: "Store the drivers’ modes",
+  record: "Past offers and their profits",
+  keep_to_modes: "Keep to the drivers’ stored modes",
+  keep_prices: "Keep the prices of the awards replaced",
+  da_price: "Day-ahead price",
+  minutes_before_gate: "Minutes before the gate",
   exchange: "Batteries may feed each other and the grid",
   restore: "End as full as it began",
   unserved_cost_per_kwh: "Cost of a kWh that a driver lacks",
@@ -105,8 +109,21 @@ const CHOICES = {
   pay: { cleared: "The clearing price", bid: "As bid" },
 };
 
+/** From the least control to the most. */
+export const MODES = Object.keys(CHOICES.control);
+
 /** @param {string} product */
 export const productName = (product) => PRODUCTS[product] ?? words(product);
+
+/**
+ * Whether a word in a message is one of the API's names, and not a user's own.
+ * @param {string} name
+ */
+export const isField = (name) =>
+  name in FIELDS ||
+  /^(soc|price|first|last|max|min)_|_(kwh?|mwh|price|minutes|id|days?|ratio|share|score)$/.test(
+    name,
+  );
 
 /**
  * Without its unit, which the hint or the cells give.
@@ -143,3 +160,15 @@ export function hintFor(field, description) {
     return /^[a-z]+(_[a-z0-9]+)+$/.test(name) ? `“${fieldLabel(name)}”` : name;
   });
 }
+
+/** @type {Record<string, string>} */
+const UPLOADS = {
+  meter: "Meter readings",
+  load: "Building’s load",
+  solar: "Solar power",
+  signal: "Regulation signal",
+  answers: "Drivers’ answers",
+};
+
+/** @param {string} kind */
+export const uploadKind = (kind) => UPLOADS[kind] ?? words(kind);

@@ -1,7 +1,8 @@
 // How a file was understood.
 
 import { h } from "../lib/dom.js";
-import { count, kwh, number, words } from "../lib/format.js";
+import { count, kwh, number } from "../lib/format.js";
+import { inWords } from "../lib/messages.js";
 import { clock, datedDay, localDay, wallClock } from "../lib/time.js";
 import { facts, table, warnings } from "../lib/widgets.js";
 import { fieldLabel } from "./labels.js";
@@ -35,7 +36,13 @@ export function account(file, receipt, owner) {
       "Dates",
       understood.day_first == null ? null : understood.day_first ? "Day first" : "Month first",
     ],
-    ["Currency", understood.currency],
+    [
+      "Currency",
+      understood.currency ??
+        (owner.currency && Object.keys(understood.columns).some((field) => field.endsWith("price"))
+          ? `Taken as ${owner.currency}, as the file names none`
+          : null),
+    ],
     ["Energy needed", energy_kwh == null ? null : kwh(energy_kwh)],
   ]);
   const ignored =
@@ -47,7 +54,7 @@ export function account(file, receipt, owner) {
       h("div.stack", table("Columns read", columns, Object.entries(understood.columns)), ignored),
     ),
     firstRows(receipt.preview, owner.timezone),
-    warnings(receipt.warnings),
+    warnings(receipt.warnings, owner.timezone),
     skipped.length > 0 &&
       h(
         "details.notice.warn",
@@ -56,7 +63,7 @@ export function account(file, receipt, owner) {
           "Skipped rows",
           [
             ["Row", (skip) => skip.row],
-            ["Why", (skip) => skip.reason],
+            ["Why", (skip) => inWords(skip.reason, owner.timezone)],
           ],
           skipped,
         ),
@@ -78,7 +85,7 @@ function firstRows(rows, zone) {
     h("h3", "The first rows, as read, in local time"),
     table(
       "First rows",
-      fields.map((field) => [words(field), (row) => cell(row[field]), "short"]),
+      fields.map((field) => [fieldLabel(field), (row) => cell(row[field]), "short"]),
       rows,
     ),
   );

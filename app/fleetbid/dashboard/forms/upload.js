@@ -1,9 +1,11 @@
 // Drop in a file, see how it is understood, put that right, and store it.
 
-import { path, upload } from "../lib/api.js";
+import { path, remove, upload } from "../lib/api.js";
+import { despite, points } from "../lib/ask.js";
 import { fill, h } from "../lib/dom.js";
 import { count } from "../lib/format.js";
-import { action, failure } from "../lib/widgets.js";
+import { useZone } from "../lib/messages.js";
+import { action, done, failure } from "../lib/widgets.js";
 import { remedies, withoutQuery } from "./advice.js";
 import { corrections, findings } from "./corrections.js";
 import { account } from "./reading.js";
@@ -11,7 +13,7 @@ import { bodyOf, queryOf } from "./schema.js";
 
 /**
  * For `POST /v1/{owner}/{name}/{route}`. `what` says what the file holds. `fixed` may hold the
- * `site` in the route, and a `query` that the page has settled.
+ * `site` in the route, and a `query` that the page has settled. `onStored` gets no receipt on an undo.
  */
 export async function uploader(owner, route, what, onStored, fixed = {}) {
   const schemas = await schemasOf(`/v1/${owner.kind}s/{name}/${route}`, fixed.query);
@@ -47,7 +49,8 @@ export async function uploader(owner, route, what, onStored, fixed = {}) {
   }
 
   function showCheck(receipt) {
-    const { error, accepted } = receipt;
+    const { error, accepted, questions = [] } = receipt;
+    useZone(owner.stored()?.timezone);
     const [again, outlet] = [
       h("button", { type: "button", onclick: check }, "Check it again"),
       h("div"),
@@ -58,6 +61,8 @@ export async function uploader(owner, route, what, onStored, fixed = {}) {
         ? failure(`${file.name} cannot be read yet`, withoutQuery(error), again)
         : account(file, receipt, owner.stored()),
     );
+    if (questions.length)
+      report.append(h("div.notice.bad", h("strong", "Is this right?"), points(questions)));
     const advice = error ? [error.problem?.advice] : (receipt.advice ?? []);
     report.append(...remedies(advice, chosen, correct));
     if (!error || (owner.stored() && error.status === 422)) showFixes(findings(receipt), !accepted);
@@ -72,7 +77,7 @@ export async function uploader(owner, route, what, onStored, fixed = {}) {
             `Store ${count(accepted, "row")}`,
             outlet,
             "Nothing was stored",
-            store,
+            async () => (await despite(questions)) && store(),
           ),
         ),
       );
@@ -104,7 +109,13 @@ export async function uploader(owner, route, what, onStored, fixed = {}) {
     const stored = `Stored ${count(receipt.accepted, "row")} of ${file.name} in ${owner.stored().name}.`;
     file = null;
     for (const part of [fixes, actions]) fill(part);
-    fill(report, h("div.notice.good", h("strong", stored)));
+    const outlet = h("div");
+    const undo = action("button", "Undo", outlet, "It was not withdrawn", async () => {
+      await remove(path("uploads", receipt.id));
+      fill(report, done("It is withdrawn, and what it replaced counts again."));
+      onStored?.();
+    });
+    fill(report, done(stored, h("div.row", undo)), outlet);
     zone.querySelector("input").focus();
     onStored?.(receipt);
   }
@@ -120,7 +131,7 @@ export async function uploader(owner, route, what, onStored, fixed = {}) {
     checks++;
     for (const part of [report, fixes, actions]) fill(part);
   });
-  return h("div.stack", zone, report, fixes, actions);
+  return h("div.stack.writes", zone, report, fixes, actions);
 }
 
 async function schemasOf(route, settled = {}) {

@@ -46,7 +46,7 @@ async function write(method, address, body) {
 
 export const post = (address, body) => write("POST", address, body);
 export const put = (address, body) => write("PUT", address, body);
-export const remove = (address) => send(address, { method: "DELETE" });
+export const remove = (address, values) => send(address + query(values), { method: "DELETE" });
 
 export async function upload(address, file, values) {
   const headers = { "Content-Type": "application/octet-stream" };
@@ -54,8 +54,8 @@ export async function upload(address, file, values) {
 }
 
 /** Every fleet, market or station. */
-export async function listAll(collection) {
-  let page = await get(path(collection), { limit: 1000 });
+export async function listAll(...parts) {
+  let page = await get(path(...parts), { limit: 1000 });
   const items = [...page.items];
   while (page.next) {
     page = await get(page.next.slice(1));
@@ -67,10 +67,9 @@ export async function listAll(collection) {
 /** A plain link cannot carry the key, so the file is fetched and then handed to the browser. */
 export async function download(address, values, name) {
   const answer = await send(address + query(values));
-  const given = answer.headers.get("Content-Disposition")?.match(/filename="(.+?)"/)?.[1];
   const extension = answer.headers.get("Content-Type").includes("csv") ? "csv" : "json";
   const href = URL.createObjectURL(await answer.blob());
-  h("a", { href, download: given ?? `${name}.${extension}` }).click();
+  h("a", { href, download: `${name}.${extension}` }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 

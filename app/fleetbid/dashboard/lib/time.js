@@ -75,3 +75,7 @@ export function stepHours({ request, result: { times, step_minutes } }) {
     times.length > 1 ? (Date.parse(times[1]) - Date.parse(times[0])) / MINUTE_MS : null;
   return (step_minutes ?? minutes ?? request.step_minutes ?? 15) / 60;
 }
+
+/** `America/New_York` becomes "New York time". */
+export const zoneName = (zone) =>
+  zone === "UTC" ? zone : `${zone.split("/").at(-1).replaceAll("_", " ")} time`;

@@ -3,6 +3,7 @@
 import { here, remember } from "./address.js";
 import { fill, freshId, h } from "./dom.js";
 import { count, words } from "./format.js";
+import { inWords } from "./messages.js";
 
 const PAGE_ROWS = 12;
 
@@ -40,16 +41,16 @@ export function failure(title, detail, ...actions) {
     "div.notice.bad",
     { role: "alert" },
     h("strong", title),
-    h("p", detail),
+    h("p", inWords(detail)),
     actions.length > 0 && h("div.row", actions),
   );
 }
 
-export function warnings(texts) {
+export function warnings(texts, zone = undefined) {
   if (!texts.length) return null;
   const list = h(
     "ul",
-    texts.map((text) => h("li", text)),
+    texts.map((text) => h("li", inWords(text, zone))),
   );
   return h(
     "details.notice.warn",
@@ -172,12 +173,15 @@ export async function attempt(button, outlet, title, work) {
 
 export function action(selector, label, outlet, failedTitle, work) {
   const button = h(
-    selector,
+    selector.includes(".reads") ? selector : `${selector}.writes`,
     { type: "button", onclick: () => attempt(button, outlet, failedTitle, work) },
     label,
   );
   return button;
 }
+
+export const done = (title, ...body) =>
+  h("div.notice.good", { role: "status" }, h("strong", title), body);
 
 /** A form that does `work` when it is sent, by its button or by Enter. */
 export function form(label, failedTitle, work, ...body) {
@@ -187,5 +191,5 @@ export function form(label, failedTitle, work, ...body) {
     event.preventDefault();
     attempt(button, outlet, failedTitle, work);
   };
-  return h("form.stack", { onsubmit }, body, outlet, h("div.row", button));
+  return h("form.stack.writes", { onsubmit }, body, outlet, h("div.row", button));
 }

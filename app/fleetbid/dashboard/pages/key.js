@@ -5,6 +5,12 @@ import { get, path, storedKey, storeKey } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { form, heading, labelled } from "../lib/widgets.js";
 
+function keyForm(...parts) {
+  const element = form(...parts);
+  element.classList.remove("writes");
+  return element;
+}
+
 /** If a page was `refused` for want of a key, it is shown once there is one. */
 export function keyPage(_values, _signal, refused = false) {
   const key = h("input", {
@@ -38,7 +44,7 @@ export function keyPage(_values, _signal, refused = false) {
     ),
     h(
       "section.card.narrow",
-      form(
+      keyForm(
         "Use this key",
         "The key was not accepted",
         save,

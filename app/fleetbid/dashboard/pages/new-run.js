@@ -4,6 +4,8 @@ import { fieldsOf } from "../forms/fields.js";
 import { bodyOf } from "../forms/schema.js";
 import { get, listAll, path } from "../lib/api.js";
 import { h } from "../lib/dom.js";
+import { kept, keptDay } from "../lib/kept.js";
+import { useZone } from "../lib/messages.js";
 import { startRun } from "../lib/runs.js";
 import { addDays, browserZone, tomorrow } from "../lib/time.js";
 import { form, heading } from "../lib/widgets.js";
@@ -13,13 +15,15 @@ export async function newRunPage(view, { from, ...given }) {
   const [schema, earlier, fleets, markets, stations] = await Promise.all([
     bodyOf("post", `/v1/${view.kind}`),
     from && get(path("runs", from)),
-    ...["fleets", "markets", "stations"].map(listAll),
+    ...["fleets", "markets", "stations"].map((collection) => listAll(collection)),
   ]);
-  const request = earlier?.request ?? {
-    ...suggestion(view, fleets[0], markets[0], stations, given),
+  const named = (items, name) => items.find((item) => item.name === name);
+  const usual = (items, kind) => named(items, given[kind] ?? kept()[kind]) ?? items[0];
+  const request = {
+    ...(earlier?.request ??
+      suggestion(view, usual(fleets, "fleet"), usual(markets, "market"), stations, given)),
     ...given,
   };
-  const named = (items, name) => items.find((item) => item.name === name);
   const owner =
     named(fleets, request.fleet) ??
     named(stations, request.station) ??
@@ -32,6 +36,11 @@ export async function newRunPage(view, { from, ...given }) {
     names: { fleet, market, station, stations: station, name: station },
   };
   const { element, read } = fieldsOf(schema, request, context, view.ask);
+  function start() {
+    const asked = read();
+    useZone((named(fleets, asked.fleet) ?? named(stations, asked.station) ?? owner)?.timezone);
+    return startRun(view.kind, asked);
+  }
   const note = h(
     "p.muted",
     `It needs ${view.needs}: `,
@@ -42,13 +51,14 @@ export async function newRunPage(view, { from, ...given }) {
     heading(`New ${view.noun}`, view.about),
     h(
       "section.card",
-      form("Start", "It could not be started", () => startRun(view.kind, read()), note, element),
+      form("Start", "It could not be started", start, note, element),
     ),
   ];
 }
 
 function suggestion(view, fleet, market, stations, given) {
-  const day = tomorrow((market ?? fleet)?.timezone ?? browserZone);
+  const next = tomorrow((market ?? fleet)?.timezone ?? browserZone);
+  const day = keptDay(fleet?.name) ?? next;
   const usual = {
     fleet: fleet?.name,
     market: market?.name,
@@ -59,6 +69,6 @@ function suggestion(view, fleet, market, stations, given) {
   };
   return {
     ...Object.fromEntries(view.ask.map((name) => [name, usual[name]])),
-    ...view.suggest?.(day, stations, given),
+    ...view.suggest?.(day, stations, given, next),
   };
 }

@@ -1,11 +1,14 @@
 // The page of one kind of run: pick a run, follow it, and hand its result to the view.
 
 import { go, link, remember } from "../lib/address.js";
-import { download, follow, get, isUnderWay, path, post } from "../lib/api.js";
+import { download, follow, get, isUnderWay, listAll, path, post, remove } from "../lib/api.js";
+import { confirmed } from "../lib/ask.js";
 import { loadPlotly } from "../lib/charts.js";
 import { fill, h } from "../lib/dom.js";
 import { percent } from "../lib/format.js";
-import { isGenerated, runLink, subject } from "../lib/runs.js";
+import { kept } from "../lib/kept.js";
+import { useZone } from "../lib/messages.js";
+import { fileName, isGenerated, runLink, startRun, subject } from "../lib/runs.js";
 import { ago } from "../lib/time.js";
 import {
   action,
@@ -26,16 +29,20 @@ export async function runPage(view, id, values, signal) {
   const asked = id && (await get(path(view.kind, id)));
   const scope = (await view.scope?.(asked?.request, values)) ?? {};
   const { items } = await get(path(view.kind), { ...scope.filter, limit: 50 });
-  const newest = items.find((run) => run.status !== "cancelled") ?? items[0];
+  const standing = items.filter((run) => run.status !== "cancelled");
+  const newest = standing.find((run) => run.request.fleet === kept().fleet) ?? standing[0] ?? items[0];
   const run = asked || (newest && (await get(path(view.kind, newest.id))));
+  if (run) useZone(run.result?.timezone ?? (await zoneOf(run.request)));
   const apart = run?.result && view.page?.(run);
   if (apart) return apart;
   const anew = link(`${view.kind}/new`, run ? { from: run.id } : scope.filter);
+  const elsewhere = !id && !scope.filter && run?.request.fleet && kept().fleet !== run.request.fleet && kept().fleet;
   const outlet = h("div");
   const actions = [
-    h("a.button", { href: anew }, `New ${view.noun}`),
+    h("a.button", { href: elsewhere ? link(`${view.kind}/new`) : anew }, `New ${view.noun}`),
     run && shareButton(run),
     run?.result && view.actions?.(run, outlet),
+    run && !isUnderWay(run) && removeButton(view, run, outlet),
   ];
   return [
     heading(scope.title ?? view.title, scope.about ?? view.about, actions),
@@ -48,6 +55,20 @@ export async function runPage(view, id, values, signal) {
     outlet,
     run ? body(view, run, anew, signal) : (scope.empty ?? nothingYet(view, anew)),
   ];
+}
+
+async function zoneOf({ fleet, station }) {
+  const owners = fleet || station ? await listAll(fleet ? "fleets" : "stations") : [];
+  return owners.find(({ name }) => name === (fleet ?? station))?.timezone;
+}
+
+function removeButton(view, run, outlet) {
+  return action("button", "Remove", outlet, "It was not removed", async () => {
+    const effect = `Its request and its result are deleted for good: ${subject(run)}. Stored data, awards and setpoints stay as they are.`;
+    if (!(await confirmed(`Remove this ${view.noun}?`, h("p", effect), "Remove it"))) return;
+    await remove(path("runs", run.id));
+    go(link(view.kind));
+  });
 }
 
 function nothingYet(view, anew) {
@@ -97,7 +118,14 @@ function shareButton(run) {
 
 function body(view, run, anew, signal) {
   if (isUnderWay(run)) return progress(view, run, signal);
-  const again = h("a.button", { href: anew }, "Change it and start again");
+  const outlet = h("div");
+  const again = [
+    action("button", "Start it again", outlet, "It could not be started", () =>
+      startRun(view.kind, run.request),
+    ),
+    h("a.button", { href: anew }, "Change it and start again"),
+    outlet,
+  ];
   if (run.status === "cancelled")
     return empty(
       `This ${view.noun} was cancelled`,
@@ -150,12 +178,12 @@ function progress(view, run, signal) {
 
 function downloads(view, run) {
   const [outlet, tables] = [h("div"), select([])];
-  const button = (label, work) => action("button", label, outlet, "The download failed", work);
+  const button = (label, work) => action("button.reads", label, outlet, "The download failed", work);
   const rows = (format) =>
     download(
       path("runs", run.id, "series"),
       { table: tables.value, format },
-      `${tables.value}-${run.id}`,
+      fileName(run, `${run.kind}-${tables.value}`),
     );
   get(path("runs", run.id, "tables")).then(
     (names) =>
@@ -166,7 +194,7 @@ function downloads(view, run) {
     (error) => fill(outlet, failure("The tables could not be listed", error.message)),
   );
   const whole = button("Whole run as JSON", () =>
-    download(path(run.kind, run.id), {}, `${run.kind}-${run.id}`),
+    download(path(run.kind, run.id), {}, fileName(run, run.kind)),
   );
   return card(
     "Download",

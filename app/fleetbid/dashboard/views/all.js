@@ -9,10 +9,11 @@ import recommendations from "./recommendations.js";
 import responses from "./responses.js";
 import schedules from "./schedules.js";
 import settlements from "./settlements.js";
+import simulations from "./simulations.js";
 import swapPlans from "./swap-plans.js";
 
 export const GROUPS = {
-  Trading: [bids, settlements, flexibility, schedules, backtests],
+  Trading: [bids, settlements, flexibility, schedules, simulations, backtests],
   Drivers: [recommendations, responses, incentives],
   "Battery swapping": [swapPlans, corridors],
 };

@@ -3,6 +3,7 @@
 import { go, link } from "../lib/address.js";
 import { get, listAll, path } from "../lib/api.js";
 import { h } from "../lib/dom.js";
+import { keep, kept, keptDay } from "../lib/kept.js";
 import { runLink, startRun, subject } from "../lib/runs.js";
 import { longDay, tomorrow } from "../lib/time.js";
 import { action, empty, labelled, select } from "../lib/widgets.js";
@@ -18,11 +19,12 @@ export async function bidScope(request, values) {
   const [last] = recent.items;
   const known = (items, name) => (items.find((item) => item.name === name) ?? items[0]).name;
   const { fleet, market } = request ?? {
-    fleet: values.fleet ?? known(fleets, last?.request.fleet),
-    market: values.market ?? known(markets, last?.request.market),
+    fleet: values.fleet ?? known(fleets, kept().fleet ?? last?.request.fleet),
+    market: values.market ?? known(markets, kept().market ?? last?.request.market),
   };
   const next = tomorrow(markets.find((item) => item.name === market)?.timezone ?? "UTC");
-  const filter = { fleet, market, day: request?.day ?? values.day ?? next };
+  const filter = { fleet, market, day: request?.day ?? values.day ?? keptDay(fleet) ?? next };
+  if (fleet) keep({ fleet, market, day: filter.day });
   return {
     filter,
     title: filter.day === next ? "Tomorrow’s bid" : "Bid",
@@ -45,8 +47,11 @@ function fieldsFor(filter, fleets, markets) {
   ];
 }
 
-export function dayField(shown, onChange) {
-  const day = h("input", { type: "date", name: "day", value: shown });
+export const dayField = (shown, onChange) =>
+  committedField({ type: "date", name: "day" }, shown, onChange);
+
+export function committedField(attributes, shown, onChange) {
+  const day = h("input", { ...attributes, value: shown });
   // A date that is being typed changes with every digit, so that waits for Enter or for leaving.
   let typing = false;
   const commit = () => day.value !== shown && day.value && onChange((shown = day.value));
@@ -76,7 +81,7 @@ function noBid(filter, last) {
     startRun("bids", filter),
   );
   const advice = [
-    "It is made from the stored sessions, and the prices known at the gate. ",
+    "It is made from the stored sessions, and the prices published by the gate. ",
     last && ["The newest bid is ", h("a", { href: runLink(last) }, subject(last)), "."],
   ];
   return [empty("No bid for this day yet", advice, start), outlet];

@@ -7,8 +7,10 @@ import { download, path } from "../lib/api.js";
 import { axis, bars, line, reference, rightAxis, timeChart } from "../lib/charts.js";
 import { fill, h } from "../lib/dom.js";
 import { kwh, money, percent, sum, words } from "../lib/format.js";
-import { dayAndClock, duration, stepHours } from "../lib/time.js";
+import { fileName } from "../lib/runs.js";
+import { dayAndClock, duration, stepHours, zoneName } from "../lib/time.js";
 import { action, card, facts, tile, tiles } from "../lib/widgets.js";
+import { bidCautions, leavesShort } from "./bid-cautions.js";
 import { curveChooser, productTone } from "./bid-curves.js";
 import { bidScope } from "./bid-scope.js";
 import { trustFacts } from "./bid-trust.js";
@@ -19,7 +21,7 @@ const HOUR_MS = 3_600_000;
 
 const isEnergy = ({ product }) => product === "energy";
 const curves = (run, format) => () =>
-  download(path("bids", run.id, "curves"), { format }, `${format}-${run.id}`);
+  download(path("bids", run.id, "curves"), { format }, fileName(run, format === "blocks" ? "orders" : "curves"));
 
 export default {
   kind: "bids",
@@ -32,8 +34,8 @@ export default {
   actions(run, outlet) {
     const { fleet, market, day } = run.request;
     return [
-      action("button", "Download curves", outlet, "The download failed", curves(run, "csv")),
-      fleet && h("a.button", { href: link("awards", { fleet, market, day }) }, "Enter the awards"),
+      action("button.reads", "Download curves", outlet, "The download failed", curves(run, "csv")),
+      fleet && h("a.button.writes", { href: link("awards", { fleet, market, day }) }, "Enter the awards"),
     ];
   },
   downloads: (run) => [
@@ -60,8 +62,8 @@ export default {
           curve.panel,
         ),
       ),
-      ordersCard(run.id, 8),
-      bySite(result),
+      ordersCard(run, 8),
+      bySite(result, !leavesShort(result)),
       h(
         "div.columns",
         card("Expected cost, by part", null, costParts(parts, total, result.currency)),
@@ -78,7 +80,8 @@ export function bidFigures(run, signal) {
   const hours = stepHours(run);
   const award = products.find(isEnergy)?.award_kw ?? [];
   const traded = (sign) => sum(award.map((power) => Math.max(sign * power, 0))) * hours;
-  return tiles(
+  const short = leavesShort(run.result);
+  return [bidCautions(run), tiles(
     gateTile(run.result, signal),
     tile(
       "Expected cost",
@@ -88,22 +91,22 @@ export function bidFigures(run, signal) {
     tile(
       "Saving",
       cash(saving),
-      `Charging on arrival costs ${cash(on_arrival_cost)}`,
-      saving < 0 ? "bad" : "good",
+      `Charging on arrival costs ${cash(on_arrival_cost)}${short ? ". Cars leave short" : ""}`,
+      saving < 0 ? "bad" : short ? "warn" : "good",
     ),
     tile(
       "Energy to buy",
       kwh(traded(1)),
       traded(-1) > 0 ? `And ${kwh(traded(-1))} to sell` : "At the expected prices",
     ),
-  );
+  )];
 }
 
 export function gateTile({ gate, timezone }, signal) {
   const element = h("div");
   function tick() {
     const left = Date.parse(gate) - Date.now();
-    const when = `${dayAndClock(gate, timezone)}, ${timezone.split("/").pop().replaceAll("_", " ")} time`;
+    const when = `${dayAndClock(gate, timezone)}, ${zoneName(timezone)}`;
     const now =
       left > 0
         ? tile("Gate closes in", duration(left), when, left < HOUR_MS ? "warn" : "plain")
@@ -171,7 +174,7 @@ function delivery({ id, request: { fleet }, result: { times, curves } }) {
   return (
     fleet &&
     h(
-      "a",
+      "a.writes",
       { href: link("schedules/new", asked) },
       "Schedule the cars, once the day’s prices are stored",
     )

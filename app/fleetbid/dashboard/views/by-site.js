@@ -22,8 +22,11 @@ import { card, chooser } from "../lib/widgets.js";
 const ROWS = 8;
 const nameOf = (/** @type {Site} */ { site }) => site ?? "No site";
 
-/** @param {{sites?: Site[], times: string[], timezone: string, currency?: string}} result */
-export function bySite(result) {
+/**
+ * @param {{sites?: Site[], times: string[], timezone: string, currency?: string}} result
+ * @param {boolean} served Whether the cars get all their energy, without which no saving is true.
+ */
+export function bySite(result, served = true) {
   const { sites = [], currency } = result;
   if (!sites.length || !result.times?.length) return null;
   /** @type {Column<Site>[]} */
@@ -33,7 +36,7 @@ export function bySite(result) {
   ];
   if (sites[0].peak_kw != null)
     columns.push(["With the building", (site) => kw(site.peak_kw), "number"]);
-  if (sites[0].saving != null)
+  if (served && sites[0].saving != null)
     columns.push(["Saving", (site) => money(site.saving, currency), "number"]);
   const first = sites.findIndex(({ site }) => site != null);
   const choice = { name: "site", label: "Site", options: sites.map(nameOf), first };

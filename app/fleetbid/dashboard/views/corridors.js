@@ -15,6 +15,7 @@ const REASONS = {
 export default {
   kind: "corridors",
   title: "Corridor",
+  allFleets: true,
   noun: "corridor plan",
   about: "Where cars swap along a road, and what stations save by taking in their spare charge.",
   needs: "stations, a market’s day-ahead prices and the trips",
@@ -32,7 +33,7 @@ export default {
       figures(request, result),
       h(
         "div.columns.wide-first",
-        card("Along the road", null, road(result)),
+        card("Along the road", "A station’s own swaps, posted or forecast, are served first.", road(result)),
         card("Three ways of working", "Energy and wear at all the stations.", costs(result)),
       ),
       station.fields,
@@ -68,7 +69,7 @@ function figures({ trips }, { cost, rewards, stops, stranded_trips, currency }) 
       "Saving",
       cash(cost.swap_only - cost.with_release),
       "Against batteries that only charge",
-      "good",
+      cost.swap_only > cost.with_release ? "good" : "plain",
     ),
     tile(
       "Rewards to drivers",
@@ -91,6 +92,7 @@ function road({ stations, stops, currency }) {
     [
       ["Station", (station) => station.name, "short"],
       ["Place (km)", (station) => number(station.km), "number"],
+      ["Own swaps", (station) => number(station.own_swaps), "number"],
       ["Stops", (station) => number(at(station).length), "number"],
       [
         "Releases",

@@ -5,7 +5,7 @@ import { h } from "../lib/dom.js";
 import { money, number, percent } from "../lib/format.js";
 import { card, facts, table, tile, tiles } from "../lib/widgets.js";
 import { bySite } from "./by-site.js";
-import { driverOffers, storeModesButton } from "./driver-offers.js";
+import { driverOffers } from "./driver-offers.js";
 
 const MODES = {
   delay: ["Delay", "Full power or none"],
@@ -22,8 +22,7 @@ export default {
   needs: "a fleet’s sessions for the day and a market with ramping prices",
   ask: ["fleet", "market", "day", "max_incentive", "tariff_per_kwh"],
   suggest: () => ({ tariff_per_kwh: 0.2 }),
-  actions: storeModesButton,
-  draw: ({ result }) => [
+  draw: ({ id, request, result }) => [
     figures(result),
     h(
       "div.columns",
@@ -40,7 +39,7 @@ export default {
         "The planned load, and how far it can ramp either way.",
         ramping(result),
       ),
-    driverOffers(result),
+    driverOffers({ id, request, result }),
     bySite(result),
   ],
 };

@@ -2,6 +2,7 @@
 
 import { h } from "../lib/dom.js";
 import { count } from "../lib/format.js";
+import { inWords } from "../lib/messages.js";
 import { shortDay } from "../lib/time.js";
 import { table } from "../lib/widgets.js";
 
@@ -14,7 +15,7 @@ export function daysLeftOut({ left_out, days }) {
   /** @type {Column<LeftOut>[]} */
   const columns = [
     ["Day", ({ day }) => shortDay(day), "short"],
-    ["Why", ({ reason }) => reason],
+    ["Why", ({ reason }) => inWords(reason)],
   ];
   const asked = count(left_out.length + days.length, "day");
   return h(

@@ -6,7 +6,7 @@ import { count, kw, kwh, money, most, percent, vehicleName } from "../lib/format
 import { dayAndClock } from "../lib/time.js";
 import { badge, card, chooser, facts, tile, tiles } from "../lib/widgets.js";
 import { bySite } from "./by-site.js";
-import { storeModesButton } from "./driver-offers.js";
+import { driverModes } from "./driver-modes.js";
 
 const MODES = {
   base: ["Just charge", "At the cheapest times, with no regulation."],
@@ -22,10 +22,9 @@ export default {
   needs: "a fleet’s sessions for the day and a market with regulation prices",
   ask: ["fleet", "market", "day", "preference", "tariff_per_kwh"],
   suggest: () => ({ tariff_per_kwh: 0.2 }),
-  actions: storeModesButton,
-  draw: ({ result }) =>
+  draw: ({ id, request, result }) =>
     result.vehicles.length
-      ? [figures(result), drivers(result), reserve(result), bySite(result)]
+      ? [figures(result), drivers(result), request.fleet && modes({ id, request }, result), reserve(result), bySite(result)]
       : [figures(result)],
 };
 
@@ -67,6 +66,13 @@ function drivers(result) {
     (place) => advice(result.vehicles[place], result),
   );
   return [fields, panel];
+}
+
+function modes(run, { vehicles, timezone }) {
+  return driverModes(run, vehicles, [
+    ["Arrives", (stay) => dayAndClock(stay.arrival, timezone), "short"],
+    ["Advice", (stay) => MODES[stay.recommended][0], "short"],
+  ]).element;
 }
 
 function advice(vehicle, result) {

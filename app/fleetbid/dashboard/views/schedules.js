@@ -1,15 +1,17 @@
 // A schedule, for the fleet and for each car.
 
-import { productName } from "../forms/labels.js";
+import { choiceLabel, productName } from "../forms/labels.js";
 import { download, path } from "../lib/api.js";
 import { area, axis, bars, reference, rightAxis, steps, timeChart } from "../lib/charts.js";
 import { h } from "../lib/dom.js";
-import { count, kw, kwh, money, most, sum, vehicleName, words } from "../lib/format.js";
+import { count, kw, kwh, money, most, sum, vehicleName } from "../lib/format.js";
+import { fileName } from "../lib/runs.js";
 import { dayAndClock, stepHours } from "../lib/time.js";
 import { card, chooser, facts, tile, tiles } from "../lib/widgets.js";
 import { awardTiles } from "./awards-kept.js";
 import { byRow, leftOut } from "./by-row.js";
 import { bySite } from "./by-site.js";
+import { scheduleCautions, unfinished } from "./schedule-cautions.js";
 
 function profiles(run, version) {
   const feeds = run.result.vehicles.some((car) => car.power_kw.some((power) => power < 0));
@@ -18,7 +20,7 @@ function profiles(run, version) {
   const address = path("schedules", run.id, "ocpp");
   return [
     `OCPP ${version}${skip_discharging ? ", without the cars that discharge" : ""}`,
-    () => download(address, { version, skip_discharging }, `ocpp-${version}-${run.id}`),
+    () => download(address, { version, skip_discharging }, fileName(run, `ocpp-${version}`)),
   ];
 }
 
@@ -32,13 +34,15 @@ export default {
   suggest: (day, stations, given) => given.bid && { market: undefined },
   downloads: (run) => ["1.6", "2.0.1", "2.1"].map((version) => profiles(run, version)),
   draw: (run) => [
-    figures(run),
+    [scheduleCautions(run), figures(run)],
     card("The fleet", null, fleet(run.result)),
     reserves(run.result),
-    bySite(run.result),
+    bySite(run.result, isWhole(run.result)),
     cars(run),
   ],
 };
+
+const isWhole = (result) => !unfinished(result).length && !result.shortfall_kwh;
 
 /** The first step of a replan may be short. */
 function energyKwh(power_kw, run) {
@@ -69,6 +73,7 @@ function figures(run) {
     );
   const fees = (run.result.tariff_cost ?? 0) + (run.result.demand_charge ?? 0);
   const short = vehicles.filter((vehicle) => vehicle.shortfall_kwh > 0).length;
+  const left = unfinished(run.result).length;
   return tiles(
     cost != null &&
       tile(
@@ -76,7 +81,7 @@ function figures(run) {
         money(cost, currency),
         fees
           ? `With ${money(fees, currency)} of grid fees`
-          : price && `Charging on arrival costs ${money(onArrival, currency)}`,
+          : price && isWhole(run.result) && `Charging on arrival costs ${money(onArrival, currency)}`,
       ),
     ofAwards && awardTiles(run.result),
     deliverable != null &&
@@ -92,8 +97,8 @@ function figures(run) {
     tile(
       "Cars left short",
       short,
-      short ? `${kwh(shortfall_kwh)} in all` : "Every target is met",
-      short ? "warn" : "good",
+      short ? `${kwh(shortfall_kwh)} in all` : left ? `${count(left, "stay is", "stays are")} not finished` : "Every target is met",
+      short || left ? "warn" : "good",
     ),
   );
 }
@@ -190,10 +195,11 @@ function car(vehicle, run) {
     facts([
       ["Arrives", dayAndClock(vehicle.arrival, timezone)],
       ["Leaves", dayAndClock(vehicle.departure, timezone)],
-      ["Control", words(vehicle.control)],
+      ["Control", choiceLabel("control", vehicle.control)],
       ["Full power", kw(vehicle.max_charge_kw)],
       ["Energy, net", kwh(energyKwh(vehicle.power_kw, run))],
       ["Short of its target", kwh(vehicle.shortfall_kwh)],
+      vehicle.remaining_kwh > 0 && ["Left for after the window", kwh(vehicle.remaining_kwh)],
     ]),
   ];
 }

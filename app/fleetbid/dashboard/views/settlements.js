@@ -64,9 +64,9 @@ export default {
   about: "The bill of days that were traded, and each site’s and driver’s share of the saving.",
   needs: "those days’ awards, prices and meter readings",
   ask: ["fleet", "market", "first_day", "last_day", "estimate"],
-  /** @param {string} tomorrow */
-  suggest(tomorrow) {
-    const last_day = addDays(tomorrow, -2);
+  /** @type {(day: string, stations: unknown, given: unknown, tomorrow: string) => object} */
+  suggest(day, _stations, _given, tomorrow) {
+    const last_day = [day, addDays(tomorrow, -2)].sort()[0];
     return { first_day: `${last_day.slice(0, 8)}01`, last_day };
   },
   /** @param {Settlement} run */

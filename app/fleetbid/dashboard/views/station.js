@@ -59,10 +59,10 @@ function bays({ batteries }, result) {
       share == null ? (rows[bay]?.[step] ?? null) : share * 100,
     );
   }
-  const names = rows.map((_, bay) => `Bay ${bay + 1}`);
+  const names = rows.map((_, bay) => `Bay ${bay}`);
   return card(
     "Batteries",
-    `The charge of the battery in each bay. Where it drops at once, a driver has swapped.${leftOut(rows.length)}`,
+    `The charge of the battery in each bay, numbered from 0 as in the downloads. Where it drops at once, a driver has swapped.${leftOut(rows.length)}`,
     byRow("The state of charge in each bay", result, names, rows, { unit: "%", range: [0, 100] }),
   );
 }

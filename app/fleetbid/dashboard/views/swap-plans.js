@@ -7,6 +7,7 @@ import { stationPlan } from "./station.js";
 export default {
   kind: "swap-plans",
   title: "Station plan",
+  allFleets: true,
   noun: "station plan",
   about: "The cheapest charging that has a battery ready for every driver.",
   needs: "a station with its swaps, and a market’s day-ahead prices",

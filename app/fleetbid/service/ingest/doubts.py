@@ -43,8 +43,11 @@ def _plugged_kw(data: Data, fleet: str, until: int) -> float:
     return float(np.r_[-cars.max_charge_kw, cars.max_charge_kw][order].cumsum().max(initial=0))
 
 
-def about_limit_prices(reading: Reading, rules: MarketRules) -> list[str]:
-    """If the rows look like the orders, whose prices are limits, and not like what they won."""
+def about_limit_prices(reading: Reading, rules: MarketRules, columns: str | None) -> list[str]:
+    """If the rows look like the orders, whose prices are limits, and not like what they won.
+
+    `columns` is the upload's own parameter, to which the remedy adds.
+    """
     table = reading.table
     price = table["price"][table["product"] == "energy"]
     at_limit = price[(price >= rules.price_cap) | (price <= rules.price_floor)]
@@ -55,9 +58,8 @@ def about_limit_prices(reading: Reading, rules: MarketRules) -> list[str]:
     else:
         return []
     if "price" in reading.understood.columns:
-        kept = {**reading.understood.columns, "price": ""}
-        without = ",".join(f"{name}:{heading}" for name, heading in kept.items())
-        reading.remedies.append(Remedy("columns", [without], without))
+        without = ",".join(filter(None, [columns, "price:"]))
+        reading.remedies.append(Remedy("columns", [without]))
     return [
         f"{sign}. Are these what the orders won, and not the orders? Each would be settled at "
         "its own price."

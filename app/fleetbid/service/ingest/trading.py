@@ -106,7 +106,7 @@ def upload_awards(
             )
     questions = []
     if options.dry_run:
-        questions += doubts.about_limit_prices(reading, rules)
+        questions += doubts.about_limit_prices(reading, rules, options.columns)
         questions += doubts.about_size(data, fleet, reading, "quantity_kw")
     table = with_prices(data, fleet, market, reading, options.keep_prices).assign(market=market)
     receipt = _store(database, fleet, "awards", reading, table, trading.write_awards, options)
