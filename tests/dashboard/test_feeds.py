@@ -24,7 +24,6 @@ def test_a_feed_is_added_fails_recovers_and_is_stopped(database, visit):
         market, fleet = api.market(timezone="Europe/Berlin", currency="EUR"), api.fleet()
         visitor = visit(api, "#/feeds", viewport=PHONE, refusals=[409, 422])
         page, card = visitor.page, visitor.card(market)
-        page.on("dialog", lambda dialog: dialog.accept())
 
         def save(area):
             page.get_by_label("Area", exact=True).fill(area)
@@ -50,8 +49,10 @@ def test_a_feed_is_added_fails_recovers_and_is_stopped(database, visit):
         expect(card).to_contain_text("Working")
         expect(card).not_to_contain_text("None yet")
         save("FR")
+        visitor.answer("another area", "Withdraw them")
         expect(card).to_contain_text("FR from Energy-Charts")
         assert api.call("GET", f"/v1/markets/{market}/prices")["prices"] == []
         visitor.press("Stop")
+        visitor.answer("Those that it has stay", "Stop it")
         expect(card).to_have_count(0)
         page.goto("about:blank")

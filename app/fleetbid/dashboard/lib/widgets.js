@@ -46,11 +46,11 @@ export function failure(title, detail, ...actions) {
   );
 }
 
-export function warnings(texts, zone = undefined) {
+export function warnings(texts, zone = "") {
   if (!texts.length) return null;
   const list = h(
     "ul",
-    texts.map((text) => h("li", inWords(text, zone))),
+    texts.map((text) => h("li", inWords(text, zone || undefined))),
   );
   return h(
     "details.notice.warn",
