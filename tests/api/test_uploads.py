@@ -42,6 +42,29 @@ KINDS = {
         },
         lambda data: values(data.signal("m")),
     ),
+    "frequency": (
+        "markets/m/frequency",
+        lambda v: {
+            "frequency": [
+                {"time": f"{DAY}T00:00:0{n}Z", "frequency_hz": 50 - x / 10} for n, x in enumerate(v)
+            ]
+        },
+        lambda data: [
+            round(share, 9)
+            for share in values(data.activation_shares("m", ["fcr_n"], START, END).get("fcr_n", []))
+        ],
+    ),
+    "activations": (
+        "fleets/f/activations",
+        lambda v: {
+            "market": "m",
+            "activations": [
+                {"power_kw": row.pop("quantity_kw")} | row | {"product": "fcr"}
+                for row in awards(*v)
+            ],
+        },
+        lambda data: values(a.power_kw for a in data.activations("f", "m", START, END).values()),
+    ),
     "solar": (
         "fleets/f/solar",
         lambda v: {"solar": hourly(pv_kw=v)},
@@ -124,10 +147,10 @@ def test_the_list_says_what_each_upload_was_and_is_paged(desk):
     for path, body, _ in KINDS.values():
         desk.call("POST", f"/v1/{path}", json=body([0.1, 0.2]))
     desk.call("POST", "/v1/markets/m/prices?dry_run=true", json={"prices": hourly(da_price=[7, 8])})
-    first = desk.call("GET", "/v1/uploads?fleet=f&market=m&limit=4")
+    first = desk.call("GET", "/v1/uploads?fleet=f&market=m&limit=5")
     both = first["items"] + desk.call("GET", first["next"])["items"]
     assert [u["kind"] for u in both] == [kind for kind in reversed(KINDS) if kind != "swaps"]
-    assert [u["kind"] for u in listed(desk, market="m")] == ["signal", "prices"]
+    assert [u["kind"] for u in listed(desk, market="m")] == ["frequency", "signal", "prices"]
     (award,), (load,) = listed(desk, kind="awards"), listed(desk, kind="load")
     assert (award["fleet"], award["market"], load["site"]) == ("f", "m", "north")
     assert (load["start"], load["end"]) == (f"{DAY}T00:00:00Z", f"{DAY}T02:00:00Z")

@@ -1,22 +1,16 @@
-"""Prices, solar power, swaps and the regulation signal. Later values replace earlier ones."""
+"""Prices, solar power and swaps. Later values replace earlier ones."""
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from fleetbid.core.arrays import Ints
 from fleetbid.core.market.prices import PRICE_COLUMNS, Prices
-from fleetbid.core.model.series import Recording, StepSeries
-from fleetbid.core.model.timegrid import DAY
+from fleetbid.core.model.series import StepSeries
 from fleetbid.store import tables
 from fleetbid.store.frames import insert_frame, read_frame
 from fleetbid.store.layers import WITHDRAWN, known
 from fleetbid.store.uploads import Writer
-
-_SIGNAL_PERIOD_S = 2
-_SAMPLE = np.dtype("<f8")
 
 
 def appender(table: sa.Table) -> Writer:
@@ -83,54 +77,3 @@ def read_swaps(
     rows = read_frame(connection, query)
     newest = rows["revision"] == rows.groupby("time")["revision"].transform("max")
     return rows.loc[newest & rows["soc"].notna(), ["time", "soc"]].reset_index(drop=True)
-
-
-def write_signal(
-    connection: sa.Connection, market_id: int, revision: int, rows: pd.DataFrame
-) -> None:
-    ordered = rows.sort_values("time")
-    times, values = ordered["time"].to_numpy(), ordered["value"].to_numpy(_SAMPLE)
-    period = int(np.diff(times).min()) if len(times) > 1 else _SIGNAL_PERIOD_S
-    breaks = (np.diff(times) != period) | (np.diff(times // DAY) != 0)
-    for piece in _pieces(np.flatnonzero(breaks) + 1, len(times)):
-        span = {"start": int(times[piece][0]), "end": int(times[piece][-1]) + period}
-        connection.execute(
-            tables.signal.insert().values(
-                resource_id=market_id, revision=revision, samples=values[piece].tobytes(), **span
-            )
-        )
-
-
-def read_signal(
-    connection: sa.Connection, market_id: int, revision: int, days: int
-) -> list[Recording]:
-    """About the newest `days` that were recorded, however far apart they lie."""
-    signal = tables.signal
-    stored = _layers(signal, market_id, revision, 0, 2**62)
-    spans = sorted({(row.start, row.end) for row in connection.execute(stored)}, reverse=True)
-    if not spans:
-        return []
-    recorded = np.cumsum([end - start for start, end in spans])
-    since = spans[min(int(np.searchsorted(recorded, days * DAY)), len(spans) - 1)][0]
-    starts, ends, values = [], [], []
-    for start, end, blob in connection.execute(
-        stored.add_columns(signal.c.samples).where(signal.c.end > since)
-    ):
-        values.append(np.frombuffer(blob, _SAMPLE))
-        edges = np.arange(start, end + 1, (end - start) // len(values[-1]))
-        starts.append(edges[:-1])
-        ends.append(edges[1:])
-    return _recordings(StepSeries.layered(*map(np.concatenate, (starts, ends, values))))
-
-
-def _recordings(series: StepSeries) -> list[Recording]:
-    period = series.end - series.start
-    breaks = (series.start[1:] != series.end[:-1]) | (np.diff(period) != 0)
-    return [
-        Recording(int(series.start[piece][0]), int(period[piece][0]), series.values[piece])
-        for piece in _pieces(np.flatnonzero(breaks) + 1, len(series))
-    ]
-
-
-def _pieces(breaks: Ints, length: int) -> list[slice]:
-    return [slice(*ends) for ends in zip([0, *breaks], [*breaks, length], strict=True)]

@@ -22,7 +22,7 @@ from fleetbid.store.resources import LATEST
 from fleetbid.store.revisions import current_revision, lock_owner
 from fleetbid.store.tables import resources, runs, uploads
 
-REPLACING = ("prices", "awards", "meter", "load", "solar")
+REPLACING = ("prices", "awards", "meter", "load", "solar", "activations")
 """The kinds in which each number replaces that of earlier rows with the same texts and times."""
 # Our choices. A row that lasts beyond the margin may be kept though it is covered.
 _ROWS_READ, _MARGIN_S = 100_000, 4 * HOUR

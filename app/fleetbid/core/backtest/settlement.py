@@ -7,6 +7,7 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.backtest.actuals import Actuals
 from fleetbid.core.market.grid_fees import grid_bill
+from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.settlement import Awards, bill_by_step
 from fleetbid.core.model.connections import Connections
@@ -30,6 +31,10 @@ class Metered:
     """What the cars that left during the day lacked of their targets, at the meter."""
     unserved_cost: float = 0.0
     carried: float = 0.0
+    moved_kw: Floats | float = 0.0
+    """What activations took off the load, positive for up. It is traded, and is no deviation."""
+    moved_premium: float = 0.0
+    """What that energy earned beyond the real-time price."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class Bill:
     """The price of what drivers left without, and could have had."""
     carried: float
     """The value of the change, over the day, in the energy still owed to plugged-in cars."""
+    activation: float = 0.0
+    """The energy that activations moved: up energy is sold, and down energy bought."""
 
     @property
     def total(self) -> float:
@@ -76,7 +83,8 @@ def settle(
 ) -> Settlement:
     """`sites` are on the day's grid, with the month's peaks up to its start."""
     hours, bought = actuals.grid.step_hours, metered.awards_kw["energy"]
-    load_kw = metered.load_kw.sum(axis=0)
+    load_kw = metered.load_kw.sum(axis=0) + metered.moved_kw
+    sold = float(np.sum(metered.moved_kw * actuals.prices.real_time)) * hours / KW_PER_MW
     parts = bill_by_step(rules, actuals.prices, hours, metered.awards_kw, load_kw, metered.short_kw)
     tariffs = demand = np.zeros_like(metered.load_kw)
     if sites is not None:
@@ -88,6 +96,7 @@ def settle(
         wear=metered.wear_cost,
         unserved=metered.unserved_cost,
         carried=metered.carried,
+        activation=0.0 - sold - metered.moved_premium,
     )
     deviation = np.abs(load_kw - bought)
     allowed = np.inf if rules.deviation_cap is None else rules.deviation_cap * np.abs(bought)

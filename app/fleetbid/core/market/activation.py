@@ -1,15 +1,18 @@
 """How reserves are activated: by the grid's frequency or by an operator's signal."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Numbers
 from fleetbid.core.market.products import RESERVES, Activation, Product
-from fleetbid.core.model.series import Recording
+from fleetbid.core.model.series import Recording, StepSeries
 from fleetbid.core.model.timegrid import HOUR, MINUTE
 
 NOMINAL_HZ = 50.0
+LOWEST_HZ, HIGHEST_HZ = 45.0, 55.0
+"""No 50 Hz grid runs beyond these, so such a value is a slip."""
 BANDS_HZ: Mapping[Product, tuple[float, float]] = {
     "fcr": (0.0, 0.2),
     "fcr_n": (0.0, 0.1),
@@ -34,6 +37,15 @@ TYPICAL: Mapping[Product, Activation] = {
 }
 """`regulation` is as three days of PJM's RegD in July 2020, and `fcr` as a week of Continental
 Europe's frequency in February 2026. The others are our own guesses. FCR-D moves next to nothing."""
+
+
+@dataclass(frozen=True)
+class Activated:
+    """One reserve's activations, positive for up."""
+
+    power_kw: StepSeries
+    price: Floats
+    """For each of those intervals: what its energy is traded at, or NaN for the real-time price."""
 
 
 def share_by_frequency(product: Product, frequency_hz: Numbers) -> Floats:

@@ -20,11 +20,12 @@ export async function dataPage(values) {
     ownerOf("station", STATION_FIELDS),
   ]);
   const bid = bidStep(fleet, market);
-  const [sessions, prices, solar, signal, swaps] = await Promise.all([
+  const [sessions, prices, solar, signal, frequency, swaps] = await Promise.all([
     uploader(fleet, "snapshots", "sessions", bid.stored("sessions")),
     uploader(market, "prices", "prices", bid.stored("prices")),
     uploader(fleet, "solar", "solar power"),
     uploader(market, "signal", "regulation signal"),
+    uploader(market, "frequency", "grid frequency"),
     uploader(station, "swaps", "swaps"),
   ]);
   const extra = (title, ...body) => h("details", h("summary", title), h("div.stack", body));
@@ -56,6 +57,7 @@ export async function dataPage(values) {
       "None of it is needed for a bid.",
       extra("Solar power at the fleet’s site", solar),
       forAllFleets(extra("The market’s regulation signal", signal)),
+      forAllFleets(extra("The grid’s frequency", frequency)),
       forAllFleets(extra("A swap station and its swaps", station.element, swaps)),
     ),
   ];

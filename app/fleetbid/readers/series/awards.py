@@ -47,15 +47,15 @@ _PRODUCT_OF_PRICE = {price: product for product, price in CLEARING_PRICE.items()
 _PRODUCT_OF_PRICE["id_price"] = "energy"
 
 
-def require_fields(table: Table) -> None:
+def require_fields(table: Table, quantity: str = "quantity_kw") -> None:
     """One refusal for all that is missing. A column of our products needs no heading."""
     if not table.ranked("product") and not table.options.product and "product" not in table.mapped:
         _recognise(table, "product", _product_called)
     if not table.ranked("side") and "side" not in table.mapped:
         _recognise(table, "side", lambda text: _SIDES.get(compact(text)))
-    if not table.ranked("quantity_kw"):
+    if not table.ranked(quantity):
         table.refuse(
-            "No column for quantity_kw was found", f"{unnamed_time(table)}quantity_kw:HEADING"
+            f"No column for {quantity} was found", f"{unnamed_time(table)}{quantity}:HEADING"
         )
     if not table.ranked("product") and not table.options.product:
         raise InvalidInputError(
@@ -112,11 +112,11 @@ def _cells(table: Table, name: str) -> Objects:
     return np.full(len(table), "", object) if column is None else table.cells(column)
 
 
-def quantities(table: Table) -> tuple[Floats, Bools]:
+def quantities(table: Table, name: str = "quantity_kw") -> tuple[Floats, Bools]:
     """In kW or kWh, and which of them are energy."""
-    column = table.column("quantity_kw")
+    column = table.column(name)
     assert column is not None
-    values, measures = read_with_measures(table, "quantity_kw", column)
+    values, measures = read_with_measures(table, name, column)
     written = active_measure(table.headings[column].text)
     for other in table.matching(f"(quantity|volume)?({UNIT_HEADINGS})|uom")[:1]:
         codes, texts = pd.factorize(table.cells(table.use("unit", other)))
@@ -126,7 +126,7 @@ def quantities(table: Table) -> tuple[Floats, Bools]:
     for own in set(measures[given]):
         rows = given & (measures == own)
         known = own or written or table.sheet.title.measure
-        measure = stated_measure(table, "quantity_kw", column, known, values[rows])
+        measure = stated_measure(table, name, column, known, values[rows])
         values[rows], energy[rows] = (
             np.round(values[rows] * to_kilo(measure), 9),
             is_energy(measure),

@@ -40,7 +40,7 @@ from fleetbid.readers.table.quantities import read_numbers
 from fleetbid.readers.table.times import single_moments
 from fleetbid.schema import Model, Moment, described
 
-_MOST_KW = 1e8
+MOST_KW = 1e8
 _METER_INTERVAL_S = 15 * MINUTE
 """A single reading has no spacing, so it is taken to last this long."""
 
@@ -52,7 +52,7 @@ class AwardRow(Model):
     start: Moment = described("The interval's start.", "2026-06-01T22:00:00Z")
     end: Moment = described("The interval's end.", "2026-06-01T23:00:00Z")
     quantity_kw: float = described(
-        "Energy is positive when bought.", 120.0, "kW", ge=-_MOST_KW, le=_MOST_KW, strict=True
+        "Energy is positive when bought.", 120.0, "kW", ge=-MOST_KW, le=MOST_KW, strict=True
     )
     price: float | None = described(
         "What it is paid at, where that is not the market's stored price.",
@@ -81,7 +81,7 @@ class MeterRow(Model):
         "Without it, the reading is of the whole fleet.", "north", default=None
     )
     power_kw: float | None = described(
-        "The mean power; null where unknown.", 64.2, "kW", ge=-_MOST_KW, le=_MOST_KW, strict=True
+        "The mean power; null where unknown.", 64.2, "kW", ge=-MOST_KW, le=MOST_KW, strict=True
     )
 
 
@@ -93,12 +93,12 @@ class MeterBody(Model):
     )
 
 
-_TIMES = {name: synonyms for name, synonyms in SERIES_FIELDS.items() if name != "location"}
-AWARDS = Vocabulary("awards", {**_TIMES, **AWARD_FIELDS})
+TIME_FIELDS = {name: synonyms for name, synonyms in SERIES_FIELDS.items() if name != "location"}
+AWARDS = Vocabulary("awards", {**TIME_FIELDS, **AWARD_FIELDS})
 METER = Vocabulary(
     "meter",
     {
-        **_TIMES,
+        **TIME_FIELDS,
         **METER_FIELDS,
         "site": Synonyms(("(site|location)(name|id)?",)),
         "location": Synonyms(),
@@ -126,7 +126,7 @@ def read_awards(data: bytes, options: ReadOptions) -> Reading:
         raise InvalidInputError('Send awards in JSON as {"market": NAME, "awards": [...]}.')
     require_fields(table)
     product, side = products_and_sides(table)
-    (quantity, is_energy), price = quantities(table), _numbers(table, "price")
+    (quantity, is_energy), price = quantities(table), numbers_of(table, "price")
     table.report.check_bounds(AwardRow, "quantity_kw", quantity)
     table.report.check_bounds(AwardRow, "price", price)
     valued, known = ~np.isnan(quantity), np.isin(product, PRODUCTS)
@@ -149,7 +149,7 @@ def read_awards(data: bytes, options: ReadOptions) -> Reading:
         raise InvalidInputError(
             "quantity_kw is energy, so its row needs an end or interval_minutes."
         )
-    start, end = _spans(rows, HOUR)
+    start, end = spans_of(rows, HOUR)
     hours = np.where(end > start, end - start, np.nan) / HOUR
     quantity = np.where(is_energy & (hours > 0), np.round(quantity / hours, 9), quantity)
     heading = table.understood.columns.get("price", "")
@@ -178,7 +178,7 @@ def _awards(
         "quantity_kw": quantity,
         "price": price,
     }
-    return _reading(report, columns, "product", "quantity_kw")
+    return disjoint_reading(report, columns, "product", "quantity_kw")
 
 
 def read_meter(data: bytes, options: ReadOptions) -> Reading:
@@ -189,9 +189,9 @@ def read_meter(data: bytes, options: ReadOptions) -> Reading:
     items = Items.from_body(table, METER.key, MeterRow)
     site = items.columns.get("site", np.full(items.report.count, None))
     rows = Rows.from_items(items, ["power_kw"], options.timezone)
-    start, end = _spans(rows, _METER_INTERVAL_S)
+    start, end = spans_of(rows, _METER_INTERVAL_S)
     columns = {"site": site, "start": start, "end": end, "power_kw": items.numbers("power_kw")}
-    return _reading(rows.report, columns, "site", "power_kw")
+    return disjoint_reading(rows.report, columns, "site", "power_kw")
 
 
 def _meter_file(table: Table) -> Reading:
@@ -218,12 +218,12 @@ def _texts(table: Table, name: str) -> Objects:
     return np.array([normal_id(text) or None for text in texts], object)[codes]
 
 
-def _numbers(table: Table, name: str) -> Floats:
+def numbers_of(table: Table, name: str) -> Floats:
     column = table.column(name)
     return np.full(len(table), np.nan) if column is None else read_numbers(table, name, column)
 
 
-def _spans(rows: Rows, alone_s: int) -> tuple[Floats, Floats]:
+def spans_of(rows: Rows, alone_s: int) -> tuple[Floats, Floats]:
     """Each row's start and end. One that states no length lasts as long as the rows are spaced."""
     times, length = rows.times(), rows.timing.length
     distinct = np.unique(times[~np.isnan(times)]).astype(np.int64)
@@ -243,7 +243,9 @@ def _spans(rows: Rows, alone_s: int) -> tuple[Floats, Floats]:
     return start, start + length
 
 
-def _reading(report: Report, columns: Mapping[str, Objects], key: str, value: str) -> Reading:
+def disjoint_reading(
+    report: Report, columns: Mapping[str, Objects], key: str, value: str
+) -> Reading:
     """Rows with no value are dropped. Two rows of one `key` that overlap refuse the upload."""
     table = pd.DataFrame(
         {name: pd.Series(each, dtype=each.dtype) for name, each in columns.items()}

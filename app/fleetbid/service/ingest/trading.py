@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ from fleetbid.service.runs.fields import BidCurve, MarketName
 from fleetbid.store import resources, trading
 from fleetbid.store.database import Database
 from fleetbid.store.uploads import Writer, store_upload
+
+Body = TypeVar("Body", bound=Model)
 
 
 class AwardsBody(Model):
@@ -80,7 +82,7 @@ def upload_awards(
     """Times without an offset are read in the market's zone."""
     data = Data.as_of_now(database)
     data.resource("fleet", fleet)
-    body = _own_json(content) if isinstance(content, bytes) else content
+    body = own_json(content, AwardsBody) if isinstance(content, bytes) else content
     market = body.market if body else options.market
     if market is None or options.market not in (None, market):
         raise InvalidInputError(
@@ -109,19 +111,22 @@ def upload_awards(
         questions += doubts.about_limit_prices(reading, rules, options.columns)
         questions += doubts.about_size(data, fleet, reading, "quantity_kw")
     table = with_prices(data, fleet, market, reading, options.keep_prices).assign(market=market)
-    receipt = _store(database, fleet, "awards", reading, table, trading.write_awards, options)
+    receipt = store_for_fleet(
+        database, fleet, "awards", reading, table, trading.write_awards, options
+    )
     return receipt.model_copy(update={"questions": questions})
 
 
-def _own_json(content: bytes) -> AwardsBody | None:
+def own_json(content: bytes, body: type[Body]) -> Body | None:
+    """None if it is a file, or JSON of another shape."""
     try:
         document = json.loads(content)
     except (ValueError, RecursionError):
         return None
-    if not isinstance(document, dict) or document.keys().isdisjoint(AwardsBody.model_fields):
+    if not isinstance(document, dict) or document.keys().isdisjoint(body.model_fields):
         return None
     try:
-        return AwardsBody.model_validate(document)
+        return body.model_validate(document)
     except ValidationError as error:
         raise InvalidInputError(explain(error)) from None
 
@@ -175,11 +180,13 @@ def upload_meter(database: Database, fleet: str, content: bytes, options: Upload
             ]
         sites.numbers(np.array(unknown, object))
     questions = doubts.about_size(data, fleet, reading, "power_kw") if options.dry_run else []
-    receipt = _store(database, fleet, "meter", reading, reading.table, trading.write_meter, options)
+    receipt = store_for_fleet(
+        database, fleet, "meter", reading, reading.table, trading.write_meter, options
+    )
     return receipt.model_copy(update={"questions": questions})
 
 
-def _store(
+def store_for_fleet(
     database: Database,
     fleet: str,
     kind: str,

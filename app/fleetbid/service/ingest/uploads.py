@@ -24,7 +24,7 @@ from fleetbid.readers.sessions.read import complete_sessions, needed_kwh, read_s
 from fleetbid.schema import Model, described
 from fleetbid.service.problems import Advice
 from fleetbid.service.resources.fleets import FleetSettings
-from fleetbid.store import resources, series
+from fleetbid.store import recordings, resources, series
 from fleetbid.store.database import Database
 from fleetbid.store.resources import ResourceKind
 from fleetbid.store.sites import read_sites
@@ -75,7 +75,7 @@ class SeriesUpload:
 
 
 PRICES = SeriesUpload("prices", "market", read_prices, series.write_prices)
-SIGNAL = SeriesUpload("signal", "market", read_signal, series.write_signal)
+SIGNAL = SeriesUpload("signal", "market", read_signal, recordings.write_signal)
 SOLAR = SeriesUpload("solar", "fleet", read_solar, series.write_solar)
 SWAPS = SeriesUpload("swaps", "station", read_swaps, series.write_swaps)
 

@@ -1,13 +1,20 @@
 """The stored data as it stood at one revision, in the core's types."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import pandas as pd
 import sqlalchemy as sa
 
 from fleetbid.core.errors import ConflictError, NotFoundError
+from fleetbid.core.market.activation import (
+    BANDS_HZ,
+    BY_SIGNAL,
+    Activated,
+    share_by_frequency,
+    share_by_signal,
+)
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
@@ -19,7 +26,8 @@ from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.service.resources.fleets import FleetSettings
 from fleetbid.service.resources.markets import MarketSettings
 from fleetbid.service.resources.sites import load_sites
-from fleetbid.store import resources, runs, series, sessions, trading
+from fleetbid.store import recordings, resources, runs, series, sessions, trading
+from fleetbid.store.activations import read_activations
 from fleetbid.store.database import Database
 from fleetbid.store.drivers import with_modes
 from fleetbid.store.resources import Resource, ResourceKind
@@ -100,7 +108,43 @@ class Data:
 
     def signal(self, market: str, days: int = 7) -> list[Recording]:
         """About the newest `days` of recorded regulation signal; empty if there is none."""
-        return self._read(series.read_signal, "market", market, days)
+        newest = self._read(recordings.read_newest, "market", market, "signal", days, 2**62)
+        return recordings.as_recordings(newest)
+
+    def activation_shares(
+        self, market: str, products: Iterable[Product], start: int, end: int
+    ) -> dict[Product, list[Recording]]:
+        """The share of an award that the stored signal or frequency activates, positive for up.
+
+        A product that neither activates, or that has nothing recorded in the span, is left out.
+        """
+        return self._shares(recordings.read_samples, market, products, start, end)
+
+    def recent_activation_shares(
+        self, market: str, products: Iterable[Product], before: int, days: int = 7
+    ) -> dict[Product, list[Recording]]:
+        """The same for about the newest `days` that were recorded by then, however long ago."""
+        return self._shares(recordings.read_newest, market, products, days, before)
+
+    def _shares(
+        self, read: Callable[..., StepSeries], market: str, products: Iterable[Product], *span: int
+    ) -> dict[Product, list[Recording]]:
+        shares, wanted = {}, list(products)
+        for kind, activated, share in (
+            ("signal", BY_SIGNAL, share_by_signal),
+            ("frequency", BANDS_HZ, share_by_frequency),
+        ):
+            own = [product for product in wanted if product in activated]
+            if own and len(samples := self._read(read, "market", market, kind, *span)):
+                pieces = recordings.as_recordings(samples)
+                shares |= {p: [replace(r, values=share(p, r.values)) for r in pieces] for p in own}
+        return shares
+
+    def activations(
+        self, fleet: str, market: str, start: int, end: int
+    ) -> dict[Product, Activated]:
+        """As the operator reported them."""
+        return self._read(read_activations, "fleet", fleet, market, start, end)
 
     def swaps(self, station: str, start: int, end: int) -> pd.DataFrame:
         """Columns `time` and `soc`, in time order."""

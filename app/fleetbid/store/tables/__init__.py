@@ -5,7 +5,7 @@ keeps the revision at which it was submitted, so it reads the data as it stood t
 bulk data are seconds since 1970 UTC; the times of runs and keys are milliseconds.
 """
 
-from fleetbid.store.tables import drivers, integrations, trading, upkeep
+from fleetbid.store.tables import drivers, integrations, reserves, trading, upkeep
 from fleetbid.store.tables.columns import metadata
 from fleetbid.store.tables.inputs import (
     api_keys,
@@ -29,6 +29,7 @@ __all__ = [
     "integrations",
     "metadata",
     "prices",
+    "reserves",
     "resource_versions",
     "resources",
     "revision_counter",

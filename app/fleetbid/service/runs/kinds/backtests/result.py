@@ -31,6 +31,9 @@ class InvoiceParts(Model):
     deviation_fees: float = money("The fee on that deviation.", 3.1)
     reserve_pay: float = money("What the reserve awards earn.", -41.0)
     reserve_forfeits: float = money("The pay and penalty on reserve that was not there.", 5.2)
+    activation: float = money(
+        "The energy that activations moved: up is sold, and down bought.", 0.0, default=0.0
+    )
     grid_tariffs: float = money(
         "The sites' tariffs on what the cars add to imports.", 0.0, default=0.0
     )
