@@ -62,7 +62,8 @@ def read_samples(
         ends.append(edges[1:])
     if not values:
         return StepSeries.empty()
-    return StepSeries.layered(*map(np.concatenate, (starts, ends, values))).between(start, end)
+    laid = StepSeries.layered(np.concatenate(starts), np.concatenate(ends), np.concatenate(values))
+    return laid.between(start, end)
 
 
 def read_newest(

@@ -53,6 +53,7 @@ def test_a_day_worked_by_hand():
             "unserved": 0,
             "wear": 0.3,
             "carried": 1.0,
+            "activation": 0,
         }
     )
     assert settled.bill.total == pytest.approx(4.12)

@@ -1,6 +1,6 @@
 """Reserves that are activated: by the grid's frequency, and as the operator reports it."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from fastapi import APIRouter, Query, Response
@@ -9,6 +9,7 @@ from fleetbid.api.context import NamePath, Store
 from fleetbid.api.openapi import upload_body
 from fleetbid.api.routes.uploads import Content, Options
 from fleetbid.api.spans import End, Start, span_of
+from fleetbid.core.market.products import Reserve
 from fleetbid.core.model.timegrid import to_datetime
 from fleetbid.readers.series.activations import ActivationRow
 from fleetbid.readers.series.frequency import FrequencyBody
@@ -71,7 +72,7 @@ def list_activations(
     span = span_of(start, end, data.market(market).timezone)
     rows = [
         ActivationRow.model_construct(
-            product=product,
+            product=cast(Reserve, product),
             start=to_datetime(begin),
             end=to_datetime(until),
             power_kw=kw,

@@ -8,6 +8,7 @@ const NAMES = {
   day_ahead: "Day-ahead energy",
   real_time: "Real-time energy",
   deviation_fees: "Imbalance fees",
+  activation: "Activated energy",
   reserve_forfeits: "Reserve not delivered",
   unserved: "Charge that drivers lacked",
   wear: "Battery wear",

@@ -129,7 +129,7 @@ class Data:
     def _shares(
         self, read: Callable[..., StepSeries], market: str, products: Iterable[Product], *span: int
     ) -> dict[Product, list[Recording]]:
-        shares, wanted = {}, list(products)
+        shares, wanted = dict[Product, list[Recording]](), list(products)
         for kind, activated, share in (
             ("signal", BY_SIGNAL, share_by_signal),
             ("frequency", BANDS_HZ, share_by_frequency),
