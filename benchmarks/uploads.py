@@ -19,10 +19,12 @@ from fleetbid.readers.sessions.read import read_sessions
 from tests.service import Api
 
 FIRST = 1_735_689_600  # 2025-01-01T00:00Z
+ZONE = "Europe/Berlin"
+HEADINGS = ["Upload", "MB", "Seconds", "Server CPU, s", "Peak MB", "Slowest /health, s", "Target"]
 
 
-def stamps(seconds):
-    return np.datetime_as_string(seconds.astype("datetime64[s]"), timezone="UTC")
+def stamps(seconds, zone="UTC"):
+    return np.datetime_as_string(seconds.astype("datetime64[s]"), timezone=zone)
 
 
 def generated_sessions(count):
@@ -46,12 +48,37 @@ def generated_prices(years):
     return pd.DataFrame({"time": stamps(times), "rt_price": prices})
 
 
+def generated_meter(minutes):
+    """One site's mean power, by the minute."""
+    times = FIRST + MINUTE * np.arange(minutes)
+    power = np.random.default_rng(0).gamma(2, 20, minutes).round(2)
+    return pd.DataFrame({"time": stamps(times), "site": "depot", "power_kw": power})
+
+
+def as_utility(meter):
+    """Energy in a row for each direction, stamped at its end in local time, the newest first."""
+    ends = pd.to_datetime(meter["time"]) + pd.Timedelta(minutes=1)
+    local = stamps(ends.dt.tz_convert(ZONE).dt.tz_localize(None).to_numpy(), "naive")
+    drawn = pd.DataFrame({"Interval end": local, "Register": "Import", "Unit": "kWh"})
+    drawn["Volume"] = (meter["power_kw"] / 60).round(4)
+    both = pd.concat([drawn, drawn.assign(Register="Export", Volume=0)])
+    return as_csv(both.sort_index(ascending=False, kind="stable"))
+
+
+def as_counter(meter):
+    times = FIRST + MINUTE * np.arange(len(meter) + 1)
+    count = 8_000_000 + np.append(0, np.cumsum(meter["power_kw"] * 1000 / 60)).round()
+    return as_csv(pd.DataFrame({"Timestamp": stamps(times), "Meter reading (Wh)": count}))
+
+
 def as_csv(table):
     return table.to_csv(index=False).encode()
 
 
 def as_json(table):
-    return json.dumps({"sessions": table.to_dict("records")}).encode()
+    return json.dumps(
+        {"meter" if "power_kw" in table else "sessions": table.to_dict("records")}
+    ).encode()
 
 
 @contextmanager
@@ -75,15 +102,30 @@ def health_waits(url):
         asker.join()
 
 
+def address(api, table):
+    if "rt_price" in table:
+        return f"/v1/markets/{api.market()}/prices"
+    if "power_kw" not in table:
+        return "/v1/fleets/large/snapshots"
+    fleet = f"/v1/fleets/{api.fleet(timezone=ZONE)}"
+    api.call("PUT", f"{fleet}/sites/depot", json={})
+    return f"{fleet}/meter"
+
+
+def cpu_seconds(server):
+    """With those of the process that reads files, whether it has ended or is kept."""
+    root = psutil.Process(server)
+    return sum(sum(each.cpu_times()[:4]) for each in (root, *root.children(recursive=True)))
+
+
 def upload(table, write):
     """The upload's seconds, and its cells for the table. Each gets a new service."""
     content = write(table)
     with running_service(workers=0) as (api, server), health_waits(api.base_url) as waits:
-        is_prices = "rt_price" in table
-        path = f"/v1/markets/{api.market()}/prices" if is_prices else "/v1/fleets/large/snapshots"
-        cpu_before = sum(psutil.Process(server).cpu_times()[:2])
+        path = address(api, table)
+        cpu_before = cpu_seconds(server)
         taken = measure(lambda: api.call("POST", path, content=content), process_id=server)
-        cpu = sum(psutil.Process(server).cpu_times()[:2]) - cpu_before
+        cpu = cpu_seconds(server) - cpu_before
     assert taken.value["accepted"] == len(table)
     return taken.seconds, [
         f"{len(content) / 2**20:.0f}",
@@ -103,16 +145,24 @@ def large_uploads():
         target = f"12 times the above ({12 * seconds:.1f} s), 2,048 MB"
         rows.append([f"1,000,000 sessions, {name}", *upload(large, write)[1], target])
     rows.append(["Ten years of 5-minute prices, CSV", *upload(generated_prices(10), as_csv)[1], ""])
-    headings = [
-        "Upload",
-        "MB",
-        "Seconds",
-        "Server CPU, s",
-        "Peak MB",
-        "Slowest /health, s",
-        "Target",
-    ]
-    print_table("Large uploads", headings, rows)
+    print_table("Large uploads", HEADINGS, rows)
+
+
+def meter_data():
+    rows, year = [], 365 * DAY // MINUTE
+    small, large = generated_meter(year // 10), generated_meter(year)
+    layouts = {
+        "CSV": as_csv,
+        "JSON": as_json,
+        "a utility's CSV": as_utility,
+        "a counter": as_counter,
+    }
+    for name, write in layouts.items():
+        seconds, cells = upload(small, write)
+        rows.append([f"{len(small):,} minutes, {name}", *cells, ""])
+        target = f"15 s, 500 MB, 12 times the above ({12 * seconds:.1f} s)"
+        rows.append([f"A year of minutes, {name}", *upload(large, write)[1], target])
+    print_table("One site's meter data", HEADINGS, rows)
 
 
 def inferred_power():
@@ -131,4 +181,5 @@ def inferred_power():
 
 if __name__ == "__main__":
     large_uploads()
+    meter_data()
     inferred_power()

@@ -139,6 +139,16 @@ LAYOUTS = {
         "{s:%d.%m.%Y %H:%M};{e:%d.%m.%Y %H:%M};1-1:2.29.0;0,25;kWh",
         "{s:%d.%m.%Y %H:%M};{e:%d.%m.%Y %H:%M};1-1:3.29.0;9,5;kvarh",
     ),
+    "a span in one cell": (
+        "Data for period starting: 2026-06-17 00:00:00\n"
+        "Energy consumption time period,Usage(Real energy in kilowatt-hours),Reading quality",
+        "{s:%Y-%m-%d %H:%M:%S} to {e:%Y-%m-%d %H:%M:%S},{kwh},",
+    ),
+    "energy drawn and power fed": (
+        "Start;Import (kWh);Solar export (kW)",
+        "{s:%Y-%m-%d %H:%M};{more};1",
+    ),
+    "power drawn and energy fed": ("Start;Import (W);Export (kWh)", "{s:%Y-%m-%d %H:%M};{w};0"),
     "negative exports": ("From,A+ (kWh),A- (kWh)", "{s:%Y-%m-%d %H:%M},{more},-0.25"),
     "phases": (
         "Start,L1 (kWh),L2 (kWh),L3 (kWh),Q (kvarh)",
@@ -357,6 +367,39 @@ def test_several_meters_are_chosen_among_or_read_as_sites():
     assert powers(meter(text, columns="site:Meter number")) == [*KW, *[36] * 4]
 
 
+def test_a_logger_with_several_figures_for_each_phase():
+    head = "timestamp,a_total_act_energy,a_fund_act_energy,a_total_act_ret_energy,a_max_act_power"
+    head += ",b_total_act_energy,b_fund_act_energy,b_total_act_ret_energy"
+    text = file(head, "{s:%Y-%m-%dT%H:%M%z},{half},0.1,0,99,{half},0.1,0")
+    assert powers(meter(text, unit="kWh")) == KW
+
+
+def test_tables_side_by_side_have_their_own_times():
+    text = file("From,Value,From,Value", "2026-06-{n} 00:00,9,{s:%Y-%m-%d %H:%M},{kwh}")
+    assert stored(meter(text, columns="power_kw:4", unit="kWh")) == expected()
+    text = file("Datum;+A [kW];Datum;-A [kW]", "{e:%d.%m.%Y %H:%M};{kw};{e:%d.%m.%Y %H:%M};0")
+    assert stored(followed(meter, text)) == expected()
+
+
+def test_a_stated_duration_wins_over_the_spacing():
+    text = file("Start,Duration (s),kWh", "{s:%Y-%m-%d %H:%M},1800,{half}", step=3600)
+    assert [each[1:] for each in intervals(meter(text), "power_kw")] == [(30, kw) for kw in KW]
+    with refused("'Duration' names no unit"):
+        meter(text.replace(" (s)", ""))
+
+
+def test_whole_days_last_as_long_as_they_really_do():
+    assert powers(meter("Date,Usage (kWh)\n2026-03-28,48\n2026-03-29,46\n2026-03-30,24")) == [
+        2,
+        2,
+        1,
+    ]
+
+
+def test_a_balance_of_exports_changes_its_sign():
+    assert powers(meter(timed("Net export (kW)", ["2-", 6]), direction="net")) == [2, -6]
+
+
 def test_a_limit_beside_the_load():
     table = load(timed("Load (kWh),limit_kw", ["0.5,", "1.5,80", ",90"])).table
     assert table.fillna(-1).iloc[:, 2:].to_numpy().tolist() == [[2, -1], [6, 80], [-1, 90]]
@@ -371,6 +414,10 @@ def test_a_limit_beside_the_load():
         (timed("Direction,kW", ["1,2", "2,6"]), "directions under 'Direction'"),
         (timed("Art,kW", ["Export,2", "Heizung,6"]), "directions under 'Art'"),
         (timed("Value,Unit", ["2,kVA", "6,kVA"]), "No row of the file is of active power"),
+        (timed("Meter type,kWh", ["Gas,2", "Gas,1"]), "No row of the file is of active power"),
+        (timed("Grid (kW)", [-2] * 48), "positive when drawn"),
+        (file("Start,End,kWh", "{s:%Y-%m-%d %H:%M},{e:%H:%M},{count}"), "running count"),
+        (timed("Pump (kW),L1 (kW),L2 (kW)", ["1,2,3"] * 2), "could each be power_kw"),
         (timed("Demand (kVA)", KW), "No column for power_kw"),
         (timed("kWh,Multiplier", ["2,40", "1,40"]), "'Multiplier' is in the values"),
         (timed("Hall (kW),Office (kW)", ["2,3", "6,1"]), "could each be power_kw"),

@@ -39,6 +39,12 @@ def test_solar_that_would_be_misread_is_refused(heading, value, cause):
         read(read_solar, file_of(heading, [(0, value)]))
 
 
+def test_solar_energy_is_not_taken_for_power_on_the_requests_word():
+    with refused("gives 'Value' in kWh"):
+        read(read_solar, file_of("Value,Unit", [(0, "4,kWh")]), power_unit="kW")
+    assert intervals(read(read_solar, file_of("Value,Unit", [(0, "4,W")])), "pv_kw")[0][2] == 0.004
+
+
 def test_a_signal_is_sorted_and_may_miss_whole_days():
     rows = [(2, -1), (0, 0.125), (0, 0.125), (2 * DAY, 1), (2 * DAY + 2, 0)]
     table = read(read_signal, file_of("RegD", rows)).table

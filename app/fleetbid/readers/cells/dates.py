@@ -39,6 +39,7 @@ _LAYOUTS = [
     ),
     re.compile(rf"\s*(?=99?(?::| ?[ap]\.?m)){_CLOCK}\s*"),
 ]
+_SPAN = re.compile(r"(.*\d:\d\d.*?)\s(?:[-\N{EN DASH}]|to|bis|tot)\s(\d.*)")
 _UNIX = re.compile(r"\s*(?P<seconds>9{10})(?:999|\.9+)?\s*")
 _SERIAL = re.compile(r"\s*(9{5}(?:[.,](9+))?)\s*")
 _SERIAL_OF_1970 = 25569
@@ -184,3 +185,9 @@ def _days(year: Floats, month: Floats, day: Floats) -> Floats:
     first, following = (m.astype("datetime64[D]").astype(np.int64) for m in (months, months + 1))
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     return np.where(real & (year >= FIRST_YEAR) & (year <= LAST_YEAR), first + day - 1, np.nan)
+
+
+def span_in(cell: str) -> tuple[str, str] | None:
+    """The two halves of `30.03.2024 00:00 - 30.03.2024 01:00`, or of `... to ...`."""
+    found = _SPAN.fullmatch(cell[:200].strip())
+    return (found[1], found[2]) if found else None

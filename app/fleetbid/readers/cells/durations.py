@@ -7,6 +7,7 @@ import numpy as np
 from fleetbid.core.arrays import Floats, Objects
 from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE
 from fleetbid.readers.cells.shapes import shapes_of
+from fleetbid.readers.cells.units import words_of
 
 SECONDS = {"days": DAY, "hours": HOUR, "minutes": MINUTE, "seconds": 1}
 UNIT_WORDS = {
@@ -40,3 +41,9 @@ def parse_durations(cells: Objects) -> Floats:
                 if found[unit]
             )
     return seconds
+
+
+def time_unit(heading: str) -> str | None:
+    """The unit of time that a heading ends in."""
+    last = "".join(words_of(heading)[-1:])
+    return next((unit for unit, words in UNIT_WORDS.items() if re.fullmatch(words, last)), None)

@@ -14,7 +14,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(
         rf"\s*(?P<sign>[-+(]?)\s*(?P<currency>[$€£]|[a-z]{{3}} )?\s*(?P<inner_sign>-?)"
         rf"(?P<digits>(?:(?P<grouped>9{{1,3}}(?:[{thousands} ']999)+)|9+|(?=[{decimal}]9))"
-        rf"(?:[{decimal}]9*)?(?:e[-+]?9+)?)(?P<unit>[\sa-zöø%$€£¢/]*)(?P<bracket>\)?)\s*"
+        rf"(?:[{decimal}]9*)?(?:e[-+]?9+)?)(?P<last_sign>-?)"
+        r"(?P<unit>[\sa-zöø%$€£¢/]*)(?P<bracket>\)?)\s*"
     )
 
 
@@ -82,4 +83,5 @@ def _values(shape: Shape, found: re.Match[str], mark: str) -> Floats:
     values[np.isinf(values)] = np.nan
     if found["grouped"]:  # 0.125 is not 125 written in thousands
         values[shape.at(kept[:1]).ravel() == ord("0")] = np.nan
-    return -values if found["sign"] in ("-", "(") or found["inner_sign"] else values
+    is_negative = found["sign"] in ("-", "(") or found["inner_sign"] or found["last_sign"]
+    return -values if is_negative else values

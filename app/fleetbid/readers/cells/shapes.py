@@ -17,7 +17,10 @@ from numpy.typing import NDArray
 from fleetbid.core.arrays import Floats, Ints, Objects
 
 NO_VALUE = frozenset(
-    ["", "-", "--", "n/a", "n/e", "na", "n.a.", "#n/a", "#nv", "<na>", "nan", "nat", "null", "none"]
+    [
+        *("", "-", "--", "n/a", "n/e", "na", "n.a.", "#n/a", "#nv", "<na>", "nan", "nat", "null"),
+        *("none", "unavailable"),
+    ]
 )
 LONGEST_CELL = 100
 _BLOCK = 100_000

@@ -7,7 +7,7 @@ from itertools import chain, groupby, islice
 
 import numpy as np
 
-from fleetbid.readers.cells.dates import parse_stamps
+from fleetbid.readers.cells.dates import parse_stamps, span_in
 from fleetbid.readers.cells.headings import LONGEST_HEADING, compact
 from fleetbid.readers.cells.periods import Period, parse_period
 from fleetbid.readers.cells.units import split_unit
@@ -165,7 +165,7 @@ def _first_found(pattern: re.Pattern[str], text: str) -> str:
 
 def _has_a_date(cells: Sequence[str]) -> bool:
     """Also in a span such as `30.03.2024 00:00 - 30.03.2024 01:00`."""
-    return _holds_dates(cells) or _holds_dates([cell.partition(" - ")[0] for cell in cells])
+    return _holds_dates([(span_in(cell) or (cell,))[0] for cell in cells])
 
 
 def _unit_in(label: str) -> str:

@@ -9,8 +9,8 @@ import pandas as pd
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.readers.cells.units import is_energy, to_kilo
-from fleetbid.readers.meters.columns import row_labels
 from fleetbid.readers.meters.labels import Label, Side, side_in_title
+from fleetbid.readers.meters.row_labels import row_labels
 from fleetbid.readers.report import shown
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import read_with_measures, stated_measure

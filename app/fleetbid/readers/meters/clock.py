@@ -8,32 +8,69 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE, wall_clock
-from fleetbid.readers.cells.durations import parse_durations
+from fleetbid.readers.cells.durations import SECONDS, parse_durations, time_unit
 from fleetbid.readers.cells.headings import compact
+from fleetbid.readers.cells.numbers import parse_numbers
 from fleetbid.readers.cells.zones import Moments
 from fleetbid.readers.meters.channels import Channel
 from fleetbid.readers.report import shown
 from fleetbid.readers.series.rows import Rows
 from fleetbid.readers.series.spacing import LONGEST, RESOLUTIONS
+from fleetbid.readers.table.columns import Table
 
 _STEPS = np.array([MINUTE, *RESOLUTIONS])
+_DURATION = "(interval)?(duration|length|dauer|duree)(in)?(s|sec|seconds|min|mins|minutes|h|hours)?"
 _LONGEST_STATED = 31 * DAY
 _ENDS_IN_TITLE = re.compile(
     r"(interval|period|hour)[ -]end|end of (the |each )?(interval|period)", re.I
 )
 
 
+def keep_own_times(table: Table, values: list[int]) -> None:
+    """Tables side by side repeat their headings. Values go with the times on their left."""
+    timing = {column for field in ("time", "date", "end") for _, column in table.ranked(field)}
+    for text in {table.headings[column].text for column in timing}:
+        alike = [column for column, each in table.headings.items() if each.text == text]
+        first, *more = {max((c for c in alike if c < v), default=alike[0]) for v in values or [0]}
+        if any((table.cells(first) != table.cells(other)).any() for other in more):
+            raise InvalidInputError(
+                f"The values stand beside several columns {shown(text)}, whose times differ. "
+                "Send each table on its own."
+            )
+        table.used.update(set(alike) - {first})
+
+
+def _stated_lengths(rows: Rows, table: Table) -> Floats | None:
+    """From cells such as `PT15M`, or a column of durations. Bare numbers must fit the spacing."""
+    unread = sorted(table.headings.keys() - table.used)
+    coded = [c for c in unread if all(cell.startswith("PT") for cell in table.sample(c))]
+    named = [c for c in table.matching(_DURATION) if c in unread and not table.sheet.is_blank(c)]
+    for column in [*coded, *named][:1]:
+        cells, heading = table.cells(table.use("interval_minutes", column)), table.headings[column]
+        table.understood.ignored.remove(heading.text)
+        if not np.isnan(seconds := parse_durations(cells)).all():
+            return seconds
+        numbers, gaps = parse_numbers(cells).read(None), np.diff(rows.distinct_times)
+        unit = time_unit(heading.text)
+        fitting = [size for size in SECONDS.values() if np.isin(numbers * size, gaps).mean() > 0.5]
+        if unit or len(fitting) == 1:
+            return numbers * (SECONDS[unit] if unit else fitting[0])
+        if not np.isnan(numbers).all():
+            raise table.refusal(
+                f"{shown(heading.text)} names no unit, and does not fit the times",
+                f"interval_minutes:{table.name_of(column)}",
+                "interval_minutes:",
+            )
+    return None
+
+
 def on_the_clock(rows: Rows) -> Rows:
-    """With the lengths that a column gives as `PT15M`, and without a logger's seconds of delay."""
+    """With the lengths that a column gives, and without a logger's seconds of delay."""
     table, timing, times = rows.table, rows.timing, rows.times()
     assert table is not None
-    for column in table.headings.keys() - table.used:
-        if all(cell.startswith("PT") for cell in table.sample(column)):
-            stated = parse_durations(table.cells(table.use("interval_minutes", column)))
-            table.understood.ignored.remove(table.headings[column].text)
-            timing = replace(
-                timing, length=np.where(np.isnan(timing.length), stated, timing.length)
-            )
+    is_open = "interval_minutes" not in table.mapped and np.isnan(timing.length).any()
+    if is_open and (stated := _stated_lengths(rows, table)) is not None:
+        timing = replace(timing, length=np.where(np.isnan(timing.length), stated, timing.length))
     distinct = rows.distinct_times
     if len(distinct) > 2 and np.isnan(timing.length).all():
         usual = np.median(np.diff(distinct))
@@ -56,7 +93,9 @@ def require_side_of_stamps(rows: Rows, name: str, doubt: InvalidInputError | Non
     heading, value = (table.understood.columns.get(field, "") for field in ("time", name))
     if not rows.timing.is_assumed or (compact(heading), compact(value)) == ("time", compact(name)):
         return
-    ends, starts = (f"{field}:{table.name_of_text(heading)}" for field in ("end", "time"))
+    ends, starts = (
+        f"{field}:{table.name_of(table.column_read['time'])}" for field in ("end", "time")
+    )
     times = rows.distinct_times
     step = np.diff(times).min() if len(times) > 2 else DAY
     zones = {"UTC" if table.understood.timezone is None else None, table.understood.timezone}
@@ -75,7 +114,7 @@ def require_side_of_stamps(rows: Rows, name: str, doubt: InvalidInputError | Non
             likeliest=bool(doubt) or titled or 0 in late,
         )
     if not any(first == 0 for first, _ in clocks):
-        choice = table.columns_with({"end": table.name_of_text(heading)})
+        choice = table.columns_with({"end": table.name_of(table.column_read["time"])})
         rows.report.advise(
             f"The times under {shown(heading)} were read as the intervals' starts. If they are "
             f"their ends, send columns={choice}.",

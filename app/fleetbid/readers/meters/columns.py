@@ -1,20 +1,17 @@
-"""Which of a meter file's columns hold the values, and which describe their rows."""
+"""Which of a meter file's columns hold the values."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
-import pandas as pd
 
-from fleetbid.core.arrays import Ints
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.readers.cells.headings import Synonyms
 from fleetbid.readers.cells.numbers import parse_numbers
-from fleetbid.readers.cells.shapes import NO_VALUE
 from fleetbid.readers.cells.units import is_energy
 from fleetbid.readers.meters.labels import Label, parse_label
-from fleetbid.readers.report import choose_from, shown
+from fleetbid.readers.report import shown
 from fleetbid.readers.series.intervals import SERIES_FIELDS, unnamed_time
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import UNIT_HEADINGS
@@ -34,9 +31,6 @@ METER_FIELDS: Mapping[str, Synonyms] = {
         )
     ),
 }
-_MULTIPLIER = "(meter|ct)?(multiplier|ratio)|wandlerfaktor"
-_MOST_LABELS = 50
-_LONGEST_LABEL = 80
 
 
 def value_columns(table: Table, name: str) -> dict[int, Label]:
@@ -74,6 +68,8 @@ def meter_columns(table: Table) -> list[int]:
 
 
 def refuse_no_values(table: Table, name: str, wanted: str) -> NoReturn:
+    if not len(table):
+        raise InvalidInputError("The file has headings, but no value under them.")
     table.refuse(f"No column for {wanted} was found", f"{unnamed_time(table)}{name}:HEADING")
 
 
@@ -138,15 +134,14 @@ def _likeliest(table: Table, found: dict[int, Label]) -> dict[int, Label]:
             return 3 if "demand" in label.rest else 0
         return 2 if label.is_counter else 1
 
-    ranks = {c: rank(c) for c in found}
+    def leaves(column: int) -> bool:
+        return found[column].side in ("export", "generation")
+
+    drawn, fed = ({rank(c) for c in found if leaves(c) == side} for side in (False, True))
     # A logger's power is often that of a moment, and without the direction that its counters have.
-    if any(found[c].side == "export" and ranks[c] for c in found):
-        has_export = {ranks[c] for c in found if found[c].side == "export"}
-        has_import = {ranks[c] for c in found if found[c].side in ("import", None)}
-        ranks = {c: r for c, r in ranks.items() if r in (has_export & has_import or ranks.values())}
-    best = min(ranks.values(), default=0)
-    unitless = [c for c in found if not found[c].measure and found[c].side == "export"]
-    return {c: found[c] for c in found if ranks.get(c) == best or c in unitless}
+    shared = drawn & fed
+    best = {False: min(shared or drawn, default=0), True: min(shared or fed, default=0)}
+    return {c: label for c, label in found.items() if rank(c) == best[leaves(c)]}
 
 
 def _whole(
@@ -154,13 +149,13 @@ def _whole(
 ) -> list[int]:
     """One column for all of a direction, or else one for each of its tariffs or phases."""
     wholes = [c for c in columns if not labels[c].part]
-    if len(columns) < 2 or len(wholes) == 1:
-        return wholes or columns
     rests, parts = ({getattr(labels[c], each) for c in columns} for each in ("rest", "part"))
+    if len(columns) < 2 or (len(wholes) == 1 and (len(rests) == 1 or labels[wholes[0]].is_total)):
+        return wholes or columns
     if not wholes and len(rests) == 1 and len(parts) == len(columns):
         return columns
-    rivals = wholes or columns
-    if len(totals := [c for c in rivals if labels[c].is_total]) == 1:
+    rivals = wholes if len(wholes) > 1 else columns
+    if len(totals := [c for c in rivals if labels[c].is_total and c in wholes]) == 1:
         return totals
     if all((table.cells(c) == table.cells(rivals[0])).all() for c in rivals[1:]):
         return rivals[:1]
@@ -168,95 +163,3 @@ def _whole(
         f"{' and '.join(shown(table.headings[c].text) for c in rivals[:10])} could each be {name}",
         *(f"{name}:{table.name_of(c)}{beside}" for c in rivals[:30]),
     )
-
-
-def row_labels(table: Table) -> tuple[Ints, list[Label]]:
-    """For each row, which of the labels its unit, direction, register and status add up to."""
-    _refuse_multiplier(table)
-    codes, labels = np.zeros(len(table), np.int64), [Label()]
-    for column in sorted(table.headings.keys() - table.used):
-        if len(set(table.sample(column))) > _MOST_LABELS or table.kind_of(column) != "text":
-            _refuse_unknown_directions(table, column, [])
-            continue
-        own, texts = pd.factorize(table.cells(column))
-        said = _said_in(table, column, [text.strip() for text in texts], np.bincount(own))
-        if said:
-            codes, pairs = pd.factorize(codes * len(said) + own)
-            labels = [labels[p // len(said)].filled_from(said[p % len(said)]) for p in pairs]
-    if len(table.sheet.parts) > 1:
-        return _with_sheet_names(table, codes, labels)
-    return codes, labels
-
-
-def _said_in(table: Table, column: int, texts: list[str], counts: Ints) -> list[Label]:
-    """A label for each of a column's texts, or none if the column says nothing of the values."""
-    if len(texts) > _MOST_LABELS:
-        return []
-    said = [parse_label(text) if len(text) <= _LONGEST_LABEL else Label() for text in texts]
-    filled = np.array([text.lower() not in NO_VALUE for text in texts], bool)
-    describes = 2 * counts[filled].sum() > counts.sum()  # A note stands in few rows.
-    is_unit = column in (c for _, c in table.ranked("unit"))
-    has_units = is_unit or (describes and any(each.measure for each in said))
-    has_sides = describes and any(each.side for each in said)
-    if "direction" in table.mapped:
-        has_sides = column == table.mapped["direction"]
-    has_units &= table.mapped.get("unit", column) == column
-    unknown = [t for t, e, f in zip(texts, said, filled, strict=True) if f and not e.side]
-    unknown = [text for text in unknown if not parse_label(text).is_other]
-    leaves = has_sides and any(each.side in ("export", "generation") for each in said)
-    if unknown:
-        _refuse_unknown_directions(table, column, texts, leaves)
-    if has_units:
-        table.use("unit", column)
-    if has_sides:
-        table.use("direction", column)
-    kinds = has_units or has_sides
-    kept = [
-        Label(
-            each.measure if has_units else None,
-            each.side if has_sides else None,
-            each.part if describes else "",
-            each.is_counter if has_units or has_sides else None,
-            (kinds and each.is_other) or (is_unit and is_filled and not each.measure),
-            each.is_void,
-        )
-        for each, is_filled in zip(said, filled.tolist(), strict=True)
-    ]
-    return kept if any(each != Label() for each in kept) else []
-
-
-def _refuse_unknown_directions(
-    table: Table, column: int, texts: list[str], has_exports: bool = False
-) -> None:
-    """`In` and `Out`, or 1 and 2, mean the opposite from one utility to the next."""
-    if not has_exports and column not in (c for _, c in table.ranked("direction")):
-        return
-    values = sorted(set(texts or map(str.strip, table.cells(column))) - {""})
-    if values:
-        choice = choose_from("location", None, values)
-        raise InvalidInputError(
-            f"Not all of the directions under {shown(table.headings[column].text)} can be told as "
-            f"import or export. Rename them so, or read only the imports' rows. {choice}",
-            choice.remedy,
-        )
-
-
-def _with_sheet_names(table: Table, codes: Ints, labels: list[Label]) -> tuple[Ints, list[Label]]:
-    """A worksheet or file for each direction. One alone called `Export` is just a download."""
-    firsts, names = zip(*table.sheet.parts, strict=True)
-    said = [Label(side=parse_label(name).side) for name in names]
-    if not {"import", "export"} <= {each.side for each in said}:
-        return codes, labels
-    own = np.searchsorted(firsts, table.rows, "right") - 1
-    codes, pairs = pd.factorize(codes * len(said) + own)
-    return codes, [labels[p // len(said)].filled_from(said[p % len(said)]) for p in pairs]
-
-
-def _refuse_multiplier(table: Table) -> None:
-    for column in table.matching(_MULTIPLIER):
-        values = parse_numbers(table.cells(column)).read(None)
-        if (np.abs(values - 1) > 0).any():
-            raise InvalidInputError(
-                f"Nothing tells whether {shown(table.headings[column].text)} is in the values "
-                "already. Multiply them if it is not, and remove that column."
-            )

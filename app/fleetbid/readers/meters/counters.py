@@ -33,9 +33,12 @@ def looks_like_counter(series: Sequence[Floats], said: bool | None, step_s: floa
     is_huge = level * HOUR / step_s > _ASTONISHING_KW
     if is_high and said is None and (len(rises) >= _PROOF or (is_huge and len(rises) > 2)):
         return True
-    if len(rises) >= _PROOF or (said is None and (is_high or is_huge)):
-        return None
-    return None if said is None and len(rises) > 2 and not falls.any() else False
+    only_rises = len(rises) > 2 and not falls.any()
+    if said is None:
+        is_open = is_high or is_huge or only_rises
+    else:
+        is_open = is_high and (is_huge or only_rises)
+    return None if is_open or len(rises) >= _PROOF else False
 
 
 def counted(times: Floats, kwh: Floats) -> tuple[Floats, Bools]:

@@ -40,7 +40,7 @@ _VALUE = _words(
 _PART = _words(
     r"(?:t ?[1-4]|l ?[1-3]|p[1-6]|f[1-3]|(?:phase|fase) ?[abc1-3]|(?:tarif+|tarief|rate) ?\d"
     r"|ht|nt|hp|hc|(?:hoch|nieder)tarif|day|night|dag|nacht|jour|nuit|dal|normaal|piek|laag|hoog"
-    r"|(?:off|on|mid) ?peak|peak|shoulder|[abc](?= total| act))\b"
+    r"|(?:off|on|mid) ?peak|peak|shoulder|^[abc](?= \w))\b"
 )
 _COUNTER = _words(
     r"meter ?reading|counter|cumul|kumul|accumul|lifetime|register|index|zae?hlerstand|meterstand"
@@ -48,10 +48,13 @@ _COUNTER = _words(
 )
 _INTERVAL = _words(r"interval|usage|delta|differen|vorschub|volum|lastgang|profil")
 _TOTAL = _words(r"total|totaal|gesamt|sum\b|summe|all\b")
+_NOT_ELECTRIC = r"gas\b|gaz\b|erdgas|water|wasser"
+_SOLAR = _words(r"solar|pv\b")
 _OTHER = _words(
-    r"reacti|reakti|blind|apparent|schein|indu[ck]t|capacit[iy]|kapazit|gas\b|gaz\b|water|therms?\b"
+    r"react|reakti|blind|apparent|aprt|schein|indu[ck]t|capacit[iy]|kapazit|fund(amental)?\b"
+    rf"|{_NOT_ELECTRIC}|therms?\b"
     r"|m3|volt|amp(s|ere|eres)?\b|freq|hz\b|factor|pf\b|temp(eratur|\b)|cost|kosten|price|preis|co2"
-    r"|carbon|limit|forecast|contract|(?<!\d )min(imum)?\b|max|solar|pv\b|irradian|autocons"
+    r"|carbon|limit|forecast|contract|(?<!\d )min(imum)?\b|max|irradian|autocons"
 )
 _NO_DATA = _words(r"missing|invalid|no data|geen gegevens|fehl(t|end)|ungultig|mangler|manquant")
 _NOT_ACTIVE = re.compile(r"(?i)(?<![a-z])[km]?va(rh?|h)?(?![a-z])|[(\[]([km]?[av]|%|°.)[)\]]")
@@ -76,7 +79,7 @@ class Label:
     names_value: bool = False
     is_total: bool = False
     rest: str = ""
-    """Its words without the part."""
+    """Its words without the part, and without those for a total."""
 
     def filled_from(self, other: "Label") -> "Label":
         return Label(
@@ -100,6 +103,7 @@ def parse_label(text: str) -> Label:
     is_other = bool(
         _OTHER.search(plain)
         or _NOT_ACTIVE.search(text)
+        or (_SOLAR.search(plain) and not _EXPORT.search(plain))
         or unit.currency
         or unit.cents
         or (obis and (obis[1] not in _OBIS_SIDES or obis[2] == _OBIS_MAXIMUM))
@@ -117,8 +121,18 @@ def parse_label(text: str) -> Label:
         bool(_NO_DATA.search(plain)),
         bool(side or counter or _VALUE.search(plain)),
         bool(_TOTAL.search(plain)),
-        " ".join(word for word in _PART.sub("", plain).split() if not word.isdecimal()),
+        " ".join(
+            word for word in _TOTAL.sub("", _PART.sub("", plain)).split() if not word.isdecimal()
+        ),
     )
+
+
+def is_balance(heading: str) -> bool:
+    return bool(_NET.search(" ".join(words_of(heading))))
+
+
+def is_not_electric(text: str) -> bool:
+    return bool(_words(_NOT_ELECTRIC).search(" ".join(words_of(text))))
 
 
 def side_in_title(title: str) -> Side | None:

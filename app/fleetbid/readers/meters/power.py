@@ -1,5 +1,6 @@
 """From a meter's channels to the mean power of each site and interval."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,19 +9,26 @@ import pandas as pd
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.errors import InvalidInputError, Remedy
-from fleetbid.core.model.timegrid import HOUR, iso
+from fleetbid.core.model.timegrid import DAY, HOUR
+from fleetbid.readers.cells.headings import compact
+from fleetbid.readers.cells.units import words_of
+from fleetbid.readers.cells.words import START
 from fleetbid.readers.meters.channels import Channel, read_channels
-from fleetbid.readers.meters.clock import interval_lengths, on_the_clock, require_side_of_stamps
+from fleetbid.readers.meters.clock import (
+    interval_lengths,
+    keep_own_times,
+    on_the_clock,
+    require_side_of_stamps,
+)
 from fleetbid.readers.meters.counters import counted, looks_like_counter
-from fleetbid.readers.meters.labels import Label
-from fleetbid.readers.report import Report, broken_bounds, choose_from, shown
-from fleetbid.readers.series.rows import Rows, explained_clash, warn_of_gaps
+from fleetbid.readers.meters.labels import Label, is_balance
+from fleetbid.readers.meters.netting import COLUMNS, netted, warn_of_spans, without_repeats
+from fleetbid.readers.report import broken_bounds, choose_from, shown
+from fleetbid.readers.series.rows import Rows, warn_of_gaps
 from fleetbid.readers.series.spacing import LONGEST
 from fleetbid.readers.table.columns import Table
 from fleetbid.schema import Model
 
-_SPAN = ["site", "start", "end"]
-_COLUMNS = ["site", "start", "end", "kw", "row"]
 _EXPORTS = (
     "More was fed in than drawn, so solar power hides some of the load. Send the load itself, or "
     "send direction=import to store what was drawn."
@@ -40,6 +48,7 @@ def read_power(
     `others` are further columns of values that share the rows' times. A file of one row, which has
     no spacing, lasts `alone_s`.
     """
+    keep_own_times(table, list(columns))
     channels = read_channels(table, name, columns, sites)
     meters = [column for _, column in table.ranked("meter_id")]
     values, groups = np.full(len(table), np.nan), np.full(len(table), -1)
@@ -49,7 +58,7 @@ def read_power(
         groups[channel.rows] = number
     rows = Rows.from_table(table, {name: values, **others}, groups if len(columns) == 1 else sites)
     if not channels:
-        return pd.DataFrame({column: np.empty(0, np.int64) for column in _COLUMNS}), rows
+        return pd.DataFrame({column: np.empty(0, np.int64) for column in COLUMNS}), rows
     doubt = rows.timing.doubt
     rows = on_the_clock(replace(rows, timing=replace(rows.timing, doubt=None)))
     times = rows.times()
@@ -62,8 +71,9 @@ def read_power(
         _of_counter(rows, name, each) if is_counter else _of_intervals(rows, name, each, alone_s)
         for each, is_counter in zip(channels, counters, strict=True)
     ]
-    power = pieces[0] if len(pieces) == 1 else _netted(rows, name, channels, counters, pieces)
-    power = _without_repeats(rows, name, power)
+    power = pieces[0] if len(pieces) == 1 else netted(rows, name, channels, counters, pieces)
+    power = without_repeats(rows, name, power)
+    _require_sign(table, name, power)
     return power.assign(kw=power["kw"].round(9) + 0.0), rows
 
 
@@ -73,15 +83,27 @@ def check_power(rows: Rows, model: type[Model], name: str, power: pd.DataFrame) 
     for outside, rule in broken_bounds(model, name, kw):
         if outside.any():
             at = int(outside.argmax())
-            netted = kw[at] < 0 and "export" in rows.report.understood.columns
-            netted |= kw[at] < 0 and "direction" in rows.report.understood.columns
+            is_net = kw[at] < 0 and "export" in rows.report.understood.columns
+            is_net |= kw[at] < 0 and "direction" in rows.report.understood.columns
             raise InvalidInputError(
                 f"In {rows.report.label(power['row'].iloc[at])}: {name} is {kw[at]:g}, but must be "
-                f"{rule}. " + (_EXPORTS if netted else "Mend the upload and send it again."),
-                Remedy("direction", ["import"]) if netted else None,
+                f"{rule}. " + (_EXPORTS if is_net else "Mend the upload and send it again."),
+                Remedy("direction", ["import"]) if is_net else None,
             )
     if power["site"].nunique() == 1:
         warn_of_gaps(rows.report, name, power["start"].to_numpy(), power["end"].to_numpy())
+
+
+def _require_sign(table: Table, name: str, power: pd.DataFrame) -> None:
+    """Nothing that is drawn for half a day suggests a file that counts the other way."""
+    heading, fed = table.understood.columns.get(name, name), power[power["kw"] < 0]
+    is_told = compact(heading) == compact(name) or table.options.direction
+    if not is_told and not (power["kw"] > 0).any() and (fed["end"] - fed["start"]).sum() >= DAY / 2:
+        raise InvalidInputError(
+            f"No value under {shown(heading)} is above zero, but power is positive when drawn. "
+            "Change the signs, or send direction=net if all of it was fed in.",
+            Remedy("direction", ["net"]),
+        )
 
 
 def _timed(channel: Channel, times: Floats) -> Channel | None:
@@ -163,7 +185,9 @@ def _counters(rows: Rows, channels: list[Channel]) -> list[bool]:
 
 
 def _frame(channel: Channel, start: Floats, end: Floats, kw: Floats, rows: Ints) -> pd.DataFrame:
-    if channel.side in ("export", "generation"):
+    if channel.side == "export" and is_balance(channel.heading):
+        kw = -kw
+    elif channel.side in ("export", "generation"):
         if (kw > 0).any() and (kw < 0).any():
             raise InvalidInputError(
                 f"The exports under {shown(channel.heading)} have both signs. Give one column of "
@@ -185,12 +209,13 @@ def _of_counter(rows: Rows, name: str, channel: Channel) -> pd.DataFrame:
     """A reading is of its row's moment, or of its end where the row has a span."""
     report, length = rows.report, rows.timing.length[channel.rows]
     times = rows.times()[channel.rows]
-    if not rows.timing.is_end and not np.isnan(length).all():
+    at_start = any(re.fullmatch(START, word) for word in words_of(channel.heading))
+    if not (rows.timing.is_end or at_start or np.isnan(length).all()):
         times = times + np.where(np.isnan(length), np.nanmedian(length), length)
     readings = _frame(
         replace(channel, side="import"), times, times + 1, channel.values, channel.rows
     )
-    readings = _without_repeats(rows, "the counter", readings)
+    readings = without_repeats(rows, "the counter", readings)
     times, own = readings["start"].to_numpy(np.float64), readings["row"].to_numpy()
     if len(times) < 2:
         raise InvalidInputError(f"The counter under {shown(channel.heading)} needs two readings.")
@@ -203,82 +228,6 @@ def _of_counter(rows: Rows, name: str, channel: Channel) -> pd.DataFrame:
         (~broken & (gaps > LONGEST), "has no reading, so there is a gap"),
         (~broken & (gaps <= LONGEST) & (gaps >= 2 * np.median(gaps)), "gives only the mean"),
     ):
-        _warn_of_spans(report, f"The counter {outcome}", times[:-1][steps], times[1:][steps])
+        warn_of_spans(report, f"The counter {outcome}", times[:-1][steps], times[1:][steps])
     kept = ~broken & (gaps <= LONGEST)
     return _frame(channel, times[:-1][kept], times[1:][kept], kw[kept], own[1:][kept])
-
-
-def _warn_of_spans(report: Report, what: str, start: Floats, end: Floats) -> None:
-    if len(start):
-        more = f", and {len(start) - 1:,} more times" if len(start) > 1 else ""
-        warning = f"{what} from {iso(int(start[0]))} to {iso(int(end[0]))}{more}."
-        if warning not in report.warnings:
-            report.warnings.append(warning)
-
-
-def _netted(
-    rows: Rows, name: str, channels: list[Channel], counters: list[bool], pieces: list[pd.DataFrame]
-) -> pd.DataFrame:
-    """Parts are added and exports subtracted. Where one of them is missing, the sum is too."""
-    assert rows.table is not None
-    flows = pd.concat(
-        _without_repeats(rows, name, piece).assign(
-            leaves=each.side in ("export", "generation"),
-            # One flow may be given whole and in parts, or as energy, as a count and as power.
-            way=np.int8(4 * bool(each.part) + 2 * (not each.is_energy) + is_counter),
-        )
-        for each, is_counter, piece in zip(channels, counters, pieces, strict=True)
-    )
-    best = flows.groupby(["site", "leaves"])["way"].transform("min")
-    if (flows["way"] > best).any():
-        flows = flows[flows["way"] == flows.groupby([*_SPAN, "leaves"])["way"].transform("min")]
-    sides = _summed(flows, [*_SPAN, "leaves"], ["site", "leaves", "way"])
-    net = _summed(sides.assign(way=0), _SPAN, ["site"])
-    if rows.table.options.direction == "net":
-        net["whole"] = net["parts_whole"] & (net["whole"] | ~net["only_leaves"])
-    broken = net[~net["whole"]]
-    _warn_of_spans(
-        rows.report,
-        "A direction, tariff or phase has no value, so there is a gap",
-        *(broken[column].to_numpy() for column in ("start", "end")),
-    )
-    if (broken["parts_whole"] & ~broken["only_leaves"]).any():
-        rows.report.advise(
-            "If exports are only listed where there were any, send direction=net.",
-            Remedy("direction", ["net"]),
-        )
-    # Imports by the quarter-hour and exports by the hour must not pass as a gap.
-    _without_repeats(rows, name, net)
-    return net.loc[net["whole"], _COLUMNS]
-
-
-def _summed(flows: pd.DataFrame, by: list[str], alike: list[str]) -> pd.DataFrame:
-    """A sum is `whole` if it has as many terms as any that is `alike`."""
-    sums = (
-        flows.assign(given=flows.get("whole", True), out=flows["leaves"])
-        .groupby(by, as_index=False)
-        .agg(
-            kw=("kw", "sum"),
-            row=("row", "first"),
-            way=("way", "first"),
-            terms=("kw", "size"),
-            parts_whole=("given", "all"),
-            only_leaves=("out", "all"),
-        )
-    )
-    complete = sums["terms"] == sums.groupby(alike)["terms"].transform("max")
-    return sums.assign(whole=complete & sums["parts_whole"])
-
-
-def _without_repeats(rows: Rows, name: str, power: pd.DataFrame) -> pd.DataFrame:
-    """In order of site and time. Rows may repeat each other, but not differ or overlap."""
-    power = power.sort_values(_SPAN, kind="stable", ignore_index=True)
-    site, start, end, kw, row = (power[column].to_numpy() for column in _COLUMNS)
-    overlaps = (site[1:] == site[:-1]) & (start[1:] < end[:-1])
-    repeats = overlaps & (start[1:] == start[:-1]) & (end[1:] == end[:-1]) & (kw[1:] == kw[:-1])
-    if (clashes := overlaps & ~repeats).any():
-        at = int(clashes.argmax())
-        one, other = (rows.report.label(each) for each in row[at : at + 2])
-        fault = f"In {other}: {name} for {iso(start[at + 1])} overlaps that in {one}"
-        raise explained_clash(rows.table, fault, row[at], row[at + 1])
-    return power[np.append(True, ~repeats)[: len(power)]] if repeats.any() else power

@@ -8,6 +8,7 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools
 from fleetbid.core.model.timegrid import MINUTE
+from fleetbid.readers.cells.dates import span_in
 from fleetbid.readers.cells.headings import Synonyms
 from fleetbid.readers.cells.units import words_of
 from fleetbid.readers.cells.words import (
@@ -66,7 +67,6 @@ _DATE_PARTS = (
     "month|monat|mois|maand|mes|maned|manad|kuukausi",
     "day|tag|jour|dag|dia|paiva",
 )
-_RANGE = re.compile(r"(.*\d:\d\d.*?)\s[-\N{EN DASH}]\s(\d.*)")
 _YES = ("y", "yes", "true", "1")
 
 
@@ -80,7 +80,7 @@ def _has_named_times(table: Table) -> bool:
     kinds = set(map(table.kind_of, named))
     if "date" in kinds and ("clock" in kinds or period_field(table)):
         return True
-    spans = (_RANGE.fullmatch(cell[:100]) for column in named for cell in table.sample(column)[:5])
+    spans = (span_in(cell) for column in named for cell in table.sample(column)[:5])
     if "moment" in kinds or any(spans) or _time_without_heading(table):
         return True
     # A date alone is all that a table of whole days has.
@@ -93,7 +93,9 @@ def _unnamed_times(table: Table) -> dict[str, int]:
         dates = [each for each in profiles if each.kind == "date" and not each.is_bookkeeping]
         if len(dates) == 1:
             return {"date": dates[0].column}
-    return times_by_values(profiles)
+    texts = (each.column for each in profiles if each.kind == "text" and len(table))
+    spans = [column for column in texts if all(map(span_in, table.sample(column)[:5]))]
+    return times_by_values(profiles) or ({"time": spans[0]} if len(spans) == 1 else {})
 
 
 def read_timing(table: Table, valued: Bools) -> Timing:
@@ -201,11 +203,9 @@ def _by_word(table: Table, name: str, words: str) -> TimeColumn | None:
 
 def _split_range(table: Table, time: TimeColumn) -> tuple[TimeColumn, TimeColumn | None]:
     """`30.03.2024 00:00 - 30.03.2024 01:00` in one cell."""
-    if not any(_RANGE.fullmatch(cell[:100]) for cell in time.cells[:100]):
+    if not any(map(span_in, time.cells[:100])):
         return time, None
-    halves = [cell.replace("\N{EN DASH}", "-").rpartition(" - ") for cell in time.cells]
-    starts = np.array([first or whole for first, _, whole in halves], object)
-    ends = np.array([last if first else "" for first, _, last in halves], object)
+    starts, ends = np.array([span_in(cell) or (cell, "") for cell in time.cells], object).T
     start = time_column(table, "time", time.column, starts)
     return (
         (start, time_column(table, "end", time.column, ends)) if start.has_dates else (time, None)

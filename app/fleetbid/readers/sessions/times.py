@@ -8,9 +8,8 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.core.model.timegrid import DAY
-from fleetbid.readers.cells.durations import SECONDS, UNIT_WORDS, parse_durations
+from fleetbid.readers.cells.durations import SECONDS, parse_durations, time_unit
 from fleetbid.readers.cells.numbers import parse_numbers
-from fleetbid.readers.cells.units import words_of
 from fleetbid.readers.report import shown
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import read_numbers
@@ -179,7 +178,7 @@ def _duration(table: Table, also_missing: str) -> Floats:
     if "mmss" in table.headings[column].key and "hmmss" not in table.headings[column].key:
         raise InvalidInputError(f"{shown(text)} is in minutes and seconds. Give it as h:mm:ss.")
     if np.isnan(seconds).all() and not parse_numbers(cells).empty.all():
-        unit = _time_unit(text) or table.options.duration_unit
+        unit = time_unit(text) or table.options.duration_unit
         if unit is None:
             raise InvalidInputError(
                 f"{shown(text)} names no unit. Send duration_unit as hours, minutes or seconds.",
@@ -193,11 +192,6 @@ def _duration(table: Table, also_missing: str) -> Floats:
     return np.rint(seconds, dtype=np.float64)
 
 
-def _time_unit(heading: str) -> str | None:
-    last = "".join(words_of(heading)[-1:])
-    return next((unit for unit, words in UNIT_WORDS.items() if re.fullmatch(words, last)), None)
-
-
 def _charging_seconds(table: Table, arrival: TimeColumn, day_first: bool) -> dict[str, Floats]:
     """How long each car drew power. It only helps to infer that power, so it is never a fault."""
     if table.ranked("max_charge_kw"):
@@ -205,7 +199,7 @@ def _charging_seconds(table: Table, arrival: TimeColumn, day_first: bool) -> dic
     if end := find_time(table, "charging_end"):
         return {"charging_s": end.stamps.wall(day_first) - arrival.stamps.wall(day_first)}
     for _, column in table.ranked("charging_time")[:1]:
-        cells, unit = table.cells(column), _time_unit(table.headings[column].text)
+        cells, unit = table.cells(column), time_unit(table.headings[column].text)
         seconds = parse_durations(cells)
         if unit and np.isnan(seconds).all():
             seconds = np.clip(parse_numbers(cells).read(None), 0, _EONS) * SECONDS[unit]

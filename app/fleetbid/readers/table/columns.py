@@ -84,6 +84,7 @@ class Table:
         self.source = recognise(self.heading_texts, vocabulary.sources, sheet.title.text)
         self.title_zone = zone_in_title(sheet.title.text)
         self.used: set[int] = set()
+        self.column_read: dict[str, int] = {}
         self._offered: set[str] = set()
         self._recognised: dict[str, int] = {}
 
@@ -278,6 +279,7 @@ class Table:
 
     def use(self, name: str, column: int) -> int:
         self.used.add(column)
+        self.column_read[name] = column
         self.understood.columns[name] = self.headings[column].text
         return column
 

@@ -7,7 +7,7 @@ import numpy as np
 from fleetbid.core.arrays import Floats, Objects
 from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.readers.cells.numbers import Numbers, parse_numbers
-from fleetbid.readers.cells.units import Quantity, Unit, split_unit
+from fleetbid.readers.cells.units import Quantity, Unit, active_measure, split_unit
 from fleetbid.readers.report import shown
 from fleetbid.readers.table.columns import Table
 
@@ -126,7 +126,8 @@ def _mark_from_context(table: Table, name: str, column: int, numbers: Numbers) -
         return marks.pop()
     if in_kilo and not small and written == ",":  # Nor is a stay measured to the milliwatt-hour.
         return "."
-    if in_kilo and not small and table.understood.delimiter == ";":
+    metered = quantity == "either" and written == ","
+    if (metered or (in_kilo and not small)) and table.understood.delimiter == ";":
         return ","
     if written == "." and table.understood.delimiter != ";":
         return written
@@ -191,10 +192,12 @@ def _unit(table: Table, name: str, column: int, values: Floats) -> Unit:
 
 
 def _written_unit(table: Table, name: str, column: int) -> Unit:
-    """A price's unit may also stand in a column of its own, or in the title."""
+    """The unit of a series may also stand in a column of its own, or in the title."""
     unit = table.headings[column].unit
-    if table.fields[name].quantity != "price" or unit.measure or unit.cents:
+    if unit.measure or unit.cents:
         return unit
+    if table.fields[name].quantity != "price":
+        return unit if "arrival" in table.fields else _unit_of_rows(table, name, column)
     if table.source.price_unit:
         return split_unit(table.source.price_unit)[0]
     for other in table.matching(UNIT_HEADINGS):
@@ -210,6 +213,19 @@ def _written_unit(table: Table, name: str, column: int) -> Unit:
     if not (title.currency or title.cents) or not title.fits("price"):
         return unit
     return replace(title, currency=unit.currency or title.currency)
+
+
+def _unit_of_rows(table: Table, name: str, column: int) -> Unit:
+    """So that a parameter cannot make power of what the file calls energy."""
+    cells = {text for other in table.matching(UNIT_HEADINGS) for text in set(table.cells(other))}
+    measures = {active_measure(text[:40]) for text in cells} - {None} or {table.sheet.title.measure}
+    unit = Unit(measures.pop())
+    if measures or not unit.fits(table.fields[name].quantity):
+        raise InvalidInputError(
+            f"The file gives {shown(table.headings[column].text)} in {unit.measure}, which is not "
+            f"the one unit of {name}. Convert the values, and name the unit in their heading."
+        )
+    return unit
 
 
 def _one_of(table: Table, name: str, column: int, values: Floats, units: tuple[Unit, Unit]) -> Unit:
