@@ -41,8 +41,8 @@ def test_solar_that_would_be_misread_is_refused(heading, value, cause):
 
 def test_solar_energy_is_not_taken_for_power_on_the_requests_word():
     with refused("gives 'Value' in kWh"):
-        read(read_solar, file_of("Value,Unit", [(0, "4,kWh")]), power_unit="kW")
-    assert intervals(read(read_solar, file_of("Value,Unit", [(0, "4,W")])), "pv_kw")[0][2] == 0.004
+        read(read_solar, file_of("Value,Unit", [(0, "4,kWh")]), columns="pv_kw:2", power_unit="kW")
+    assert intervals(read(read_solar, file_of("Power,Unit", [(0, "4,W")])), "pv_kw")[0][2] == 0.004
 
 
 def test_a_signal_is_sorted_and_may_miss_whole_days():

@@ -66,7 +66,7 @@ def localise(wall: Floats, zone: str) -> Moments:
         known = localise(np.nan_to_num(wall), zone)
         return Moments(known.early + 0 * wall, known.late + 0 * wall)
     # Clocks change on the quarter-hour, so each quarter is looked up once.
-    quarters, which = np.unique(wall // _QUARTER * _QUARTER, return_inverse=True)
+    which, quarters = pd.factorize(wall // _QUARTER * _QUARTER)
     clock = pd.DatetimeIndex(quarters.astype(np.int64).astype("datetime64[s]"))
     one, other = (
         wall - (quarters - _seconds(clock, zone, summer))[which] for summer in (True, False)

@@ -1,6 +1,7 @@
 """A table of text under its headings, without the titles, blank rows and totals around it."""
 
 import re
+from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -28,7 +29,7 @@ class Sheet:
 
     headings: list[str]
     title: Title = field(default_factory=Title)
-    numbers: list[int] = field(default_factory=list)
+    numbers: "array[int]" = field(default_factory=lambda: array("q"))
     """Each row's number in its file."""
     overfull: list[int] = field(default_factory=list)
     """Rows with more cells than headings: their values may have slipped sideways."""
@@ -47,7 +48,8 @@ class Sheet:
     def cells(self, column: int) -> Objects:
         cells: list[str] = []
         for block in self._blocks[column]:
-            cells += block.split("\0")
+            texts = block.split("\0")
+            cells += map(dict[str, str]().setdefault, texts, texts)  # Equal cells share one text.
         return np.array(cells, object)
 
     def first_cells(self, column: int) -> Objects:
@@ -91,7 +93,7 @@ class Sheet:
         self._count(other.numbers)
 
     def _count(self, numbers: Sequence[int]) -> None:
-        self.numbers += numbers
+        self.numbers.extend(numbers)
         check_limit(len(self), limits.MAX_ROWS, "rows")
         check_limit(len(self) * len(self.headings), limits.MAX_CELLS, "cells")
 

@@ -27,6 +27,10 @@ def netted(
 ) -> pd.DataFrame:
     """Parts are added and exports subtracted. Where one of them is missing, the sum is too."""
     assert rows.table is not None
+    if _are_alike(channels, counters, pieces):
+        first, *rest = (without_repeats(rows, name, piece) for piece in pieces)
+        if all(each[_SPAN].equals(first[_SPAN]) for each in rest):
+            return first.assign(kw=sum((each["kw"] for each in rest), first["kw"]))
     flows = pd.concat(
         without_repeats(rows, name, piece).assign(
             leaves=each.side in ("export", "generation"),
@@ -58,6 +62,16 @@ def netted(
     return net.loc[net["whole"], COLUMNS]
 
 
+def _are_alike(channels: list[Channel], counters: list[bool], pieces: list[pd.DataFrame]) -> bool:
+    """The usual case, which needs no grouping: equally long, and no flow given in two ways."""
+    ways = {
+        (each.side, bool(each.part), each.is_energy, is_counter)
+        for each, is_counter in zip(channels, counters, strict=True)
+    }
+    sides = {each.side for each in channels}
+    return len(set(map(len, pieces))) == 1 and len(ways) == len(sides)
+
+
 def _summed(flows: pd.DataFrame, by: list[str], alike: list[str]) -> pd.DataFrame:
     """A sum is `whole` if it has as many terms as any that is `alike`."""
     sums = (
@@ -78,7 +92,10 @@ def _summed(flows: pd.DataFrame, by: list[str], alike: list[str]) -> pd.DataFram
 
 def without_repeats(rows: Rows, name: str, power: pd.DataFrame) -> pd.DataFrame:
     """In order of site and time. Rows may repeat each other, but not differ or overlap."""
-    power = power.sort_values(_SPAN, kind="stable", ignore_index=True)
+    site, start = power["site"].to_numpy(), power["start"].to_numpy()
+    if (site != site[:1]).any() or (np.diff(start) <= 0).any():
+        power = power.sort_values(_SPAN, kind="stable")
+    power = power.reset_index(drop=True)
     site, start, end, kw, row = (power[column].to_numpy() for column in COLUMNS)
     overlaps = (site[1:] == site[:-1]) & (start[1:] < end[:-1])
     repeats = overlaps & (start[1:] == start[:-1]) & (end[1:] == end[:-1]) & (kw[1:] == kw[:-1])

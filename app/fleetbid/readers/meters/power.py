@@ -51,7 +51,7 @@ def read_power(
     keep_own_times(table, list(columns))
     channels = read_channels(table, name, columns, sites)
     meters = [column for _, column in table.ranked("meter_id")]
-    values, groups = np.full(len(table), np.nan), np.full(len(table), -1)
+    values, groups = np.full(len(table), np.nan), np.full(len(table), -1, np.int32)
     for channel in channels:
         values[channel.rows] = channel.values
     for number, channel in enumerate(channels if len(columns) == 1 else []):

@@ -36,25 +36,25 @@ def end_moments(table: Table, end: TimeColumn, wall: Floats, valued: Bools) -> M
 
     So autumn has 01:00 twice in New York, or 02:00. The one that leaves no hour alone counts.
     """
-    local = np.where(np.isnan(end.stamps.offset) & valued, wall, np.nan)
-    zone = zone_of(table, end) or "UTC"
-    new, old = localise(local, zone), localise(local - 1, zone)
-    on_old = np.isnan(new.early) & ~np.isnan(old.early) & ~np.isin(local + HOUR, local)
-    if _unpaired(old) < _unpaired(new):
-        on_old |= old.repeated | new.repeated
+    local = np.isnan(end.stamps.offset) & valued
+    on_old = _on_old_clock(np.where(local, wall, np.nan), zone_of(table, end) or "UTC")
     moments = read_moments(table, end, wall - on_old, table.column("timezone"), valued)
     return Moments(moments.early + on_old, moments.late + on_old)
 
 
-def _unpaired(moments: Moments) -> int:
+def _on_old_clock(local: Floats, zone: str) -> Bools:
+    distinct, counts = np.unique(local, return_counts=True)
+    new, old = localise(distinct, zone), localise(distinct - 1, zone)
+    on_old: Bools = np.isnan(new.early) & ~np.isnan(old.early) & ~np.isin(distinct + HOUR, distinct)
+    if _unpaired(old, counts) < _unpaired(new, counts):
+        on_old |= old.repeated | new.repeated
+    return np.isin(local, distinct[on_old])
+
+
+def _unpaired(moments: Moments, counts: Ints) -> int:
     """The times in a repeated hour that do not stand twice as often as the others."""
-    if not moments.repeated.any():
-        return 0
-    counts, others = (
-        np.unique(moments.early[rows & ~np.isnan(moments.early)], return_counts=True)[1]
-        for rows in (moments.repeated, ~moments.repeated)
-    )
-    return int((counts < 2 * (np.median(others) if len(others) else 1)).sum())
+    others = counts[~moments.repeated & ~np.isnan(moments.early)]
+    return int((counts[moments.repeated] < 2 * (np.median(others) if len(others) else 1)).sum())
 
 
 def by_order(moments: Moments, groups: Objects | None = None) -> tuple[Floats, Bools]:

@@ -200,6 +200,7 @@ def _meter_file(table: Table) -> Reading:
         keep_location(table, [*named, *meter_columns(table)])
         table.used.difference_update(named)  # The same column may name the site.
     sites, names = pd.factorize(_texts(table, "site"))
+    sites = sites.astype(np.int32)
     columns = value_columns(table, "power_kw")
     if not columns:
         refuse_no_values(table, "power_kw", "power_kw")
