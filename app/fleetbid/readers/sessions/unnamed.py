@@ -71,5 +71,7 @@ def _energy(table: Table, profiles: list[Profile]) -> dict[str, int]:
     if len(fitting) != 1 or "energy_kwh" in table.mapped:
         return {}
     values, unit = fitting[0].values, fitting[0].heading.unit
-    usual = is_usual(table, "energy_kwh", values[~np.isnan(values)], unit)
+    # The profile takes `12,500` for twelve and a half.
+    sizes = (1, 1000) if unit.measure == "Wh" else (1,)
+    usual = any(is_usual(table, "energy_kwh", n * values[~np.isnan(values)], unit) for n in sizes)
     return {"energy_kwh": fitting[0].column} if usual else {}
