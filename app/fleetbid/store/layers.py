@@ -25,7 +25,7 @@ def standing(table: sa.Table) -> sa.ColumnElement[bool]:
     return table.c.revision <= LATEST
 
 
-def known(table: sa.Table, owner: int, revision: int = LATEST) -> sa.ColumnElement[bool]:
+def known(table: sa.FromClause, owner: int, revision: int = LATEST) -> sa.ColumnElement[bool]:
     """The rows of this fleet, market or station that counted at `revision`."""
     counted: sa.ColumnElement[bool] = table.c.revision <= revision
     if revision < LATEST:

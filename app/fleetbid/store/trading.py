@@ -1,4 +1,4 @@
-"""Awards and meter data. Later rows replace what they cover."""
+"""Awards and meter data. Later rows replace what they cover, and a trade that of the same id."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from fleetbid.core.market.awards import Awarded
+from fleetbid.core.market.awards import Awarded, Trades, with_trades
 from fleetbid.core.market.products import Product
 from fleetbid.core.model.series import StepSeries
 from fleetbid.store.frames import insert_frame, read_frame
@@ -34,23 +34,39 @@ def read_awards(
 ) -> dict[Product, Awarded]:
     """Of each product that has any in [start, end)."""
     query = _meeting(awards, fleet_id, revision, start, end).where(awards.c.market == market)
-    columns = awards.c.product, awards.c.quantity_kw, awards.c.price
-    rows = connection.execute(query.add_columns(*columns)).all()
+    later = awards.alias()
+    replaced = sa.exists().where(
+        known(later, fleet_id, revision),
+        later.c.trade_id == awards.c.trade_id,
+        later.c.market == market,
+        later.c.id > awards.c.id,
+        later.c.revision != awards.c.revision,
+    )
+    columns = awards.c["product", "quantity_kw", "price", "trade_id", "venue"]
+    query = query.add_columns(*columns).where(awards.c.trade_id.is_(None) | ~replaced)
+    rows = connection.execute(query).all()
     found = {}
     for product in sorted({row.product for row in rows}):
         own = [
             (row.start, row.end, row.quantity_kw, row.price)
             for row in rows
-            if row.product == product
+            if row.product == product and row.trade_id is None
         ]
-        first, last, quantity, price = np.array(own, np.float64).T
+        first, last, quantity, price = np.array(own, np.float64).reshape(-1, 4).T
         # Layering the rows' numbers keeps each quantity with its own price.
         top = StepSeries.layered(
             first.astype(np.int64), last.astype(np.int64), np.arange(len(own), dtype=float)
         )
         top = top.between(start, end)
         row = top.values.astype(np.int64)
-        found[product] = Awarded(replace(top, values=quantity[row]), price[row])
+        auction = Awarded(replace(top, values=quantity[row]), price[row])
+        trades = [
+            (r.start, r.end, r.quantity_kw, r.price, r.trade_id, r.venue)
+            for r in rows
+            if r.product == product and r.trade_id is not None and r.quantity_kw
+        ]
+        if trades or own:
+            found[product] = with_trades(auction, Trades.of(trades))
     return found
 
 

@@ -44,6 +44,7 @@ def test_a_day_worked_by_hand():
     assert asdict(settled.bill) == pytest.approx(
         {
             "day_ahead": 2.5,  # 50 kWh at 50
+            "intraday": 0,
             "real_time": 0.8,  # 15 - 5 kWh at 80
             "deviation_fees": 0.32,  # 20 kWh at a fifth of 80
             "reserve_pay": -1.0,  # 100 kW for half an hour at 20

@@ -13,9 +13,13 @@ from fleetbid.api.context import NamePath, RunId, Store
 from fleetbid.api.responses import CSV_ANSWER, ShownZone, csv_response, json_response, shown_time
 from fleetbid.core.errors import NotFoundError
 from fleetbid.core.market.products import Product
+from fleetbid.core.market.rules import MarketRules
+from fleetbid.core.model.timegrid import iso
 from fleetbid.exports.orders import to_blocks
 from fleetbid.schema import Day, Model, Name, described
 from fleetbid.service.resources.data import finished_run
+from fleetbid.service.resources.markets import MarketSettings
+from fleetbid.service.runs.day_bids import GateBid, day_bids
 from fleetbid.service.runs.fields import BidCurve, Currency, Timezone
 from fleetbid.service.runs.tables import Row
 from fleetbid.store import resources, runs
@@ -33,8 +37,20 @@ Format = Annotated[
 _ORDER_COLUMNS = ("product", "start", "end", "side", "price", "quantity_mw")
 
 
-class _OfBid(Model):
+class BidOfGate(Model):
     bid: str = described("The id of the bid's run.", "0b9c6a52-8d0e-4b7a-9a51-3f1f0c7c2f10")
+    gate: datetime = described("The gate that it was made for.", "2026-06-01T10:00:00Z")
+    products: list[Product] = described("Those whose curves are its own.", ["energy"])
+
+
+class _OfBid(Model):
+    bid: str = described(
+        "The id of the bid's run; the newest, if there are several.",
+        "0b9c6a52-8d0e-4b7a-9a51-3f1f0c7c2f10",
+    )
+    gates: list[BidOfGate] = described(
+        "For a fleet's day: each bid that has a part in it.", [], default=[]
+    )
     day: date = described("The market's local day.", "2026-06-02")
     timezone: Timezone
     currency: Currency
@@ -66,7 +82,7 @@ def get_bid_curves(
     """The curves of a bid that has succeeded."""
     with database.read() as connection:
         runs.get(connection, run_id)  # It may have been deleted since its curves were cached.
-    return _answer(database, run_id, format, timezone)
+    return _answer(database, run_id, (), format, timezone)
 
 
 @router.get("/fleets/{name}/curves", response_model=Curves | Blocks, responses=CSV_ANSWER)
@@ -78,28 +94,41 @@ def get_newest_curves(
     format: Format = "json",
     timezone: ShownZone = None,
 ) -> Response:
-    """The curves of the fleet's newest bid that succeeded for this market and day."""
+    """The curves of the fleet's newest bid that succeeded, at each of the day's gates."""
     with database.read() as connection:
         fleet_id = resources.get(connection, "fleet", name).id
-        run_id = runs.newest_success(connection, "bids", fleet_id, market, day.isoformat())
-    if run_id is None:
+        stored = resources.find(connection, "market", market)
+    rules = _rules(json.dumps(stored.settings)) if stored else None
+    if not (bids := day_bids(database, fleet_id, market, rules, day)):
         raise NotFoundError(
             f"No bid of fleet {name!r} in market {market!r} has succeeded for {day}. "
             "POST /v1/bids makes one."
         )
-    return _answer(database, run_id, format, timezone)
+    return _answer(database, bids[0].bid, tuple(bids), format, timezone)
 
 
-def _answer(database: Database, run_id: str, format: str, timezone: str | None) -> Response:
-    made = _rendered(database, run_id, format, timezone)
+@lru_cache(maxsize=64)
+def _rules(settings: str) -> MarketRules:
+    return MarketSettings.model_validate_json(settings).rules()
+
+
+def _answer(
+    database: Database, run_id: str, gates: tuple[GateBid, ...], format: str, timezone: str | None
+) -> Response:
+    made = _rendered(database, run_id, gates, format, timezone)
     return Response(made.body, headers=made.headers)
 
 
 @lru_cache(maxsize=256)
-def _rendered(database: Database, run_id: str, format: str, timezone: str | None) -> Response:
+def _rendered(
+    database: Database, run_id: str, gates: tuple[GateBid, ...], format: str, timezone: str | None
+) -> Response:
     """A bid's curves never change, and clients poll them as the gate nears."""
     with database.read() as connection:
         result = json.loads(finished_run(connection, "bids", run_id)[1])
+    if len(gates) > 1:
+        curves = (curve for bid in gates for curve in bid.curves(database))
+        result["curves"] = [curve.model_dump(mode="json") for curve in curves]
     for curve in result["curves"] if timezone else ():
         for name in ("start", "end"):
             curve[name] = shown_time(datetime.fromisoformat(curve[name]), timezone)
@@ -107,7 +136,10 @@ def _rendered(database: Database, run_id: str, format: str, timezone: str | None
         return csv_response(_steps(result), f"curves-{result['day']}")
     if format == "orders":
         return csv_response(map(_typed, _orders(result)), f"orders-{result['day']}", _ORDER_COLUMNS)
-    heading = {"bid": run_id} | {name: result[name] for name in ("day", "timezone", "currency")}
+    heading: dict[str, Any] = {"bid": run_id} | {
+        name: result[name] for name in ("day", "timezone", "currency")
+    }
+    heading["gates"] = [{**vars(bid), "gate": iso(bid.gate)} for bid in gates]
     if format == "blocks":
         return json_response(json.dumps(heading | {"blocks": list(_orders(result))}))
     return json_response(json.dumps(heading | {"curves": result["curves"]}))

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 from fleetbid.api.context import NamePath, Store
@@ -10,6 +11,7 @@ from fleetbid.api.responses import NextPage, next_page
 from fleetbid.api.routes.uploads import Content, Options
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.errors import NotFoundError
+from fleetbid.core.market.awards import Awarded
 from fleetbid.core.model.timegrid import MINUTE, iso, to_datetime, to_seconds
 from fleetbid.exports.ocpp import Dialect, Unit, Version
 from fleetbid.readers.series.trading import AwardRow, MeterBody, MeterRow
@@ -59,14 +61,19 @@ def list_awards(
     market: Annotated[Name | None, Query(description="Needed if there are several.")] = None,
     start: Start = None,
     end: End = None,
+    net: Annotated[
+        bool, Query(description="Give the position, which is the sum of awards and trades.")
+    ] = False,
 ) -> StoredAwards:
-    """The awards that meet the span. The answer can be posted back."""
+    """The awards and trades that meet the span. Unless it is `net`, it can be posted back."""
     data = Data.as_of_now(database)
     span = span_of(
         start, end, data.market(market).timezone if market else data.fleet(name).timezone
     )
     market = market or uploads.only_market(data, name, *span)
     awards = data.awards(name, market, *span) if market else {}
+    if net:
+        awards = {p: Awarded(a.quantity_kw, np.nan * a.price) for p, a in awards.items()}
     return StoredAwards(market=market, awards=uploads.award_rows(awards))
 
 

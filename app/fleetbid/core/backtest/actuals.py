@@ -1,7 +1,7 @@
 """What really happened on a day: its prices and solar power, whole or not at all."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from typing import Protocol
@@ -17,7 +17,7 @@ from fleetbid.core.market.curves import award_pay, own_price
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules, reserve_pay
-from fleetbid.core.market.settlement import SettlementPrices
+from fleetbid.core.market.settlement import Dealt, SettlementPrices, dealt_by_venue
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.sites import Site, Sites
 from fleetbid.core.model.slots import Slots
@@ -50,6 +50,8 @@ class Actuals:
     """Of the day alone."""
     stations: Slots | None = None
     """On the horizon, with the day's real swaps."""
+    venues: Mapping[str, Dealt] = field(default_factory=dict)
+    """The trades of energy that were made besides the auction."""
 
 
 def read_actuals(
@@ -99,7 +101,8 @@ def read_actuals(
         replace(quoted, values=np.abs(quoted.values)).mean_on(grid),
         {product: price[: grid.steps] for product, price in pay.items()},
     )
-    return Actuals(day, grid, horizon, _repeating(day_ahead), pay, settled)
+    venues = dealt_by_venue(awards["energy"], prices, grid) if "energy" in awards else {}
+    return Actuals(day, grid, horizon, _repeating(day_ahead), pay, settled, venues=venues)
 
 
 def _repeating(values: Floats) -> Floats:

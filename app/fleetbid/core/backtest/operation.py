@@ -133,6 +133,7 @@ class Operation:
 
     def on_arrival(self, actuals: Actuals, won: Won) -> Settlement:
         """Every car charges at once, whatever was won."""
+        actuals = replace(actuals, venues={})
         near, cars = self._begin(actuals.grid)
         slots = managed_baseline(
             cars, actuals.grid, connections_on(self._sites, actuals.grid, None, [])

@@ -42,6 +42,7 @@ class Bill:
     """In the market's currency; negative is income."""
 
     day_ahead: float
+    intraday: float
     real_time: float
     deviation_fees: float
     reserve_pay: float
@@ -86,11 +87,14 @@ def settle(
     load_kw = metered.load_kw.sum(axis=0) + metered.moved_kw
     sold = float(np.sum(metered.moved_kw * actuals.prices.real_time)) * hours / KW_PER_MW
     parts = bill_by_step(rules, actuals.prices, hours, metered.awards_kw, load_kw, metered.short_kw)
+    traded_kw = sum((v.bought_kw - v.sold_kw for v in actuals.venues.values()), 0 * bought)
+    parts["day_ahead"] -= actuals.prices.day_ahead * traded_kw * hours / KW_PER_MW
     tariffs = demand = np.zeros_like(metered.load_kw)
     if sites is not None:
         tariffs, demand = grid_bill(sites, actuals.grid, metered.load_kw[: len(sites)])
     bill = Bill(
         **{str(part): float(money.sum()) for part, money in parts.items()},
+        intraday=float(sum(venue.cost.sum() for venue in actuals.venues.values())),
         grid_tariffs=float(tariffs.sum()),
         demand_charges=float(demand.sum()),
         wear=metered.wear_cost,

@@ -116,7 +116,8 @@ def award_curves(
 
 
 def own_price(awarded: Awarded, grid: TimeGrid) -> Floats:
-    """By step: the awards' own price, weighted by quantity; NaN where they take the market's."""
+    """By step: the auction's own price, weighted by quantity; NaN where it takes the market's."""
+    awarded = awarded.auction
     kw = awarded.quantity_kw
     money = StepSeries(kw.start, kw.end, np.abs(kw.values) * awarded.price).mean_on(grid)
     size = StepSeries(kw.start, kw.end, np.abs(kw.values)).mean_on(grid)
@@ -134,7 +135,11 @@ def award_pay(
     read: Callable[[Prices, str, TimeGrid], Floats] = Prices.require,
 ) -> Floats:
     """`reserve_pay` for awards, which earn their own price where they have one."""
-    return reserve_pay(product, rules, prices, grid, read, own_price(awarded, grid))
+    own = own_price(awarded, grid)
+    if awarded.ledger is not None:
+        sold, _, paid = awarded.entries.summed(grid, prices.sample(CLEARING_PRICE[product], grid))
+        own = np.divide(paid, sold, out=own, where=sold > 0)
+    return reserve_pay(product, rules, prices, grid, read, own)
 
 
 def clear_curves(curves: Iterable[Curve], prices: Prices, grid: TimeGrid) -> dict[Product, Floats]:

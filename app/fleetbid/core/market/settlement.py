@@ -1,6 +1,7 @@
 """The one bill: what awards and a metered load come to.
 
 day_ahead         award x day-ahead price
+intraday          each trade x its own price; the award below is then the sum of all
 real_time         (load - award) x real-time price
 deviation_fees    |load - award| x (deviation_fee x |real-time price| + deviation_fee_per_mwh)
 reserve_pay       - reserve award x its pay
@@ -14,10 +15,12 @@ from typing import Literal
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.market.awards import Awarded
+from fleetbid.core.market.prices import KW_PER_MW, Prices
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import TimeGrid
 
 BillPart = Literal["day_ahead", "real_time", "deviation_fees", "reserve_pay", "reserve_forfeits"]
 Awards = Mapping[Product, Floats]
@@ -33,6 +36,28 @@ class SettlementPrices:
     real_time_size: Floats
     """The mean of the absolute price, which is larger where its sign changes within a step."""
     pay: Mapping[Product, Floats]
+
+
+@dataclass(frozen=True)
+class Dealt:
+    """One venue's trades of energy, by step."""
+
+    bought_kw: Floats
+    sold_kw: Floats
+    cost: Floats
+    """In the market's currency; negative is income."""
+
+
+def dealt_by_venue(energy: Awarded, prices: Prices, grid: TimeGrid) -> dict[str, Dealt]:
+    """A trade that has no price of its own takes the day-ahead price, as any award does."""
+    found = {}
+    for venue, trades in energy.trades.by_venue().items():
+        bought, sold, paid = trades.summed(grid, prices.sample("da_price", grid))
+        if np.isnan(paid).any():
+            prices.require("da_price", grid)
+        if (bought + sold).any():
+            found[venue] = Dealt(bought, sold, paid * grid.step_hours / KW_PER_MW)
+    return found
 
 
 def forfeit(rules: MarketRules, pay: Floats) -> Floats:

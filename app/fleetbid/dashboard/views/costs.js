@@ -9,6 +9,7 @@ const NAMES = {
   real_time: "Real-time energy",
   deviation_fees: "Imbalance fees",
   activation: "Activated energy",
+  intraday: "Intraday trades",
   reserve_forfeits: "Reserve not delivered",
   unserved: "Charge that drivers lacked",
   wear: "Battery wear",

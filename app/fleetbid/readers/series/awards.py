@@ -15,6 +15,7 @@ from fleetbid.readers.cells.units import active_measure, is_energy, to_kilo, wor
 from fleetbid.readers.report import shown
 from fleetbid.readers.series.intervals import unnamed_time
 from fleetbid.readers.series.price_names import price_called
+from fleetbid.readers.series.trades import TRADE_FIELDS, is_power, undone_and_standing
 from fleetbid.readers.table.columns import Table
 from fleetbid.readers.table.quantities import UNIT_HEADINGS, read_with_measures, stated_measure
 
@@ -32,7 +33,10 @@ AWARD_FIELDS = {
         "either",
         "|energy|power",
     ),
-    "price": Synonyms((f"(clearing|{_AWARDED})price|(zuschlags)?preis|prix",), "price"),
+    "price": Synonyms(
+        (f"(clearing|trade|deal|execution|unit|{_AWARDED})price|(zuschlags)?preis|prix",), "price"
+    ),
+    **TRADE_FIELDS,
 }
 _SIDES = {
     **dict.fromkeys(["buy", "b", "bought", "purchase", "kauf", "achat", "koop", "compra"], "buy"),
@@ -47,7 +51,7 @@ _PRODUCT_OF_PRICE = {price: product for product, price in CLEARING_PRICE.items()
 _PRODUCT_OF_PRICE["id_price"] = "energy"
 
 
-def require_fields(table: Table, quantity: str = "quantity_kw") -> None:
+def require_fields(table: Table, quantity: str = "quantity_kw", of_trades: bool = False) -> None:
     """One refusal for all that is missing. A column of our products needs no heading."""
     if not table.ranked("product") and not table.options.product and "product" not in table.mapped:
         _recognise(table, "product", _product_called)
@@ -57,7 +61,7 @@ def require_fields(table: Table, quantity: str = "quantity_kw") -> None:
         table.refuse(
             f"No column for {quantity} was found", f"{unnamed_time(table)}{quantity}:HEADING"
         )
-    if not table.ranked("product") and not table.options.product:
+    if not table.ranked("product") and not table.options.product and not of_trades:
         raise InvalidInputError(
             f"No column for product was found. Send product as one of {', '.join(PRODUCTS)} for "
             "all rows, or columns=product:HEADING.",
@@ -82,7 +86,7 @@ def _product_called(text: str) -> str | None:
     return own if own in PRODUCTS else _PRODUCT_OF_PRICE.get(price_called(text) or "")
 
 
-def products_and_sides(table: Table) -> tuple[Objects, Objects]:
+def products_and_sides(table: Table, of_trades: bool = False) -> tuple[Objects, Objects]:
     """Our name for each row's product, and `buy`, `sell` or nothing. Else the file's own word.
 
     A column of directions may complete a reserve's name, as in `aFRR` and `POS`.
@@ -95,6 +99,9 @@ def products_and_sides(table: Table) -> tuple[Objects, Objects]:
         is_direction = _DIRECTIONS.fullmatch(compact(side))
         whole = _product_called(f"{name} {side}") if is_direction else None
         product = whole or _product_called(name) or name.strip()
+        product = (
+            "energy" if of_trades and product not in PRODUCTS and is_power(product) else product
+        )
         told = whole or (is_direction and product.endswith(("_up", "_down")))
         found.append((product, "" if told else _SIDES.get(compact(side), side.strip())))
     if stated and (ranked := table.ranked("product")):
@@ -112,9 +119,12 @@ def _cells(table: Table, name: str) -> Objects:
     return np.full(len(table), "", object) if column is None else table.cells(column)
 
 
-def quantities(table: Table, name: str = "quantity_kw") -> tuple[Floats, Bools]:
-    """In kW or kWh, and which of them are energy."""
+def quantities(
+    table: Table, name: str = "quantity_kw", trade_id: Objects | None = None
+) -> tuple[Floats, Bools]:
+    """In kW or kWh, and which of them are energy. A trade that was undone has none left."""
     column = table.column(name)
+    trade_id = np.full(len(table), None) if trade_id is None else trade_id
     assert column is not None
     values, measures = read_with_measures(table, name, column)
     written = active_measure(table.headings[column].text)
@@ -134,8 +144,11 @@ def quantities(table: Table, name: str = "quantity_kw") -> tuple[Floats, Bools]:
     statuses = _cells(table, "status")
     codes, texts = pd.factorize(statuses)
     void = np.array([bool(_NOT_AWARDED.search(text.lower())) for text in texts], bool)[codes]
+    undone, stands = (marked & trade_id.astype(bool) for marked in undone_and_standing(statuses))
+    table.report.warn(undone, "the trade was cancelled, and counts as none")
+    values[pd.Series(trade_id).isin(trade_id[undone]).to_numpy() & given] = 0.0
     table.report.fault(
-        void & (np.abs(values) > 0),
+        void & ~stands & (np.abs(values) > 0),
         lambda row: (
             f"its status is {shown(statuses[row])}, so it is no award; remove it, or give 0"
         ),

@@ -35,6 +35,7 @@ from fleetbid.readers.series.locations import keep_location
 from fleetbid.readers.series.price_names import is_per_block
 from fleetbid.readers.series.rows import Rows
 from fleetbid.readers.series.spacing import spacing
+from fleetbid.readers.series.trades import TRADE_FIELDS, lists_trades
 from fleetbid.readers.table.columns import Table, Vocabulary
 from fleetbid.readers.table.quantities import read_numbers
 from fleetbid.readers.table.times import single_moments
@@ -62,6 +63,14 @@ class AwardRow(Model):
         ge=-MAX_PRICE,
         le=MAX_PRICE,
         strict=True,
+    )
+    trade_id: Label | None = described(
+        "With one, it adds to the other awards, and replaces only the trade of that id.",
+        None,
+        default=None,
+    )
+    venue: Label | None = described(
+        "Where a trade was made, for the statement. By default `intraday`.", None, default=None
     )
 
 
@@ -108,15 +117,18 @@ METER = Vocabulary(
 
 
 def awards_from_records(records: Sequence[AwardRow], timezone: str) -> Reading:
-    """A table of `product`, `start`, `end`, `quantity_kw` and `price`."""
+    """A table of `product`, `start`, `end`, `quantity_kw`, `price`, `trade_id` and `venue`."""
     items = Items.from_records(records, AWARDS.key)
     start, end = (
         single_moments(n, items.moments(n, timezone), items.report) for n in ("start", "end")
     )
     product = items.columns.get("product", np.empty(0, object))
-    return _awards(
-        items.report, product, start, end, items.numbers("quantity_kw"), items.numbers("price")
+    trade = {n: items.columns.get(n, np.full(len(product), None)) for n in TRADE_FIELDS}
+    items.report.fault(
+        trade["venue"].astype(bool) & ~trade["trade_id"].astype(bool), "venue needs a trade_id"
     )
+    quantity, price = items.numbers("quantity_kw"), items.numbers("price")
+    return _awards(items.report, product, start, end, quantity, price, trade)
 
 
 def read_awards(data: bytes, options: ReadOptions) -> Reading:
@@ -124,13 +136,27 @@ def read_awards(data: bytes, options: ReadOptions) -> Reading:
     table = AWARDS.open(data, options)
     if not isinstance(table, Table):
         raise InvalidInputError('Send awards in JSON as {"market": NAME, "awards": [...]}.')
-    require_fields(table)
-    product, side = products_and_sides(table)
-    (quantity, is_energy), price = quantities(table), numbers_of(table, "price")
+    of_trades = lists_trades(table)
+    require_fields(table, of_trades=of_trades)
+    trade = {n: _texts(table, n) if of_trades else np.full(len(table), None) for n in TRADE_FIELDS}
+    named = trade["trade_id"].astype(bool)
+    product, side = products_and_sides(table, of_trades)
+    (quantity, is_energy), price = (
+        quantities(table, trade_id=trade["trade_id"]),
+        numbers_of(table, "price"),
+    )
     table.report.check_bounds(AwardRow, "quantity_kw", quantity)
     table.report.check_bounds(AwardRow, "price", price)
     valued, known = ~np.isnan(quantity), np.isin(product, PRODUCTS)
-    table.report.fault(~valued & known, "quantity_kw is missing; give 0 for none")
+    missing = ~valued & (named if of_trades else known)
+    table.report.fault(missing, "quantity_kw is missing; give 0 for none")
+    if of_trades and table.understood.columns["trade_id"] != "trade_id":
+        # In an exchange's list, a row that had lost its id would replace the auction's award.
+        table.report.fault(valued & ~named, "trade_id is missing")
+        table.report.fault(
+            valued & (side == "") & side.astype(bool).any() & (product == "energy"),
+            "side is missing",
+        )
     table.report.fault(
         valued & ~known,
         lambda row: f"product is not one of {', '.join(PRODUCTS)}: {shown(product[row])}",
@@ -140,7 +166,11 @@ def read_awards(data: bytes, options: ReadOptions) -> Reading:
         lambda row: f"side is neither buy nor sell: {shown(side[row])}",
     )
     quantity = np.where((side == "sell") & (product == "energy"), -np.abs(quantity), quantity)
-    rows = Rows.from_table(table, {"quantity_kw": quantity}, product)
+    rows = Rows.from_table(
+        table, {"quantity_kw": quantity}, trade["trade_id"] if of_trades else product
+    )
+    if of_trades and np.isnan(rows.timing.length[valued & named]).any():
+        table.refuse("Trades differ in length, so each needs its delivery's end", "end:HEADING")
     if (
         is_energy.any()
         and np.isnan(rows.timing.length[valued]).all()
@@ -162,12 +192,22 @@ def read_awards(data: bytes, options: ReadOptions) -> Reading:
     if table.options.price_unit == "per_mw_period":
         by_block = product != "energy"
     price = np.where(by_block, price / hours, price)
-    return _awards(rows.report, product, start, end, quantity, price)
+    return _awards(rows.report, product, start, end, quantity, price, trade)
 
 
 def _awards(
-    report: Report, product: Objects, start: Floats, end: Floats, quantity: Floats, price: Floats
+    report: Report,
+    product: Objects,
+    start: Floats,
+    end: Floats,
+    quantity: Floats,
+    price: Floats,
+    trade: Mapping[str, Objects],
 ) -> Reading:
+    report.warn(
+        trade["trade_id"].astype(bool) & np.isnan(price) & (np.abs(quantity) > 0),
+        "the trade has no price, so it is settled at the auction's",
+    )
     report.fault(
         (product != "energy") & (quantity < 0), "quantity_kw of a reserve must not be negative"
     )
@@ -177,6 +217,7 @@ def _awards(
         "end": end,
         "quantity_kw": quantity,
         "price": price,
+        **trade,
     }
     return disjoint_reading(report, columns, "product", "quantity_kw")
 
@@ -257,7 +298,12 @@ def disjoint_reading(
         "end must be after start, and within 31 days",
     )
     table = table[valued].dropna(subset="start").drop_duplicates()
-    ordered = table.assign(key=table[key].fillna("")).sort_values(["key", "start"])
+    keys, trade = table[key].fillna(""), table.get("trade_id")
+    if trade is not None and trade.notna().any():
+        # A trade with oneself has a leg on each side.
+        leg = trade + np.where(table[value] < 0, "-", "+").astype(object)
+        keys, key = keys + leg.fillna(""), f"{key} and trade_id"
+    ordered = table.assign(key=keys).sort_values(["key", "start"])
     overlaps = (ordered["key"] == ordered["key"].shift()) & (
         ordered["start"] < ordered["end"].shift()
     )

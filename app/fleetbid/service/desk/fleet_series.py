@@ -1,9 +1,7 @@
 """A fleet's days on one time axis: what was bid, awarded, dispatched, metered and priced."""
 
-import json
 from collections import defaultdict
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +12,9 @@ from fleetbid.core.market.products import CLEARING_PRICE, Product
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import DAY, TimeGrid, local_day
 from fleetbid.service.resources.data import Data
-from fleetbid.service.runs.fields import BidCurve
-from fleetbid.store import fleet_series, runs
+from fleetbid.service.runs.day_bids import day_bids
+from fleetbid.store import fleet_series
 
-_MOST_BIDS_A_DAY = 20
-"""That are looked through where products close at different gates. Our choice."""
 _ALWAYS = ("bid_kw", "awarded_kw", "dispatched_kw", "metered_kw", "da_price", "rt_price")
 
 
@@ -69,24 +65,14 @@ def _metered_kw(data: Data, fleet: str, grid: TimeGrid) -> tuple[Floats, Floats]
 def _newest_curves(
     data: Data, fleet_id: int, market: str, grid: TimeGrid
 ) -> dict[Product, list[Curve]]:
-    """Those of each day's newest bid, and for other products those of its newest at each gate."""
+    """Those of each day's newest bid at each of its gates."""
     rules = data.market(market)
     first, last = (local_day(moment, rules.timezone) for moment in (grid.start, grid.end - 1))
-    wanted: dict[str, Any] = {"kind": "bids", "status": "succeeded", "fleet_id": fleet_id}
-    most = _MOST_BIDS_A_DAY if rules.reserves else 1
     found: defaultdict[Product, list[Curve]] = defaultdict(list)
     for later in range((last - first).days + 1):
-        day = (first + timedelta(days=later)).isoformat()
-        with data.database.read() as connection:
-            bids = runs.newest(connection, most, market=market, day=day, **wanted)
-            stored = [runs.get_with_result(connection, bid.public_id)[1] for bid in bids]
-        gates, products = set(), set[str]()
-        for result in map(json.loads, filter(None, stored)):
-            if result["gate"] not in gates:
-                for curve in (c for c in result["curves"] if c["product"] not in products):
-                    found[curve["product"]].append(BidCurve.model_validate(curve).to_core())
-                gates.add(result["gate"])
-                products |= {curve["product"] for curve in result["curves"]}
+        for bid in day_bids(data.database, fleet_id, market, rules, first + timedelta(days=later)):
+            for curve in bid.curves(data.database):
+                found[curve.product].append(curve.to_core())
     return found
 
 

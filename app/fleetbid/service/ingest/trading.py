@@ -42,7 +42,8 @@ class AwardsBody(Model):
 
     market: MarketName
     awards: list[AwardRow] | None = described(
-        "What the market gave. They replace the earlier awards that they cover.",
+        "What the market gave. They replace the earlier awards that they cover, but those with a "
+        "trade_id add to them.",
         [
             {
                 "product": "energy",
@@ -156,12 +157,12 @@ def award_rows(awards: Mapping[Product, Awarded]) -> list[AwardRow]:
             start=to_datetime(start),
             end=to_datetime(end),
             quantity_kw=kw,
-            price=None if np.isnan(price) else price,
+            price=None if price is None or np.isnan(price) else price,
+            trade_id=trade_id,
+            venue=venue,
         )
         for product, awarded in awards.items()
-        for start, end, kw, price in zip(
-            *vars(awarded.quantity_kw).values(), awarded.price, strict=True
-        )
+        for start, end, kw, price, trade_id, venue in awarded.entries.rows()
     ]
     return sorted(rows, key=lambda row: row.start)
 

@@ -17,6 +17,9 @@ awards = bulk(
     whole("start"),
     whole("end"),
     *numbers("quantity_kw", "price"),
+    text("trade_id", nullable=True),
+    text("venue", nullable=True),
+    sa.Index(None, "resource_id", "trade_id"),
 )
 meter = bulk(
     "meter", "end", text("site", nullable=True), whole("start"), whole("end"), *numbers("power_kw")

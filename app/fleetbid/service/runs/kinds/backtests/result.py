@@ -30,6 +30,9 @@ class InvoiceParts(Model):
     real_time: float = money("The load beyond or short of them, at the real-time price.", 1.4)
     deviation_fees: float = money("The fee on that deviation.", 3.1)
     reserve_pay: float = money("What the reserve awards earn.", -41.0)
+    intraday: float = described(
+        "The trades besides the auction, each at its own price.", -4.0, "currency", default=0.0
+    )
     reserve_forfeits: float = money("The pay and penalty on reserve that was not there.", 5.2)
     activation: float = money(
         "The energy that activations moved: up is sold, and down bought.", 0.0, default=0.0

@@ -3,21 +3,23 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import date, datetime
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats
-from fleetbid.core.errors import InvalidInputError
+from fleetbid.core.errors import InvalidInputError, MissingDataError
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.curves import award_curves, award_pay
 from fleetbid.core.market.prices import Prices
-from fleetbid.core.market.products import Product
+from fleetbid.core.market.products import CLEARING_PRICE, Product
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.series import StepSeries
-from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
+from fleetbid.core.model.timegrid import DAY, TimeGrid, iso, to_seconds
 from fleetbid.core.scheduling.objective import Objective, awarded, cheapest, nearest
 from fleetbid.service.resources.data import Data
+from fleetbid.service.runs.day_bids import day_bids
 from fleetbid.service.runs.fields import BidCurve
 from fleetbid.service.runs.kinds.schedules.request import ScheduleRequest
 from fleetbid.service.runs.windows import Window
@@ -49,6 +51,8 @@ def purpose_of(
 
     if request.awards or request.bid is not None:
         awards = _asked_for(request, curves, prices, rules, steps, timezone)
+        if not request.awards:
+            awards = {**_earlier_gates(request, data, prices, steps, warnings), **awards}
     else:
         awards = _stored(request, data, steps, warnings)
     if not awards:
@@ -122,6 +126,42 @@ def _asked_for(
             f"({iso(steps.start)}) and end ({iso(steps.end)}). Ask for the time that it covers."
         )
     return awards
+
+
+def _earlier_gates(
+    request: ScheduleRequest, data: Data, prices: Prices, steps: TimeGrid, warnings: list[str]
+) -> dict[Product, Awarded]:
+    """What closed before the bid's gate: as stored, or else as that gate's own bid clears."""
+    asked, result = map(json.loads, data.finished_run("bids", request.bid or ""))
+    market, day = asked["market"], date.fromisoformat(result["day"])
+    rules, gate = data.market(market), to_seconds(datetime.fromisoformat(result["gate"]))
+    whole = rules.intervals(day)
+    span = max(steps.start, whole.start), min(steps.end, whole.end)
+    closed = {p for p in CLEARING_PRICE if rules.gate(day, p) < gate}
+    closed -= {curve["product"] for curve in result["curves"]}
+    stored = data.awards(request.fleet, market, *span)
+    found = {product: won for product, won in stored.items() if product in closed}
+    fleet_id = data.resource("fleet", request.fleet).id
+    for bid in day_bids(data.database, fleet_id, market, rules, day, before=request.bid):
+        curves = [
+            curve
+            for curve in map(BidCurve.to_core, bid.curves(data.database))
+            if curve.product in closed - set(stored)
+            and curve.end > span[0]
+            and curve.start < span[1]
+        ]
+        try:
+            cleared = award_curves(curves, prices, rules)
+        except MissingDataError as error:
+            warnings.append(f"What bid {bid.bid} won at its earlier gate is left out. {error}")
+            continue
+        found |= cleared
+        warnings += [
+            f"No award of {product} is stored, so it is taken from bid {bid.bid}, cleared at the "
+            "stored prices."
+            for product in cleared
+        ]
+    return found
 
 
 def _stored(

@@ -126,7 +126,12 @@ def _series_differ(
 
 def _awards(data: Data, scope: _Scope) -> _Series:
     awards = data.awards(scope.fleet, scope.market, scope.start, scope.end)
-    return {
+    trades: dict[Hashable, StepSeries] = {
+        (product, repr(trade)): StepSeries(np.array([trade[0]]), np.array([trade[1]]), np.ones(1))
+        for product, awarded in awards.items()
+        for trade in awarded.trades.rows()
+    }
+    return trades | {
         (product, part): replace(awarded.quantity_kw, values=values)
         for product, awarded in awards.items()
         for part, values in enumerate((awarded.quantity_kw.values, awarded.price))
