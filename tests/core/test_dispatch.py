@@ -14,6 +14,7 @@ from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.past_days import PastDays
 from fleetbid.core.dispatch.situation import Plugged, Situation, Trading
+from fleetbid.core.dispatch.state import CarStates
 from fleetbid.core.dispatch.step import dispatch
 from fleetbid.core.forecast.departures import NO_RISK, allowed_delays
 from fleetbid.core.forecast.habits import Samples
@@ -46,9 +47,8 @@ def sites_of(count, limit_kw, **fields):
 
 def situation(fleet, sites=None, **awards):
     known, count = np.ones(len(fleet), bool), len(fleet)
-    cars = Plugged(
-        replace(fleet, present_kwh=np.zeros(count)), known, known, *np.full((2, count), np.nan)
-    )
+    states = CarStates.of(count, level_kwh=np.zeros(count), rated_kw=fleet.max_charge_kw)
+    cars = Plugged(replace(fleet, present_kwh=np.zeros(count)), known, known, states)
     past = PastDays(fleet.take(np.arange(0)), DAY_ONE, "UTC", NO_RISK)
     trading = Trading(RULES, PRICES, sold(**awards))
     return Situation(T0, 900, cars, sites or Sites("UTC"), past, trading)
@@ -59,8 +59,9 @@ def run_day(fleet, sites=None, unserved_cost=0.4, **awards):
     inputs = BidInputs(DAY_ONE, RULES, PRICES, fleet, unserved_cost_per_kwh=unserved_cost)
     near = np.flatnonzero((fleet.departure > T0) & (fleet.arrival < grid.end))
     cars = fleet.take(near).measured(np.zeros(len(near)), T0)
-    day = LiveOperator(inputs).run_day(DAY_ONE, grid, near, cars, sites, sold(**awards), Budget())
-    assert day.safe_plans == 0
+    operator = LiveOperator(inputs)
+    day = operator.run_day(DAY_ONE, grid, near, cars, sites, sold(**awards), Budget())
+    assert operator.safe_plans == 0
     return day
 
 

@@ -23,3 +23,10 @@ def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
 def sum_by(index: Ints, values: Floats, size: int) -> Floats:
     """Add up the values that share an index."""
     return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+
+def running_sum_by(index: Ints, values: Floats) -> Floats:
+    """Each value added to the earlier ones that share its index, which must not fall."""
+    totals = np.bincount(index, values)
+    running: Floats = np.cumsum(values) - (np.cumsum(totals) - totals)[index]
+    return running

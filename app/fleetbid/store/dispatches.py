@@ -1,7 +1,7 @@
 """The record of dispatch calls. Each keeps its totals; what it says of single cars expires."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -32,16 +32,17 @@ class Record:
     down_kw: float
     summary: dict[str, Any]
     cars: list[dict[str, Any]]
+    experience: dict[str, Any] = field(default_factory=dict)
 
 
 _GRACE_S = 2 * MINUTE
 _PRUNED_AT_ONCE = 2000
-_TOTALS = [dispatches.c[field.name] for field in fields(Record)[:-2]]
+_TOTALS = [dispatches.c[own.name] for own in fields(Record)[:-3]]
 
 
 def latest(connection: sa.Connection, fleet_id: int, by: int = 2**62) -> Record | None:
     """The last call whose `time` was `by` or earlier."""
-    query = sa.select(*_TOTALS, dispatches.c.summary, dispatches.c.cars)
+    query = sa.select(*_TOTALS, dispatches.c.summary, dispatches.c.cars, dispatches.c.experience)
     query = query.where(dispatches.c.resource_id == fleet_id, dispatches.c.start <= by)
     row = connection.execute(query.order_by(dispatches.c.start.desc()).limit(1)).first()
     if row is None:
@@ -55,7 +56,18 @@ def latest(connection: sa.Connection, fleet_id: int, by: int = 2**62) -> Record 
         row.down_kw,
         from_json(row.summary),
         from_json(row.cars or "[]"),
+        from_json(row.experience or "{}"),
     )
+
+
+def latest_experience(
+    connection: sa.Connection, fleet_id: int, by: int
+) -> tuple[int, dict[str, Any]]:
+    """The time and the `experience` of the last call by then."""
+    query = sa.select(dispatches.c.start, dispatches.c.experience)
+    query = query.where(dispatches.c.resource_id == fleet_id, dispatches.c.start <= by)
+    row = connection.execute(query.order_by(dispatches.c.start.desc()).limit(1)).first()
+    return (by, {}) if row is None else (row.start, from_json(row.experience or "{}"))
 
 
 def put(connection: sa.Connection, fleet_id: int, record: Record) -> None:
@@ -63,6 +75,7 @@ def put(connection: sa.Connection, fleet_id: int, record: Record) -> None:
     values = vars(record) | {
         "summary": to_json(record.summary).decode(),
         "cars": to_json(record.cars).decode(),
+        "experience": to_json(record.experience).decode(),
         "created_ms": now_ms(),
     }
     insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from fleetbid.core.errors import NotFoundError
 from fleetbid.core.model.ids import normal_id
-from fleetbid.store import dispatches, drivers
+from fleetbid.store import dispatches, drivers, last_visits
 from fleetbid.store import resources as named
 from fleetbid.store import sessions as stored
 from fleetbid.store.revisions import lock_owner, next_revision
@@ -35,7 +35,12 @@ def erase_vehicle(connection: sa.Connection, fleet_name: str, vehicle_id: str) -
     spellings = _spellings(connection, fleet_id, vehicle_id)
     erased = [
         erase(connection, fleet_id, spelling)
-        for erase in (_erase_sessions, drivers.erase_vehicle, dispatches.erase_vehicle)
+        for erase in (
+            _erase_sessions,
+            drivers.erase_vehicle,
+            dispatches.erase_vehicle,
+            last_visits.erase_vehicle,
+        )
         for spelling in spellings
     ]
     if not any(erased):

@@ -1,5 +1,7 @@
 """A market's regulation signal and grid frequency: samples, packed into a row for each stretch."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import sqlalchemy as sa
@@ -79,6 +81,17 @@ def read_newest(
         if recorded >= days * DAY:
             break
     return read_samples(connection, market_id, revision, kind, since, before).ended_by(before)
+
+
+def mark(connection: sa.Connection, market_id: int, revision: int, before: int) -> tuple[Any, ...]:
+    """It changes whenever what was recorded before that moment does."""
+    marks = (
+        sa.select(sa.func.count(), sa.func.max(table.c.id)).where(
+            known(table, market_id, revision), table.c.start < before
+        )
+        for table in (tables.signal, tables.reserves.frequency)
+    )
+    return tuple(map(tuple, connection.execute(sa.union_all(*marks))))
 
 
 def as_recordings(series: StepSeries) -> list[Recording]:

@@ -70,7 +70,7 @@ def write_sessions(
         replaced = (successor != NOBODY) & ~dropped[successor]
         ended = {"replaced_revision": revision, "replaced_by": revision}
         update_rows(connection, old["id"][replaced].tolist(), ended)
-        new = _with_vehicles(old, with_readings(old, new, lender), successor)[~dropped]
+        new = _with_inherited(old, with_readings(old, new, lender), successor)[~dropped]
     insert_frame(connection, sessions, new.assign(resource_id=fleet_id, revision=revision))
 
 
@@ -226,15 +226,21 @@ def _out_of_date(
     return dropped
 
 
-def _with_vehicles(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> pd.DataFrame:
-    """A session stays its driver's, for forecasts and erasure, when a later row names none."""
-    named = (successor != NOBODY) & old["vehicle_id"].notna().to_numpy()
-    if not named.any() or new["vehicle_id"].notna().all():
-        return new
-    known = np.full(len(new), None)
-    known[successor[named]] = old["vehicle_id"].to_numpy(object)[named]
-    own = new["vehicle_id"].to_numpy(object)
-    return new.assign(vehicle_id=pd.Series(np.where(pd.isna(own), known, own), dtype=object))
+def _with_inherited(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> pd.DataFrame:
+    """A session stays its driver's, for forecasts and erasure, when a later row names none. It
+    keeps what the driver said, too, beside a later record of what happened."""
+    for name, kind in (
+        ("vehicle_id", object),
+        ("stated_departure", float),
+        ("stated_energy_kwh", float),
+    ):
+        given = (successor != NOBODY) & old[name].notna().to_numpy()
+        if given.any() and new[name].isna().any():
+            own = new[name].to_numpy(kind, copy=True)
+            known = own.copy()
+            known[successor[given]] = old[name].to_numpy(kind)[given]
+            new = new.assign(**{name: pd.Series(np.where(pd.isna(own), known, own), dtype=kind)})
+    return new
 
 
 def whole(rows: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from fleetbid.core.bidding.bid import make_bid
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import MissingDataError, TimeLimitError
+from fleetbid.core.forecast.experience import Evidence
 from fleetbid.core.market.awards import Awarded, merged
 from fleetbid.core.market.curves import award_curves
 from fleetbid.core.market.products import CLEARING_PRICE, Product
@@ -46,19 +47,20 @@ class Bidder:
     stations: StationDays | None = None
     _started: dict[date, Future[DayBids | str]] = field(default_factory=dict)
 
-    def start(self, days: Iterable[date]) -> None:
+    def start(self, days: Iterable[date], evidence: Evidence) -> None:
         """Begin on these days and on their morrows, whose awards the evening plans for."""
         for day in sorted({day + n * ONE_DAY for day in days for n in (0, 1)}):
             if day not in self._started:
-                self._started[day] = self.pool.submit(self._solve, day)
+                self._started[day] = self.pool.submit(self._solve, day, evidence)
 
     def wait_for(self, day: date) -> DayBids | str:
         """The day's bids, or why it has none."""
         return self._started[day].result()
 
-    def _solve(self, day: date) -> DayBids | str:
+    def _solve(self, day: date, evidence: Evidence) -> DayBids | str:
         """A bid for each gate, each knowing what the day before and the earlier gates won."""
         inputs, rules = known_for(self.inputs, day, self.stations), self.inputs.rules
+        inputs = replace(inputs, evidence=evidence)
         columns = ["da_price", *(CLEARING_PRICE[product] for product in self.reserves)]
         if np.isnan([inputs.prices.sample(c, rules.intervals(day)) for c in columns]).any():
             return "Its clearing prices are missing."

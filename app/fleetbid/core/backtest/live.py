@@ -1,7 +1,7 @@
 """A day run by the live dispatch, which is told at each step only what was known then.
 
 A car that plugs in during a step is shown at the step's start, in place of a call at plug-in.
-The cars obey as far as their batteries can. A share of a reserve counts as far as the car could
+What the cars do is for `world` to say. A share of a reserve counts as far as the car could
 really have given it and still left charged.
 """
 
@@ -12,27 +12,25 @@ from datetime import date, timedelta
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints, sum_by
+from fleetbid.core.backtest.report import Following
 from fleetbid.core.backtest.settlement import with_meter
+from fleetbid.core.backtest.world import SAMPLE_S, Effects, Played, play
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.cars import read_cars
+from fleetbid.core.dispatch.controller import Controller
 from fleetbid.core.dispatch.horizon import first_step
 from fleetbid.core.dispatch.past_days import PastDays
-from fleetbid.core.dispatch.situation import (
-    UNKNOWN_STAY_S,
-    Plugged,
-    Situation,
-    Trading,
-    full_level_kwh,
-    unknown_need_kwh,
-)
-from fleetbid.core.dispatch.step import TIME_LIMIT_S, dispatch
+from fleetbid.core.dispatch.situation import Plugged, Situation, Trading
+from fleetbid.core.dispatch.state import CarStates, Readings
+from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch
 from fleetbid.core.forecast.departures import accepted_risk
+from fleetbid.core.forecast.experience import Evidence
 from fleetbid.core.market.awards import Awarded
-from fleetbid.core.market.products import Product, Reserves
+from fleetbid.core.market.products import Product, Reserves, endurances
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.headroom import SIDES
-from fleetbid.core.model.physics import gain_kwh, metered
+from fleetbid.core.model.headroom import SIDES, lasting_kw
+from fleetbid.core.model.physics import gain_kwh
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import Slots, plug_in
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
@@ -51,16 +49,32 @@ class LiveDay:
     headroom_kw: Headroom
     solar_kw: Floats
     """By site and step: the most that was to be used."""
-    safe_plans: int
+    moved_kw: Floats
+    """By step: how far activations moved the fleet, positive for up."""
 
 
 class LiveOperator:
-    """Remembers from step to step what the service does: each car's setpoint, and if it is full."""
+    """Plays the cars, and remembers from step to step what the service does."""
 
-    def __init__(self, inputs: BidInputs) -> None:
-        self._inputs = inputs
-        self._last_kw = np.full(len(inputs.fleet), np.nan)
-        self._full_kwh = np.full(len(inputs.fleet), np.nan)
+    def __init__(self, inputs: BidInputs, effects: Effects | None = None) -> None:
+        self._inputs, self.effects, self._controller = inputs, effects or Effects(), Controller()
+        count = len(inputs.fleet)
+        self._deaf = self.effects.deaf(count)
+        self._measured_kw, self._offered_kw = np.full((2, count), np.nan)
+        self._asleep_s, self.pauses = np.zeros((2, count))
+        self.lacked_kwh = np.zeros(count)
+        """By session: what it lacked at the time that its driver had stated."""
+        self.safe_plans, self.called_kwh, self.missed_call_kwh = 0, 0.0, 0.0
+
+    @property
+    def evidence(self) -> Evidence:
+        return replace(self._inputs.evidence, experience=self._controller.experience)
+
+    def following(self, start: int, end: int) -> Following:
+        fleet, called = self._inputs.fleet, self.called_kwh
+        pauses = self.pauses[(fleet.departure > start) & (fleet.departure <= end)]
+        precision = 1 - self.missed_call_kwh / called if called else None
+        return Following(float(pauses.mean()) if len(pauses) else 0.0, precision)
 
     def _past(self, day: date, midnight: int) -> PastDays:
         inputs = self._inputs
@@ -69,10 +83,14 @@ class LiveOperator:
 
     def expected_cars(self, day: date, grid: TimeGrid, cars: Fleet) -> Fleet:
         """At the day's start: those of `cars` that are there, and the usual arrivals."""
-        past, there = self._past(day, grid.start), cars.take(cars.arrival < grid.start)
-        unknown = np.full(len(there), np.nan)
-        plugged = _as_told(there, there.present_kwh, unknown, unknown)
-        present = read_cars(plugged, past, first_step(grid.start, grid.step_s)).possible
+        past = self._past(day, grid.start)
+        there = self.effects.as_told(cars.take(cars.arrival < grid.start))
+        states = CarStates.of(len(there), level_kwh=there.present_kwh, rated_kw=there.max_charge_kw)
+        plugged, step = (
+            Plugged(there, there.stated, there.stated, states),
+            first_step(grid.start, grid.step_s),
+        )
+        present = read_cars(plugged, past, self._controller.experience, step).possible
         return Fleet.joined([present, *past.still_to_come(grid.start, grid.end, len(there))])
 
     def run_day(
@@ -86,69 +104,86 @@ class LiveOperator:
         budget: Budget,
     ) -> LiveDay:
         """`cars` are the sessions numbered `near`, with their levels at the grid's start."""
-        inputs, rules = self._inputs, self._inputs.rules
-        past = self._past(day, grid.start)
-        slots, level = plug_in(cars, grid), cars.present_kwh.copy()
-        power_kw, up_kw, down_kw = np.zeros((3, len(slots)))
-        solar_kw, safe_plans = np.zeros((len(sites.each), grid.steps)), 0
-        cell = slots.site * grid.steps + slots.step
+        inputs, effects, past = self._inputs, self.effects, self._past(day, grid.start)
+        slots, level, told = plug_in(cars, grid), cars.present_kwh.copy(), effects.as_told(cars)
+        power_kw, reach_kw = np.zeros(len(slots)), {side: np.zeros(len(slots)) for side in SIDES}
+        solar_kw, moved_kw = np.zeros((len(sites.each), grid.steps)), np.zeros(grid.steps)
+        cell, due_kwh = (
+            slots.site * grid.steps + slots.step,
+            effects.at_once_kwh(cars, told.departure),
+        )
         for step, now in enumerate(grid.times.tolist()):
             budget.check()
             here = np.flatnonzero(slots.step == step)
-            car, own = slots.battery[here], slots.only(here)
-            plugged = _as_told(
-                cars.take(car), level[car], self._full_kwh[near[car]], self._last_kw[near[car]]
-            )
-            trading = _published(inputs, awards, day, now)
-            known = sites
+            car, known = slots.battery[here], sites
             if any(site.demand_charge_per_kw for site in sites.each):
-                known = with_meter(
-                    sites, grid, sum_by(cell, power_kw, solar_kw.size).reshape(-1, grid.steps)
-                )
-            situation = Situation(now, grid.step_s, plugged, known.known_at(now), past, trading)
-            orders = dispatch(situation, Budget(TIME_LIMIT_S))
-            share = (
-                np.minimum(cars.departure[car], now + grid.step_s)
-                - np.maximum(cars.arrival[car], now)
-            ) / grid.step_s
-            ends = (
-                np.minimum(cars.floor_kwh[car] - level[car], 0),
-                np.maximum(cars.ceiling_kwh[car] - level[car], 0),
+                metered_kw = sum_by(cell, power_kw, solar_kw.size).reshape(-1, grid.steps)
+                known = with_meter(sites, grid, metered_kw)
+            true = replace(cars.take(car), present_kwh=level[car])
+            plugged = self._follow(near[car], told.take(car), level[car], past, now, grid.step_s)
+            trading = _published(inputs, awards, day, now)
+            orders = dispatch(
+                Situation(
+                    now,
+                    grid.step_s,
+                    plugged,
+                    known.known_at(now),
+                    past,
+                    trading,
+                    None,
+                    self.evidence,
+                ),
+                Budget(TIME_LIMIT_S),
             )
-            least, most = metered(np.array(ends), own.efficiency) / grid.step_hours
-            offered = orders.setpoint_kw * share
-            power_kw[here] = offered.clip(
-                np.maximum(least, -own.discharge_kw), np.minimum(most, own.charge_kw)
-            )
-            up_kw[here], down_kw[here] = orders.up_kw * share, orders.down_kw * share
-            level[car] += gain_kwh(own, power_kw[here])
-            self._full_kwh[near[car]] = full_level_kwh(
-                offered * grid.step_hours,
-                power_kw[here] * grid.step_hours,
-                level[car],
-                plugged.full_kwh,
-            )
-            self._last_kw[near[car]] = orders.setpoint_kw
+            played = self._play(near[car], true, TimeGrid(now, grid.step_s, 1), orders)
+            power_kw[here], moved_kw[step] = played.mean_kw, played.moved_kw.mean()
+            for side in SIDES:
+                reach_kw[side][here] = played.reach_kw[side]
+            gained = gain_kwh(slots.only(here), played.mean_kw)
+            into = (told.departure[car] - now) / grid.step_s
+            due = (into > 0) & (into <= 1) & (told.departure[car] < true.departure)
+            self.lacked_kwh[near[car[due]]] = (due_kwh[car] - level[car] - into * gained)[due]
+            level[car] += gained
             solar_kw[:, step] = orders.solar_kw
-            safe_plans += orders.is_safe_plan
-        reserves: Reserves = {p: rules.reserve(p) for p in awards if p != "energy"}
-        shares = dict(zip(SIDES, (up_kw, down_kw), strict=True))
-        own_kw = own_headroom(slots, power_kw, reserves)
-        headroom = {need: np.minimum(shares[need.side], kw) for need, kw in own_kw.items()}
-        return LiveDay(slots, power_kw, headroom, solar_kw, safe_plans)
+        reserves: Reserves = {p: inputs.rules.reserve(p) for p in awards if p != "energy"}
+        if effects.needs_samples:
+            lasting = {need: lasting_kw(slots, power_kw, *need) for need in endurances(reserves)}
+        else:
+            lasting = own_headroom(slots, power_kw, reserves)
+        held = {need: np.minimum(reach_kw[need.side], kw) for need, kw in lasting.items()}
+        return LiveDay(slots, power_kw, held, solar_kw, moved_kw)
 
+    def _follow(
+        self, sessions: Ints, told: Fleet, level_kwh: Floats, past: PastDays, now: int, step_s: int
+    ) -> Plugged:
+        """A car that knows its battery reports its charge, and any other its meter."""
+        soc = told.soc_arrival + level_kwh / told.capacity_kwh
+        readings = Readings.of(
+            len(told),
+            soc=soc,
+            delivered_kwh=np.where(np.isnan(soc), level_kwh / told.efficiency, np.nan),
+            measured_kw=self._measured_kw[sessions],
+            offered_kw=self._offered_kw[sessions],
+        )
+        knows = told.stated, told.stated
+        return self._controller.follow(sessions, told, knows, readings, past, now, step_s)
 
-def _as_told(cars: Fleet, level_kwh: Floats, full_kwh: Floats, last_kw: Floats) -> Plugged:
-    """Of a session that is not `stated`, the departure and the need are taken away."""
-    hidden = ~cars.stated
-    fleet = replace(
-        cars,
-        departure=np.where(hidden, cars.arrival + UNKNOWN_STAY_S, cars.departure),
-        target_kwh=np.where(hidden, unknown_need_kwh(cars), cars.target_kwh),
-        ceiling_kwh=np.where(hidden, unknown_need_kwh(cars), cars.ceiling_kwh),
-        present_kwh=level_kwh,
-    )
-    return Plugged(fleet, cars.stated, cars.stated, np.where(hidden, full_kwh, np.nan), last_kw)
+    def _play(self, sessions: Ints, cars: Fleet, step: TimeGrid, orders: Dispatch) -> Played:
+        self._controller.told(orders)
+        effects = self.effects
+        times = np.arange(step.start, step.end, SAMPLE_S if effects.needs_samples else step.step_s)
+        call_kw = np.zeros(len(times))
+        for product, kw in orders.award_kw.items():
+            call_kw += kw * effects.shares(product, times)
+        last = self._measured_kw[sessions], self._asleep_s[sessions]
+        played = play(cars, step, orders.response, call_kw, self._deaf[sessions], last, effects)
+        self._measured_kw[sessions], self._offered_kw[sessions] = played[1:3]
+        self._asleep_s[sessions] = played.asleep_s
+        self.pauses[sessions] += played.pauses
+        self.safe_plans += orders.is_safe_plan
+        self.called_kwh += float(abs(call_kw).mean()) * step.step_hours
+        self.missed_call_kwh += float(abs(played.moved_kw - call_kw).mean()) * step.step_hours
+        return played
 
 
 def _published(

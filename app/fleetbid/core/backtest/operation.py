@@ -9,6 +9,7 @@ from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.backtest.actuals import Actuals, read_actuals, sites_of
 from fleetbid.core.backtest.live import LiveOperator
 from fleetbid.core.backtest.settlement import Metered, Settlement, net_load_kw, settle, with_meter
+from fleetbid.core.backtest.world import Effects
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.stations import StationsPart
@@ -22,7 +23,7 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import SIDES, Side
 from fleetbid.core.model.physics import gain_kwh
 from fleetbid.core.model.slots import Slots
-from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.model.timegrid import TimeGrid
 from fleetbid.core.portfolio.evaluate import fleet_headroom, shortfalls_kw
 from fleetbid.core.scheduling.many_sites import Planned
 from fleetbid.core.scheduling.objective import Priority, awarded
@@ -39,10 +40,15 @@ class Operation:
     plugged-in cars are still owed is carried as a debt, at `owed_price` per MWh.
     """
 
-    def __init__(self, inputs: BidInputs, owed_price: float, priority: Priority = "money") -> None:
+    def __init__(
+        self,
+        inputs: BidInputs,
+        owed_price: float,
+        priority: Priority = "money",
+        effects: Effects | None = None,
+    ) -> None:
         self.inputs, self.owed_price, self.priority = inputs, owed_price, priority
-        self.safe_plans = 0
-        self._sites, self._live = sites_of(inputs), LiveOperator(inputs)
+        self._sites, self.operator = sites_of(inputs), LiveOperator(inputs, effects)
         self._levels = np.zeros(len(inputs.fleet))
         self._owed_kwh = 0.0
         self._reached: int | None = None
@@ -104,8 +110,7 @@ class Operation:
             headroom = {s: kw[: grid.steps] for s, kw in stations.headroom_kw(reserves).items()}
             power_kw = stations.slots.by_step(stations.power_kw)[: grid.steps]
             left = StationsPart(grid, power_kw, headroom).left_of(won, rules)
-        day = self._live.run_day(actuals.day, grid, near, cars, self._sites, left, budget)
-        self.safe_plans += day.safe_plans
+        day = self.operator.run_day(actuals.day, grid, near, cars, self._sites, left, budget)
         slots, sites = day.slots, connections_on(self._sites, grid, None, [])
         cars_kw = sites.by_site(slots.site, slots.step, day.power_kw)
         used_kw = cars_kw - net_load_kw(cars_kw, sites, day.solar_kw)
@@ -115,7 +120,7 @@ class Operation:
         held = {need: kw + headroom[need.side] for need, kw in held.items()}
         short = shortfalls_kw(held, awards, reserves, actuals.prices.pay)
         return self._close(
-            actuals, near, slots, day.power_kw, day.solar_kw, awards, short, stations
+            actuals, near, slots, day.power_kw, day.solar_kw, awards, short, stations, day.moved_kw
         )
 
     def _plan_stations(
@@ -123,7 +128,7 @@ class Operation:
     ) -> Planned | None:
         """Once, as the day begins: with its swaps as booked, and the cars that are expected."""
         horizon, rules = actuals.horizon, self.inputs.rules
-        expected = self._live.expected_cars(actuals.day, horizon, cars)
+        expected = self.operator.expected_cars(actuals.day, horizon, cars)
         awards = {product: own.quantity_kw.mean_on(horizon) for product, own in won.items()}
         sites = connections_on(self._sites, horizon, horizon.start, [])
         objective = awarded(
@@ -168,11 +173,18 @@ class Operation:
         awards_kw: Awards,
         short_kw: Awards,
         stations: Planned | None,
+        moved_kw: Floats | float = 0.0,
     ) -> Settlement:
         """Carry out the day's plan, and settle it."""
         fleet, grid = self.inputs.fleet, actuals.grid
         self._levels[near] += slots.by_battery(gain_kwh(slots, power_kw))
-        due_kwh = (_due_kwh(fleet) - self._levels) / fleet.efficiency
+        due_kwh = self.operator.effects.at_once_kwh(fleet, fleet.departure) - self._levels
+        due_kwh = (
+            np.maximum(
+                due_kwh, np.where(fleet.departure > grid.end, -np.inf, self.operator.lacked_kwh)
+            )
+            / fleet.efficiency
+        )
         owed_kwh = float(due_kwh[_plugged_at(fleet, grid.end)].sum())
         carried = (owed_kwh - self._owed_kwh) * self.owed_price / KW_PER_MW
         self._owed_kwh, self._reached = owed_kwh, grid.end
@@ -197,15 +209,10 @@ class Operation:
             float(lacking[lacking > NEGLIGIBLE].sum()),
             float(denied[denied > NEGLIGIBLE].sum()) * self.inputs.unserved_cost_per_kwh,
             carried,
+            moved_kw,
         )
         return settle(metered, actuals, self.inputs.rules, sites)
 
 
 def _plugged_at(fleet: Fleet, moment: int) -> Bools:
     return (fleet.arrival < moment) & (fleet.departure > moment)
-
-
-def _due_kwh(fleet: Fleet) -> Floats:
-    """The level at which each car would leave if it charged on arrival."""
-    most = fleet.level_after(np.zeros(len(fleet)), (fleet.departure - fleet.arrival) / HOUR)
-    return np.asarray(np.clip(fleet.goal_kwh, 0, most))

@@ -40,12 +40,23 @@ class SettledDay:
 
 
 @dataclass(frozen=True)
+class Following:
+    """How the live dispatch's cars fared."""
+
+    pauses: float
+    """In a session, on average."""
+    precision: float | None
+    """One less the gap between the power activated and that moved, as a share of the former."""
+
+
+@dataclass(frozen=True)
 class Backtest:
     """At least one settled day, and the reason for each day that is not."""
 
     days: tuple[SettledDay, ...]
     left_out: Mapping[date, str]
     warnings: tuple[str, ...] = ()
+    following: Following | None = None
 
     def daily(self, figure: Callable[[SettledDay], float]) -> Floats:
         return np.array([figure(day) for day in self.days])

@@ -1,7 +1,8 @@
 """The walk through the days.
 
-Bids are solved ahead. Operations hand the cars' levels from one day to the next, so only those of
-one day run together. Threads are enough: the solvers release the interpreter's lock.
+Bids are solved ahead, with what the live dispatch had learnt two days before theirs. Operations
+hand the cars' levels from one day to the next, so only those of one day run together. Threads are
+enough: the solvers release the interpreter's lock.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ from fleetbid.core.backtest.actuals import (
 from fleetbid.core.backtest.bids import ONE_DAY, Bidder
 from fleetbid.core.backtest.operation import Operation
 from fleetbid.core.backtest.report import Backtest, SettledDay
+from fleetbid.core.backtest.world import Effects
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
 from fleetbid.core.bidding.products import choose_products
 from fleetbid.core.budget import Budget
@@ -43,6 +45,7 @@ def run_backtest(
     bid_limit_s: float | None = None,
     live: bool = True,
     stations: StationDays | None = None,
+    effects: Effects | None = None,
 ) -> Backtest:
     """Bid, deliver and settle each day from `inputs.day` to `last_day`.
 
@@ -55,9 +58,9 @@ def run_backtest(
     silent = replace(budget, progress=lambda done: None)
     bidder = Bidder(inputs, options, reserves, silent, bid_limit_s, pool, stations)
     price = float(np.mean([day.prices.day_ahead.mean() for day in actuals]))
-    operations = [Operation(inputs, price) for _ in range(4)]
+    operations = [Operation(inputs, price, effects=own) for own in (effects, None, None, None)]
     try:
-        for settled in _walk(bidder, operations, actuals, threads, live):
+        for settled in _walk(bidder, operations, actuals, 1 if live else threads, live):
             day = waiting.pop(0)
             if isinstance(settled, str):
                 left_out[day] = settled
@@ -73,9 +76,11 @@ def run_backtest(
     if not days:
         raise nothing_to_settle(left_out)
     warnings = _warnings(inputs, days)
-    if safe_plans := operations[0].safe_plans:
+    if safe_plans := operations[0].operator.safe_plans:
         warnings += (f"In {safe_plans} steps the dispatch fell back on its safe plan.",)
-    return Backtest(tuple(days), dict(sorted(left_out.items())), warnings)
+    start, end = (inputs.rules.intervals(days[n].day) for n in (0, -1))
+    following = operations[0].operator.following(start.start, end.end) if live else None
+    return Backtest(tuple(days), dict(sorted(left_out.items())), warnings, following)
 
 
 def _reserves(inputs: BidInputs, last_day: date, options: BidOptions) -> tuple[Product, ...]:
@@ -114,7 +119,9 @@ def _walk(
     bid, rule_of_thumb, foresight, on_arrival = operations
     pool, budget = bidder.pool, bidder.budget
     for number, day in enumerate(days):
-        bidder.start(later.day for later in days[number : number + ahead + 1])
+        bidder.start(
+            [later.day for later in days[number : number + ahead + 1]], bid.operator.evidence
+        )
         today, morrow = bidder.wait_for(day.day), bidder.wait_for(day.day + ONE_DAY)
         if isinstance(today, str):
             yield today

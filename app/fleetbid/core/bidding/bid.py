@@ -129,7 +129,8 @@ def _stated_worth(
     bid: Bid, inputs: BidInputs, options: BidOptions, sold: Sold, budget: Budget
 ) -> float:
     """The same days are bid twice: as they are, and with every departure known."""
-    told = replace(inputs, fleet=replace(inputs.fleet, stated=np.ones(len(inputs.fleet), bool)))
+    every = np.ones(len(inputs.fleet), bool)
+    told = replace(inputs, fleet=replace(inputs.fleet, stated=every, firm=every))
     problems = (
         bid.problem,
         _problem(known_at_gate(told, bid.basis), told, options, sold, budget, []),

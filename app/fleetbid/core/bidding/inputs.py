@@ -10,8 +10,10 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import MissingDataError
 from fleetbid.core.forecast.bookings import about_all
-from fleetbid.core.forecast.departures import as_dispatched
+from fleetbid.core.forecast.departures import accepted_risk, as_dispatched
+from fleetbid.core.forecast.experience import Evidence
 from fleetbid.core.forecast.fleet import forecast_fleet
+from fleetbid.core.forecast.habits import Habits
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Basis, Known
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import Prices
@@ -51,6 +53,8 @@ class BidInputs:
     """The fleet's grid connections, each with its own limits and solar power."""
     awards: Mapping[Product, Awarded] = field(default_factory=dict)
     """What the fleet has already won in this market."""
+    evidence: Evidence = Evidence()
+    """As it stood at the gate."""
 
 
 @dataclass(frozen=True)
@@ -106,12 +110,18 @@ def known_at_gate(inputs: BidInputs, basis: Basis | Literal["auto"]) -> Known:
     )
     chosen = basis if basis != "auto" else _choose_basis(past, booked) if len(fleet) else "planned"
 
+    habits, cost = Habits(history, rules.timezone), inputs.unserved_cost_per_kwh
+    risk = accepted_risk(rules, inputs.prices.published(gate, gate), gate, cost)
+    risk = replace(risk, experience=inputs.evidence.experience)
+
     def dispatched(sessions: Fleet) -> Fleet:
-        cost = inputs.unserved_cost_per_kwh
-        return as_dispatched(sessions, history, rules, inputs.prices, gate, cost)
+        return as_dispatched(sessions, habits, risk)
 
     if chosen == "history":
         return replace(past, fleet=dispatched(history))
+    # What is stored for the day is what its drivers say.
+    unsaid = booked.stated & np.isnan(booked.stated_kwh)
+    booked = replace(booked, stated_kwh=np.where(unsaid, booked.goal_kwh, booked.stated_kwh))
     booked, solar = dispatched(booked), inputs.solar.ended_by(day.end)
     # Only a booked car's charge says anything of the day.
     unmeasured = replace(history, present_kwh=np.full(len(history), np.nan))

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
+from fleetbid.core.forecast.experience import Evidence
 from fleetbid.core.forecast.known import Basis
 from fleetbid.core.market.curves import Curve
-from fleetbid.core.market.products import Product
+from fleetbid.core.market.products import Product, ReserveProduct
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.settlement import SettlementPrices, forfeit
 from fleetbid.core.model.connections import Connections
@@ -19,6 +20,7 @@ from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid
 from fleetbid.core.portfolio.aggregate.site_rows import AtSites, SiteRows
 from fleetbid.core.portfolio.costs import Priorities
+from fleetbid.core.tolerances import NOTICEABLE
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,8 @@ class BidProblem:
     """Whether deviations are planned knowing the real-time price."""
     safety: Mapping[Product, float] = field(default_factory=dict)
     """The share of a reserve's headroom that may be sold, where lots must be chosen with it."""
+    evidence: Evidence | None = None
+    """None expects no activation."""
     unserved_per_mwh: float = 0.0
     """What a MWh costs that a driver leaves without."""
     held: Mapping[Product, Held] = field(default_factory=dict)
@@ -135,6 +139,11 @@ class BidProblem:
             reserves,
             None if firm else max(lost, default=0.0),
         )
+
+    def reserve(self, product: Product) -> ReserveProduct:
+        """As it is planned for: with its activation, and the headroom that its safety asks."""
+        own = self.rules.reserve(product).widened(1 / max(self.safety.get(product, 1), NOTICEABLE))
+        return self.evidence.activated(product, own) if self.evidence else own
 
     def held_kw(self, product: Product) -> Floats:
         return self.held[product].kw if product in self.held else np.full(self.grid.steps, np.nan)

@@ -25,7 +25,7 @@ from fleetbid.core.model.headroom import SIDES
 from fleetbid.core.portfolio.assets.batteries import Batteries, add_batteries, missed_energy
 from fleetbid.core.portfolio.costs import TIE_BREAK_PER_MWH, discharge_cost
 from fleetbid.core.portfolio.model import Costs, Delivery, DeliveryTerms, add_delivery
-from fleetbid.core.tolerances import NOTICEABLE, TINY
+from fleetbid.core.tolerances import TINY
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,8 @@ def add_recourse(
     terms = DeliveryTerms(
         price=prices.real_time if problem.sees_real_time else day_ahead,
         fee=rules.fee_per_mwh(prices.real_time) + TIE_BREAK_PER_MWH,
-        reserves={
-            p: rules.reserve(p).widened(1 / max(problem.safety.get(p, 1.0), NOTICEABLE))
-            for p in problem.reserves
-        },
+        reserves={p: problem.reserve(p) for p in problem.reserves},
+        min_share=scenario.cars.mean_min_share,
         forfeit={p: forfeit(rules, prices.pay[p]) + TIE_BREAK_PER_MWH for p in problem.reserves},
         cap=None if cap is None or award_sign is None else cap * award_sign,
         # A day can always come that no award fits, so the excess only costs its price again.
@@ -105,7 +103,9 @@ def read_outcome(recourse: Recourse, solution: Solution) -> ScenarioOutcome:
     load = solution[delivery.load].sum(axis=0)
     settled, own = scenario.prices.settled, problem.held_price("energy")
     settled = replace(settled, day_ahead=np.where(np.isnan(own), settled.day_ahead, own))
-    bill = bill_by_step(problem.rules, settled, hours, awards, load, short)
+    moved = sum(problem.reserve(p).activation.mean * (awards[p] - kw) for p, kw in short.items())
+    bill = bill_by_step(problem.rules, settled, hours, awards, load + moved, short)
+    bill["real_time"] -= moved * settled.real_time * hours / KW_PER_MW
     sites = scenario.connections
     site_load, solar = (solution[kw][: len(sites)] for kw in (delivery.load, delivery.solar))
     headroom = sum((solution[kw][: len(sites)] for kw in _by_side(delivery)), np.zeros_like(solar))

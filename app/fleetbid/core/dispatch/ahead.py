@@ -10,7 +10,7 @@ Only its first step is carried out, and the next call plans again. To the progra
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,8 @@ from fleetbid.core.tolerances import TINY
 # The figures below are our own choices.
 _MARGIN, _MARGIN_WORTH = 0.25, 0.15
 """The margin as a share of the headroom sold, and its price as a share of the forfeit."""
+_PAUSE_WORTH = 0.5
+"""The price of reserve that needs a pause, as a share of the forfeit."""
 _CHANGE_SHARE, _WAITING_SHARE = 0.002, 0.0002
 """Of the mean price: for each kWh changed, and for each kWh and hour that it waits."""
 
@@ -72,6 +74,7 @@ def plan_ahead(
         missed = missed_energy(program, slots, here * horizon.priorities.drivers)
     batteries = add_batteries(program, slots, missed)
     awards = fixed_awards(program, {"energy": horizon.energy_kw, **horizon.reserves_kw})
+    terms = replace(terms, min_share=slots.mean_min_share, pause_price=_PAUSE_WORTH * horizon.worth)
     delivery = add_delivery(program, [batteries], sites, awards, terms)
     for variables, cost in delivery.priced(grid.hours):
         program.add_cost(variables, cost)

@@ -1,5 +1,6 @@
 """The plugged-in cars as batteries: for the coming step one by one, and for the plan ahead."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.dispatch.past_days import PastDays, scaled
-from fleetbid.core.dispatch.situation import Plugged
-from fleetbid.core.forecast.departures import allowed_delays
-from fleetbid.core.forecast.habits import Samples
+from fleetbid.core.dispatch.situation import UNKNOWN_STAY_S, Plugged
+from fleetbid.core.dispatch.state import CarStates
+from fleetbid.core.forecast.departures import AcceptedRisk, safe_delays
+from fleetbid.core.forecast.experience import Experience
+from fleetbid.core.forecast.habits import Habits, Samples
 from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
@@ -20,6 +24,7 @@ _SAMPLES = 3
 """How many possible sessions stand for a car in the plan ahead, if its own is not known."""
 _UNKNOWN_H = 2.0
 """A car that has outlasted every like session is taken to stay, and to charge, for this long."""
+_LEAST_TAKEN = 0.05
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Cars:
     """The part of the step for which the car is there, as far as is known."""
     taken: Floats
     """The part of its setpoint that it is expected to take, since it may fill up or leave."""
+    moves: Mapping[Side, Floats]
+    """The part of a change to its setpoint that it is expected to make."""
     laxity_h: Floats
     """How much longer it could wait."""
     departure: Ints
@@ -46,67 +53,118 @@ class Cars:
     unserved_per_kwh: float
 
 
-def read_cars(plugged: Plugged, past: PastDays, step: TimeGrid) -> Cars:
-    fleet, now = plugged.fleet, step.start
+def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid) -> Cars:
+    states, now = plugged.states, step.start
+    fleet, knows_need = _as_they_behave(plugged, step)
     begins, level = np.maximum(fleet.arrival, now), fleet.present_kwh
     # A car that stays past its time may leave at any moment, so it gets what it lacks at once.
     overdue = plugged.knows_departure & (fleet.departure <= begins)
-    target = np.where(plugged.full & ~plugged.knows_need, plugged.full_kwh, fleet.target_kwh)
-    fleet = replace(
-        fleet,
-        departure=np.where(overdue, np.maximum(step.end, begins + 1), fleet.departure),
-        target_kwh=target,
-        ceiling_kwh=np.minimum(
-            fleet.ceiling_kwh, np.where(target < fleet.target_kwh, target, np.inf)
-        ),
-        measured_at=begins.astype(np.float64),
+    stated = plugged.knows_departure & plugged.knows_need & ~states.full
+    doubted = past.habits.doubted(fleet, stated)
+    knows_departure = plugged.knows_departure & ~doubted
+    guessed = ~(knows_departure & knows_need)
+    departure = np.where(overdue, np.maximum(step.end, begins + 1), fleet.departure)
+    fleet = replace(fleet, departure=np.where(doubted, fleet.departure, departure))
+    taken, shortfall = np.ones(len(fleet)), unreachable_kwh(fleet, now)
+    shortfall += ((plugged.fleet.goal_kwh - level) / fleet.efficiency).clip(0) * (
+        plugged.knows_need & (states.faulted > 0)
     )
-    guessed = ~(plugged.knows_departure & (plugged.knows_need | plugged.full))
-    taken, departure, shortfall = (
-        np.ones(len(fleet)),
-        fleet.departure.copy(),
-        unreachable_kwh(fleet, now),
-    )
+    leaves = np.where(guessed & ~knows_departure, step.end, np.minimum(departure, step.end))
+    fleet = _in_good_time(fleet, states, seen, ~guessed, step)
     possible, owner = fleet.take(~guessed), np.flatnonzero(~guessed)
     if guessed.any():
-        known = plugged.knows_departure[guessed], (plugged.knows_need | plugged.full)[guessed]
-        guess = _guess(fleet.take(guessed), *known, past, step)
-        taken[guessed], departure[guessed], shortfall[guessed] = (
-            guess.taken,
-            guess.departure,
-            guess.shortfall_kwh,
-        )
+        known = knows_departure[guessed], (knows_need & ~doubted)[guessed], doubted[guessed]
+        risk = replace(past.risk, experience=seen)
+        guess = _guess(fleet.take(guessed), *known, past.habits, risk, step)
+        taken[guessed], departure[guessed] = guess.taken, guess.departure
+        shortfall[guessed] = guess.shortfall_kwh
         fleet = fleet.changed(guessed, max_delay_h=guess.delay_h, held_back_kwh=guess.held_back_kwh)
         # The delay allowed binds a car of unknown need, not the stand-in for that need.
-        ahead_kwh = np.where(plugged.knows_need, np.inf, level + _UNKNOWN_H * fleet.gain_kw)
-        fleet = replace(fleet, target_kwh=np.minimum(fleet.target_kwh, ahead_kwh))
+        ahead_kwh = np.where(knows_need, np.inf, level + _UNKNOWN_H * fleet.gain_kw)
+        fleet = replace(
+            fleet,
+            target_kwh=np.minimum(fleet.target_kwh, ahead_kwh),
+            departure=np.where(doubted, begins + UNKNOWN_STAY_S, fleet.departure),
+        )
         possible = Fleet.joined([possible, guess.possible])
         owner = np.r_[owner, np.flatnonzero(guessed).repeat(_SAMPLES)]
-    needed_h = np.maximum(fleet.goal_kwh - level, 0) / np.maximum(fleet.gain_kw, ROUNDOFF)
-    behind_h = (begins - fleet.arrival) / HOUR - level / np.maximum(fleet.gain_kw, ROUNDOFF)
-    laxity_h = np.where(
-        guessed, fleet.max_delay_h - behind_h, (fleet.departure - begins) / HOUR - needed_h
-    )
-    # Cars that are only held back come last, the emptiest first, so that all keep headroom both
-    # ways.
-    held = (needed_h * fleet.gain_kw <= fleet.held_back_kwh + NEGLIGIBLE) & (
-        fleet.held_back_kwh > 0
-    )
-    lacking = needed_h * fleet.gain_kw / np.maximum(fleet.held_back_kwh, ROUNDOFF)
-    laxity_h = np.where(held, DAY / HOUR - lacking, laxity_h)
-    slots = plug_in(fleet, step, level)
-    share = (np.minimum(fleet.departure, step.end) - begins) / (step.end - now)
+    # A car that has slowed may well be full within the step, or already.
+    confirmed = np.isfinite(states.tail_kw) | (seen.tail_kwh > 0)
+    taken = np.where(states.tapering & guessed, np.where(confirmed, 0.7, 0.1), taken)
+    share = (leaves - begins) / (step.end - now)
+    unseen = np.isnan(states.proven_kw) & np.isnan(states.remembered_kw) & np.isnan(states.limit_kw)
+    obeys = taken * np.where(np.isnan(states.ignores), 1 - seen.deaf_share, 1.0)
+    strong = 1 - seen.weak_share * unseen * (np.nan_to_num(states.peak_kw) < _weak_kw(states, seen))
     return Cars(
+        fleet=fleet,
+        step=plug_in(fleet, step, level),
+        share=share,
+        taken=taken,
+        moves={"up": obeys, "down": obeys * strong},
+        laxity_h=_laxity_h(fleet, guessed, begins),
+        departure=departure,
+        shortfall_kwh=shortfall,
+        possible=possible,
+        owner=owner,
+        unserved_per_kwh=past.risk.unserved_per_kwh,
+    )
+
+
+def _as_they_behave(plugged: Plugged, step: TimeGrid) -> tuple[Fleet, Bools]:
+    """With the power that each takes and the level at which it stops, and if that is known."""
+    fleet, states = plugged.fleet, plugged.states
+    level, most_kw = states.level_kwh, states.likely_kw.clip(NEGLIGIBLE)
+    # One that takes nothing of a need that it stated is not counted on for anything.
+    idle = (states.faulted > 0) | (states.brimming & plugged.knows_need)
+    stops_kwh = np.where(idle, level, np.where(states.full, states.full_kwh, np.inf))
+    unsteered = ((states.ignores > 0) | (states.offline > 0) | states.tapering) & ~states.brimming
+    steered = ~(unsteered | idle)
+    goes_on_kwh = np.where(
+        (states.ignores > 0) & ~states.brimming & ~idle, level + most_kw * step.step_hours, -np.inf
+    )
+    fleet = replace(
         fleet,
-        slots,
-        share,
-        taken,
-        laxity_h,
-        departure,
-        shortfall,
-        possible,
-        owner,
-        past.risk.unserved_per_kwh,
+        present_kwh=level,
+        measured_at=np.maximum(fleet.arrival, step.start).astype(np.float64),
+        control=np.where(steered, fleet.control, "none"),
+        max_charge_kw=np.maximum(most_kw, fleet.min_charge_kw * steered),
+        max_discharge_kw=fleet.max_discharge_kw * steered,
+        target_kwh=np.clip(fleet.target_kwh, goes_on_kwh, stops_kwh),
+        ceiling_kwh=np.clip(fleet.ceiling_kwh, goes_on_kwh, stops_kwh),
+    )
+    return fleet, plugged.knows_need | states.full | idle
+
+
+def _weak_kw(states: CarStates, seen: Experience) -> Floats:
+    """A car that has taken more than this is not one of the fleet's weak ones."""
+    return states.rated_kw * seen.cautious_power * 1.15
+
+
+def _in_good_time(
+    fleet: Fleet, states: CarStates, seen: Experience, which: Bools, step: TimeGrid
+) -> Fleet:
+    """These cars are due early enough for their tail, and for a power that is not yet seen."""
+    left_kwh = (fleet.goal_kwh - fleet.present_kwh).clip(0)
+    unseen = np.isnan(states.remembered_kw) & np.isnan(states.limit_kw)
+    sure_kw = np.fmax(states.peak_kw, seen.cautious_power * states.rated_kw)
+    slower = np.where(unseen, np.maximum(fleet.max_charge_kw / sure_kw - 1, 0), 0.0)
+    hours = left_kwh / fleet.gain_kw
+    early_s = (hours * slower + seen.tail_hours(fleet, left_kwh)) * HOUR * which
+    soonest = np.maximum(np.maximum(fleet.arrival, step.start) + hours * HOUR, step.end)
+    due = np.maximum(fleet.departure - early_s, np.minimum(soonest, fleet.departure))
+    return replace(fleet, departure=np.ceil(due).astype(np.int64))
+
+
+def _laxity_h(fleet: Fleet, guessed: Bools, begins: Ints) -> Floats:
+    gain_kw, level = np.maximum(fleet.gain_kw, ROUNDOFF), fleet.present_kwh
+    left_kwh = np.maximum(fleet.goal_kwh - level, 0)
+    behind_h = (begins - fleet.arrival) / HOUR - level / gain_kw
+    spare_h = (fleet.departure - begins) / HOUR - left_kwh / gain_kw
+    laxity_h = np.where(guessed, fleet.max_delay_h - behind_h, spare_h)
+    # Cars that are only held back come last, the emptiest first, so that all can move both ways.
+    held = (left_kwh <= fleet.held_back_kwh + NEGLIGIBLE) & (fleet.held_back_kwh > 0)
+    return np.where(
+        held, DAY / HOUR - left_kwh / np.maximum(fleet.held_back_kwh, ROUNDOFF), laxity_h
     )
 
 
@@ -120,37 +178,43 @@ class _Guess(NamedTuple):
 
 
 def _guess(
-    cars: Fleet, knows_departure: Bools, knows_need: Bools, past: PastDays, step: TimeGrid
+    cars: Fleet,
+    knows_departure: Bools,
+    knows_need: Bools,
+    doubted: Bools,
+    habits: Habits,
+    risk: AcceptedRisk,
+    step: TimeGrid,
 ) -> _Guess:
-    """What like sessions say of cars that did not state both their departure and their need."""
+    """What like sessions say of cars whose departure or need is not stated, or is doubted."""
     level, gain_kw = cars.present_kwh, np.maximum(cars.gain_kw, ROUNDOFF)
     elapsed_h = np.maximum(step.start - cars.arrival, 0) / HOUR
-    like = past.habits.like(cars)
+    like = habits.like(cars, doubted)
     unknown = elapsed_h + _UNKNOWN_H, level + _UNKNOWN_H * gain_kw, np.full(len(cars), SOLVER_NOISE)
     hours, need, weight = (
         np.column_stack(pair) for pair in zip(vars(like).values(), unknown, strict=True)
     )
-    hours = np.where(
-        knows_departure[:, None], (cars.departure - cars.arrival)[:, None] / HOUR, hours
-    )
+    stated_h = (cars.departure - cars.arrival)[:, None] / HOUR
+    hours = np.where(knows_departure[:, None], stated_h, hours)
     need = np.where(
         knows_need[:, None], cars.goal_kwh[:, None], np.minimum(need, cars.ceiling_kwh[:, None])
     )
     samples = Samples(hours, need, weight)
     unfilled = np.where(need[:, -1] > level, level, -np.inf)
-    delay_h, at_once_kwh, later_h = allowed_delays(
-        samples, gain_kw, elapsed_h, level, past.risk.of(cars)
-    )
+    delay_h, at_once_kwh, later_h = safe_delays(cars, samples, doubted, elapsed_h, level, risk)
     weight = samples.possible(elapsed_h, unfilled)
     weight /= weight.sum(axis=1, keepdims=True)
 
     left_kwh, left_h = np.maximum(need - level[:, None], 0), hours - elapsed_h[:, None]
     step_h = (step.end - np.maximum(cars.arrival, step.start)) / HOUR
-    charges = np.minimum(left_kwh / gain_kw[:, None], left_h) / step_h[:, None]
-    taken = np.where(knows_need, 1.0, (weight * charges.clip(0, 1)).sum(axis=1).clip(NEGLIGIBLE, 1))
+    moving_kwh = left_kwh - risk.experience.tail_kwh / 2
+    charges = np.minimum(moving_kwh / gain_kw[:, None], left_h) / step_h[:, None]
+    taken = np.where(
+        knows_need, 1.0, (weight * charges.clip(0, 1)).sum(axis=1).clip(_LEAST_TAKEN, 1)
+    )
     short = (weight * np.maximum(left_kwh - gain_kw[:, None] * left_h, 0)).sum(axis=1)
 
-    held_kwh = past.risk.held_back_kwh(cars)
+    held_kwh = risk.held_back_kwh(cars)
     own = np.arange(len(cars))[:, None]
     picks = _evenly(weight, need + NEGLIGIBLE * hours, _SAMPLES)
     parts = replace(cars, held_back_kwh=held_kwh).take(own.repeat(_SAMPLES))
@@ -165,16 +229,10 @@ def _guess(
         ),
         max_delay_h=later_h.repeat(_SAMPLES),
     )
-    departure = cars.arrival + np.rint(hours[own, _evenly(weight, hours, 1)][:, 0] * HOUR).astype(
-        np.int64
-    )
+    stays_s = np.rint(hours[own, _evenly(weight, hours, 1)][:, 0] * HOUR).astype(np.int64)
+    possible = scaled(parts, 1 / _SAMPLES)
     return _Guess(
-        delay_h,
-        held_kwh,
-        taken,
-        departure,
-        short / cars.efficiency,
-        scaled(parts, 1 / _SAMPLES),
+        delay_h, held_kwh, taken, cars.arrival + stays_s, short / cars.efficiency, possible
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.dispatch.situation import Trading
 from fleetbid.core.errors import MissingDataError
+from fleetbid.core.forecast.experience import Evidence
 from fleetbid.core.market.curves import award_pay
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
@@ -56,7 +57,9 @@ class Horizon:
     """The most that the market charges for reserve that is missing."""
 
 
-def read_horizon(trading: Trading, grid: UnevenGrid, sites: Connections) -> Horizon:
+def read_horizon(
+    trading: Trading, evidence: Evidence, grid: UnevenGrid, sites: Connections
+) -> Horizon:
     """Raises MissingDataError if there is no price to plan by."""
     rules, prices = trading.rules, trading.prices
     price = _known_or_usual(prices, "da_price", grid)
@@ -81,7 +84,7 @@ def read_horizon(trading: Trading, grid: UnevenGrid, sites: Connections) -> Hori
     # Real-time prices scatter, so a deviation costs a fee even where the day-ahead price is zero.
     size = np.maximum(np.abs(price), 0.25 * np.abs(price).mean())
     fee = rules.fee_per_mwh(size) + TIE_BREAK_PER_MWH
-    sold = {product: rules.reserve(product) for product in reserves}
+    sold = {product: evidence.activated(product, rules.reserve(product)) for product in reserves}
     priorities = Priorities.of(price, fee, sites, float(grid.hours.min()), sold.values())
     dearest = max((float(lost.max()) for lost in forfeits.values()), default=0.0)
     terms = DeliveryTerms(

@@ -1,4 +1,4 @@
-"""From the pools' power to a setpoint that each charger can follow, and each car's reserves.
+"""From the pools' power to each car's.
 
 Within any group the cars with the least laxity come first. The order is softened over a span of
 laxity, so that a car's power moves little from one call to the next.
@@ -14,20 +14,15 @@ from fleetbid.core.dispatch.cars import Cars
 from fleetbid.core.dispatch.horizon import Horizon
 from fleetbid.core.market.products import Reserves
 from fleetbid.core.model.chargers import minimum_power_kw
-from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.headroom import Endurance, settable_headroom_kw
 from fleetbid.core.model.physics import power_range_kw
 from fleetbid.core.model.timegrid import DAY, HOUR
 from fleetbid.core.portfolio.costs import TIE_BREAK_PER_MWH
 from fleetbid.core.portfolio.evaluate import claimed_kw, own_headroom, shortfalls_kw
-from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE, ROUNDOFF, SOLVER_NOISE
+from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF
 
 _SOFTNESS_H = 3.0
 """Our choice: a car with this much less laxity than another is at its most before that starts."""
-_STAYS_ON_H = 0.5
-"""Our choice: a car that is on gives way only to one with this much less laxity."""
-_PROBE_KW = 1.4
-"""Six amperes on one phase, the least that an AC charger can offer (IEC 61851-1)."""
 _HALVINGS = 40
 
 
@@ -63,8 +58,8 @@ def follow_plan(cars: Cars, ahead: Ahead, horizon: Horizon) -> Floats:
     sold = {product: kw[:1] for product, kw in horizon.reserves_kw.items()}
 
     def room_left(power: Floats) -> dict[Endurance, Floats]:
-        each = car_room_kw(cars, power / np.maximum(cars.taken, ROUNDOFF), terms.reserves)
-        return {side: (kw * cars.taken).sum(keepdims=True) for side, kw in each.items()}
+        each = car_headroom_kw(cars, power / np.maximum(cars.taken, ROUNDOFF), terms.reserves)
+        return {need: (kw * cars.moves[need.side]).sum(keepdims=True) for need, kw in each.items()}
 
     def cost(power: Floats) -> float:
         # Energy moved now must be moved back later, so its fee is paid twice.
@@ -90,7 +85,7 @@ def follow_plan(cars: Cars, ahead: Ahead, horizon: Horizon) -> Floats:
     return best / np.maximum(cars.taken, ROUNDOFF)
 
 
-def car_room_kw(cars: Cars, power_kw: Floats, reserves: Reserves) -> dict[Endurance, Floats]:
+def car_headroom_kw(cars: Cars, power_kw: Floats, reserves: Reserves) -> dict[Endurance, Floats]:
     """By car, as means over the step. A full activation never asks for less than the minimum
     power."""
     least = minimum_power_kw(cars.fleet, cars.step)
@@ -98,75 +93,3 @@ def car_room_kw(cars: Cars, power_kw: Floats, reserves: Reserves) -> dict[Endura
     return {
         need: settable_headroom_kw(kw, power_kw, least, need.side) for need, kw in rooms.items()
     }
-
-
-def settable_kw(
-    cars: Cars, power_kw: Floats, last_kw: Floats, sites: Connections, solar_kw: Floats
-) -> Floats:
-    """Setpoints that keep every limit at every moment of the step, and every minimum power."""
-    fleet, site = cars.fleet, cars.fleet.site
-    setpoint = np.where(np.abs(power_kw) > NEGLIGIBLE, power_kw / cars.share, 0.0)
-    # A charger that cannot be steered has first call on the site.
-    laxity_h = np.where(fleet.control == "none", -np.inf, cars.laxity_h)
-    none, everyone, sure = (
-        np.zeros(len(setpoint)),
-        np.zeros(len(setpoint), np.int64),
-        (cars.share == 1) & fleet.stated,
-    )
-    limits = (
-        (site, sites.low_kw[:, 0] + solar_kw, sites.high_kw[:, 0] + solar_kw),
-        (
-            everyone,
-            sites.fleet_low_kw[:1] + solar_kw.sum(),
-            sites.fleet_high_kw[:1] + solar_kw.sum(),
-        ),
-    )
-    spare = []
-    for group, low_kw, high_kw in limits:
-        # Only a car that is sure to be there throughout offsets the others' power.
-        drawn, fed = np.maximum(setpoint, 0), np.minimum(setpoint, 0)
-        headroom = low_kw - sum_by(group, drawn * sure, len(low_kw))
-        if (sum_by(group, fed, len(headroom)) < headroom).any():
-            fed = share_out(headroom, group, fed, none, laxity_h)
-        headroom = high_kw - sum_by(group, fed * sure, len(headroom))
-        if (sum_by(group, drawn, len(headroom)) > headroom).any():
-            drawn = share_out(headroom, group, none, drawn, laxity_h)
-        setpoint = drawn + fed
-        spare.append(np.maximum(headroom - sum_by(group, drawn, len(headroom)), 0))
-    least = np.where(fleet.control == "none", 0.0, fleet.min_charge_kw)
-    weak = (setpoint > 0) & (setpoint < least - SOLVER_NOISE)
-    if not weak.any():
-        return setpoint
-
-    # The weak ones of a site pool their power, and it goes to as many as it can switch on.
-    due = power_range_kw(cars.step, none)[0] > NEGLIGIBLE
-    order = np.lexsort((laxity_h - _STAYS_ON_H * (last_kw > 0), ~due, site))
-    order = order[weak[order]]
-    count, own = len(solar_kw), site[order]
-    pooled, asked = sum_by(own, setpoint[order], count), sum_by(own, least[order], count)
-    so_far = np.cumsum(least[order]) - (np.cumsum(asked) - asked)[own]
-    extra = np.minimum(spare[0], spare[1][0] / np.count_nonzero(pooled))
-    wanted = due[order] | (so_far - least[order] / 2 <= pooled[own])
-    rounded = setpoint.copy()
-    rounded[order] = least[order] * (wanted & (so_far <= (pooled + extra)[own] + SOLVER_NOISE))
-    most = np.where(
-        rounded > 0, np.maximum(power_range_kw(cars.step, none)[1] / cars.share, rounded), rounded
-    )
-    return share_out(sum_by(site, setpoint, count), site, rounded, most, laxity_h)
-
-
-def with_probes(
-    cars: Cars, full: Bools, setpoint: Floats, down_kw: Floats, sites: Connections, solar_kw: Floats
-) -> Floats:
-    """A car that seems full may only have paused, so it gets a little power if there is
-    headroom."""
-    fleet, count = cars.fleet, len(solar_kw)
-    probe = np.where(
-        full & (setpoint == 0), np.clip(_PROBE_KW, fleet.min_charge_kw, fleet.max_charge_kw), 0.0
-    )
-    if not probe.any():
-        return setpoint
-    called = sum_by(fleet.site, np.maximum(setpoint + down_kw, 0) + probe, count) - solar_kw
-    fits = (called <= sites.high_kw[:, 0]) & (called.sum() <= sites.fleet_high_kw[0])
-    probing: Floats = setpoint + probe * fits[fleet.site]
-    return probing

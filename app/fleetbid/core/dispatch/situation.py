@@ -7,6 +7,8 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.dispatch.past_days import PastDays
+from fleetbid.core.dispatch.state import CarStates
+from fleetbid.core.forecast.experience import Evidence
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.market.products import Product
@@ -15,8 +17,6 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.timegrid import DAY
 
-# Our choices: less energy than this tells nothing, and a charging car takes this share or more.
-_TELLING_KWH, _TAKEN_SHARE = 0.02, 0.7
 UNKNOWN_NEED_KWH, UNKNOWN_STAY_S = 10_000.0, 31 * DAY
 """What stands in a `Fleet` for a need or a departure that is not known: more than any."""
 
@@ -26,22 +26,10 @@ class Plugged:
     """The cars at the chargers. Every array is by car."""
 
     fleet: Fleet
-    """With each level as it is now. A departure or a need that is not known is not read."""
+    """As they were sent. A departure or a need that is not known is not read."""
     knows_departure: Bools
     knows_need: Bools
-    full_kwh: Floats
-    """The level at which it stopped taking what it was offered, which is its need. Else NaN."""
-    last_kw: Floats
-    """Its setpoint in the step before; NaN if it had none."""
-
-    @property
-    def full(self) -> Bools:
-        return np.isfinite(self.full_kwh)
-
-    @property
-    def is_brimming(self) -> Bools:
-        """Full, and nothing has been taken out since."""
-        return self.fleet.present_kwh > self.full_kwh - _TELLING_KWH
+    states: CarStates
 
 
 @dataclass(frozen=True)
@@ -63,15 +51,8 @@ class Situation:
     trading: Trading | None = None
     bookings: Fleet | None = None
     """Sessions that are announced and have not begun."""
-
-
-def full_level_kwh(
-    offered_kwh: Floats, taken_kwh: Floats, level_kwh: Floats, before_kwh: Floats
-) -> Floats:
-    """A car is full if it took far less than its setpoint gave it, until it passes that level."""
-    stopped = (offered_kwh > _TELLING_KWH) & (taken_kwh < _TAKEN_SHARE * offered_kwh)
-    still_kwh = np.where(level_kwh > before_kwh + _TELLING_KWH, np.nan, before_kwh)
-    return np.where(stopped, np.fmax(level_kwh, still_kwh), still_kwh)
+    evidence: Evidence = Evidence()
+    """Without what the cars present have shown."""
 
 
 def unknown_need_kwh(cars: Fleet) -> Floats:

@@ -1,7 +1,8 @@
 """One live step: each plugged-in car's setpoint and share of the reserves.
 
 `cars` reads what is known of each car, `ahead` plans the coming hours for `pools` of them, and
-`setpoints` shares the first step out. Without a plan, the cars charge as they would on arrival.
+`setpoints` shares the first step out. `chargers` makes that what a charger can offer, and
+`reserves` adds each car's response. Without a plan, the cars charge as they would on arrival.
 """
 
 from collections.abc import Mapping
@@ -13,23 +14,27 @@ from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.ahead import Ahead, plan_ahead
 from fleetbid.core.dispatch.cars import Cars, read_cars
+from fleetbid.core.dispatch.chargers import Limit, limits_of, settable_kw, with_trials
 from fleetbid.core.dispatch.crowding import site_shortfall_kwh
 from fleetbid.core.dispatch.horizon import Horizon, first_step, plan_grid, read_horizon
+from fleetbid.core.dispatch.learning import of_cars
 from fleetbid.core.dispatch.past_days import scaled
-from fleetbid.core.dispatch.setpoints import car_room_kw, follow_plan, settable_kw, with_probes
+from fleetbid.core.dispatch.reserves import hold_reserves, moved_kw
+from fleetbid.core.dispatch.response import Response
+from fleetbid.core.dispatch.setpoints import follow_plan
 from fleetbid.core.dispatch.situation import Situation
+from fleetbid.core.dispatch.state import CarStates
 from fleetbid.core.errors import MissingDataError, SolverError, TimeLimitError
 from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.headroom import SIDES, Endurance, Side
+from fleetbid.core.model.headroom import SIDES, Side
 from fleetbid.core.model.physics import power_range_kw
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, iso
-from fleetbid.core.portfolio.evaluate import shortfalls_kw
 from fleetbid.core.tolerances import ROUNDOFF
 
 TIME_LIMIT_S = 5.0
@@ -51,28 +56,44 @@ class Dispatch:
     """Arrays are by car. Setpoints and shares hold while the car is there."""
 
     valid_until: int
-    setpoint_kw: Floats
-    up_kw: Floats
-    down_kw: Floats
-    expected_kw: Floats
-    """Its mean power over the step: a car may come late, leave early or fill up."""
+    states: CarStates
+    """With what each car is told now, and the mean power that it is expected to draw."""
+    response: Response
     departure: Ints
     shortfall_kwh: Floats
     solar_kw: Floats
     """By site: the solar power to use. The rest is to be curtailed."""
     award_kw: Mapping[Product, float]
     held_kw: Mapping[Product, float]
+    owed_kw: Mapping[Side, float]
+    """How far a full activation of the awards is to move the cars."""
+    drawn_kw: Floats
+    """By site: the setpoints without trials, and what chargers take that cannot be steered."""
     available_kw: Floats
     """By site: the most that its cars may draw."""
     outlook: Outlook
     is_safe_plan: bool
     warnings: list[str]
 
+    @property
+    def setpoint_kw(self) -> Floats:
+        return self.states.power_kw
+
+    @property
+    def up_kw(self) -> Floats:
+        return self.states.power_kw - self.states.low_kw
+
+    @property
+    def down_kw(self) -> Floats:
+        return self.states.high_kw - self.states.power_kw
+
 
 def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     now, plugged = situation.now, situation.cars
     step, warnings = first_step(now, situation.step_s), list[str]()
-    cars = read_cars(plugged, situation.past, step)
+    seen = situation.evidence.experience + of_cars(plugged.states.take(~plugged.states.tapering))
+    evidence = replace(situation.evidence, experience=seen)
+    cars, unbroken_kw = read_cars(plugged, situation.past, seen, step), dict.fromkeys(SIDES, 0.0)
     grid = plan_grid(
         step, situation.step_s, int(cars.departure.max(initial=now)), situation.sites.timezone
     )
@@ -81,55 +102,77 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     try:
         if situation.trading is None:
             raise MissingDataError("No market was named, and the fleet has no awards.")
-        horizon = read_horizon(situation.trading, grid, sites)
+        horizon = read_horizon(situation.trading, evidence, grid, sites)
         warnings += _gaps(situation, horizon)
-        ahead = plan_ahead(cars, plugged.last_kw, _to_come(situation, grid), sites, horizon, budget)
+        last_kw = np.minimum(plugged.states.power_kw, cars.fleet.max_charge_kw)
+        ahead = plan_ahead(cars, last_kw, _to_come(situation, grid), sites, horizon, budget)
     except (MissingDataError, SolverError, TimeLimitError) as error:
         why = "The solver was late." if isinstance(error, TimeLimitError) else error
         warnings.append(f"{why} This is the safe plan: the cars charge at once, within the limits.")
     if ahead and horizon:
         power_kw, solar_kw = follow_plan(cars, ahead, horizon), ahead.solar_kw
+        planned = {p: float(kw[0] - ahead.short_kw[p][0]) for p, kw in horizon.reserves_kw.items()}
+        unbroken_kw = moved_kw(horizon.terms.reserves, planned, often=True)
         outlook = Outlook(
             grid, ahead.power_kw, horizon.published, horizon.reserves_kw, ahead.short_kw
         )
     else:
         power_kw, solar_kw = cars.step.baseline_kw, sites.solar_kw[:, 0]
         outlook = _at_once(cars, sites, grid)
-    setpoint = settable_kw(cars, power_kw, plugged.last_kw, sites, solar_kw)
-    power_kw = np.minimum(
-        setpoint * cars.share, power_range_kw(cars.step, np.zeros(len(setpoint)))[1]
-    )
-    shares, award, held = _reserves(cars, power_kw, setpoint, sites, solar_kw, horizon)
+    limits = limits_of(plugged.fleet.site, sites, solar_kw)
+    setpoint = settable_kw(plugged, cars, power_kw, limits, unbroken_kw)
+    held = hold_reserves(plugged.fleet, cars, setpoint, sites, solar_kw, limits, horizon)
+    high_kw, low_kw = held.response.power_kw[:, [0, -1]].T
+    offered = with_trials(plugged, cars, setpoint, high_kw, limits, high_kw == low_kw)
+    trial_kw = offered - setpoint
+    most_kw = power_range_kw(cars.step, np.zeros(len(setpoint)))[1]
     missed_kwh = _missed_kwh(cars, sites, grid, ahead)
     warnings += _crowded(situation.sites, cars.fleet.site, missed_kwh)
     return Dispatch(
         valid_until=step.end,
-        setpoint_kw=with_probes(
-            cars, plugged.is_brimming, setpoint, shares["down"], sites, solar_kw
+        states=replace(
+            plugged.states,
+            told_at=np.full(len(setpoint), float(now)),
+            power_kw=offered,
+            low_kw=low_kw + trial_kw,
+            high_kw=high_kw + trial_kw,
+            expected_kw=np.minimum(setpoint * cars.share, most_kw) * cars.taken,
         ),
-        up_kw=shares["up"],
-        down_kw=shares["down"],
-        expected_kw=power_kw * cars.taken,
+        response=replace(held.response, power_kw=held.response.power_kw + trial_kw[:, None]),
         departure=cars.departure,
         shortfall_kwh=cars.shortfall_kwh + missed_kwh,
         solar_kw=solar_kw,
-        award_kw=award,
-        held_kw=held,
+        award_kw=held.award_kw,
+        held_kw=held.held_kw,
+        owed_kw=held.owed_kw,
+        drawn_kw=limits[0].total(setpoint),
         available_kw=sites.high_kw[:, 0] + sites.solar_kw[:, 0],
         outlook=outlook,
         is_safe_plan=ahead is None,
-        warnings=warnings,
+        warnings=warnings + _overloaded(situation.sites, limits, setpoint),
     )
 
 
 def fallback_setpoints_kw(situation: Situation) -> Floats:
     """For chargers that hear no more: full power, as far as the sites allow with no sun all day."""
-    step = first_step(situation.now, situation.step_s)
-    cars = read_cars(situation.cars, situation.past, step)
+    step, plugged = first_step(situation.now, situation.step_s), situation.cars
+    cars = read_cars(plugged, situation.past, situation.evidence.experience, step)
     sites = connections_on(situation.sites, TimeGrid(step.end, HOUR, 24), situation.now, [])
     sites = replace(sites, high_kw=sites.high_kw.min(axis=1, keepdims=True))
-    most_kw, none = cars.fleet.max_charge_kw * cars.share, np.zeros(len(sites.high_kw))
-    return settable_kw(cars, most_kw, situation.cars.last_kw, sites, none)
+    limits = limits_of(plugged.fleet.site, sites, np.zeros(len(sites)))
+    most_kw = cars.fleet.max_charge_kw * cars.share
+    return settable_kw(plugged, cars, most_kw, limits, dict.fromkeys(SIDES, 0.0))
+
+
+def _overloaded(sites: Sites, limits: tuple[Limit, ...], drawn_kw: Floats) -> list[str]:
+    places = [f"Site {name!r}" if name else "The fleet" for name in sites.names], ["The fleet"]
+    return [
+        f"{names[row]} is {over_kw[row]:.1f} kW over its limit, through chargers that cannot be "
+        "steered."
+        for limit, names in zip(limits, places, strict=False)
+        for over_kw in [limit.total(drawn_kw) - limit.high_kw.clip(0)]
+        for row in np.flatnonzero(over_kw > _CROWDED_KWH)[:_MOST_NAMED]
+    ]
 
 
 def _at_once(cars: Cars, sites: Connections, grid: TimeGrid) -> Outlook:
@@ -201,51 +244,3 @@ def _gaps(situation: Situation, horizon: Horizon) -> list[str]:
             "Hours without one are forecast from the days before."
         )
     return warnings
-
-
-def _reserves(
-    cars: Cars,
-    power_kw: Floats,
-    setpoint: Floats,
-    sites: Connections,
-    solar_kw: Floats,
-    horizon: Horizon | None,
-) -> tuple[dict[Side, Floats], dict[Product, float], dict[Product, float]]:
-    """Each car's share on each side, and each product's award and the part of it that is held."""
-    shares = dict.fromkeys(SIDES, np.zeros(len(setpoint)))
-    if horizon is None or not horizon.reserves_kw:
-        return shares, {}, {}
-    terms, site, count = horizon.terms, cars.fleet.site, len(solar_kw)
-    sold = {product: kw[:1] for product, kw in horizon.reserves_kw.items()}
-    load = sum_by(site, setpoint, count) - solar_kw
-    carried: dict[Side, tuple[Floats, float, Floats]] = {
-        "up": (
-            load - sites.low_kw[:, 0],
-            load.sum() - sites.fleet_low_kw[0],
-            sites.solar_kw[:, 0] - solar_kw,
-        ),
-        "down": (sites.high_kw[:, 0] - load, sites.fleet_high_kw[0] - load.sum(), solar_kw),
-    }
-    headroom: dict[Endurance, Floats] = {}
-    total = dict.fromkeys(SIDES, 0.0)
-    for need, own in reversed(car_room_kw(cars, power_kw, terms.reserves).items()):
-        side = need.side
-        site_kw, fleet_kw, sun_kw = carried[side]
-        offered = np.maximum(sum_by(site, own / cars.share, count) + sun_kw, ROUNDOFF)
-        fits = np.clip(site_kw / offered, 0, 1)
-        fits *= np.clip(fleet_kw / float(fits @ offered + ROUNDOFF), 0, 1)
-        shares[side] = own / cars.share * fits[site]
-        headroom[need] = (shares[side] * cars.share * cars.taken).sum(keepdims=True) + fits @ sun_kw
-        total[side] = headroom[need][0]
-    short = shortfalls_kw(
-        headroom, sold, terms.reserves, {p: lost[:1] for p, lost in terms.forfeit.items()}
-    )
-    held = {product: float(kw[0] - short[product][0]) for product, kw in sold.items()}
-    for side in SIDES:
-        needed = sum(terms.reserves[product].takes(side) * kw for product, kw in held.items())
-        # Cars that may fill up or leave are asked for more, so that their sum is likely enough.
-        unsure_kw = 2 * np.sqrt(shares[side] ** 2 @ (cars.taken * (1 - cars.taken))) * bool(needed)
-        shares[side] = shares[side] * np.minimum(
-            (needed + unsure_kw) / (total[side] + ROUNDOFF), 1.0
-        )
-    return shares, {product: float(kw[0]) for product, kw in sold.items()}, held

@@ -1,4 +1,4 @@
-"""Drivers who state nothing: how far their cars may be delayed, judged by their `habits`.
+"""Drivers who state nothing, or are doubted: how far their cars may be delayed, by `habits`.
 
 A sample's *laxity* is its length less the time that its need takes at full power. A car that has
 fallen behind charging on arrival by more than its true laxity leaves short. So a further kWh of
@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats
-from fleetbid.core.forecast.habits import Habits, Samples
+from fleetbid.core.forecast.experience import Experience
+from fleetbid.core.forecast.habits import Habits, Samples, as_stated, has_statement
 from fleetbid.core.market.prices import KW_PER_MW, Prices
 from fleetbid.core.market.products import RESERVES
 from fleetbid.core.market.rules import MarketRules, reserve_pay
@@ -47,6 +48,7 @@ class AcceptedRisk:
     sustain_h: float = 0.0
     """How long the reserves that pay must last; zero if none does."""
     unserved_per_kwh: float = DEFAULT_UNSERVED_COST_PER_KWH
+    experience: Experience = Experience()
 
     def of(self, cars: Fleet) -> Floats:
         chance: Floats = np.array(self.by_hour)[cars.arrival // HOUR % 24]
@@ -119,47 +121,65 @@ def allowed_delays(
     return delays[0], np.array(levels)[best, cars], np.array(delays)[best, cars]
 
 
+def safe_delays(
+    cars: Fleet,
+    samples: Samples,
+    stated: Bools,
+    elapsed_h: Floats,
+    level_kwh: Floats,
+    risk: AcceptedRisk,
+) -> tuple[Floats, Floats, Floats]:
+    """`allowed_delays` for real cars. What is owed by a `stated` departure is due by then."""
+    stated_h = np.where(stated, (cars.departure - cars.arrival) / HOUR, np.inf)
+    due = replace(samples, hours=np.minimum(samples.hours, stated_h[:, None]))
+    tail_h = risk.experience.tail_hours(cars, np.full(len(cars), np.inf))
+    now_h, at_once_kwh, later_h = allowed_delays(
+        due, cars.gain_kw, elapsed_h, level_kwh, risk.of(cars)
+    )
+    return (now_h - tail_h).clip(0), at_once_kwh, (later_h - tail_h).clip(0)
+
+
 def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
-    """The sessions, with the delay that live dispatch would allow each that is not `stated`."""
-    if sessions.stated.all():
+    """The sessions as live dispatch would treat them: with time for their tails, and a delay for
+    each whose driver states nothing or is doubted. Those are then not `stated`."""
+    said = as_stated(sessions)
+    doubted = habits.doubted(said, has_statement(sessions))
+    unsure = doubted | ~(sessions.stated | has_statement(sessions))
+    tail_s = risk.experience.tail_hours(sessions, sessions.goal_kwh) * HOUR * ~unsure
+    busy_s = sessions.goal_kwh.clip(0) / np.maximum(sessions.gain_kw, ROUNDOFF) * HOUR
+    early_s = np.minimum(tail_s, sessions.departure - sessions.arrival - busy_s - 1).clip(0)
+    sessions = replace(
+        sessions, departure=sessions.departure - early_s.astype(np.int64), stated=~unsure
+    )
+    if not unsure.any():
         return sessions
-    cars, start = sessions.take(~sessions.stated), np.zeros(int((~sessions.stated).sum()))
-    samples = habits.like(cars)
-    _, at_once_kwh, delay_h = allowed_delays(samples, cars.gain_kw, start, start, risk.of(cars))
+    cars, told, start = sessions.take(unsure), said.take(unsure), np.zeros(int(unsure.sum()))
+    samples = habits.like(told, doubted[unsure])
+    _, at_once_kwh, delay_h = safe_delays(told, samples, doubted[unsure], start, start, risk)
     held_kwh = risk.held_back_kwh(cars)
-    allowed = {
-        "reserve_kwh": np.maximum(
-            cars.reserve_kwh, np.minimum(at_once_kwh, cars.goal_kwh - held_kwh)
-        ),
-        "max_delay_h": delay_h,
-        "held_back_kwh": held_kwh,
-    }
-    return sessions.changed(~sessions.stated, **allowed)
+    return sessions.changed(
+        unsure,
+        reserve_kwh=np.maximum(cars.reserve_kwh, np.minimum(at_once_kwh, cars.goal_kwh - held_kwh)),
+        max_delay_h=delay_h,
+        held_back_kwh=held_kwh,
+    )
 
 
-def share_of_room(sessions: Fleet, which: Bools) -> float:
-    """Of all headroom for reserves, what lies in these sessions' charging.
+def _share_in_charging(sessions: Fleet) -> float:
+    """Of all headroom for reserves, what lies in the charging of cars that are not `stated`.
 
     That must be saved for the right hour, while a car that can feed has its headroom at any time.
     """
     charging_kwh = sessions.goal_kwh.clip(0) / 2
     feeding_kwh = sessions.max_discharge_kw @ (sessions.departure - sessions.arrival) / HOUR
-    return float(charging_kwh[which].sum() / (charging_kwh.sum() + feeding_kwh + ROUNDOFF))
+    return float(
+        charging_kwh[~sessions.stated].sum() / (charging_kwh.sum() + feeding_kwh + ROUNDOFF)
+    )
 
 
-def as_dispatched(
-    sessions: Fleet,
-    history: Fleet,
-    rules: MarketRules,
-    prices: Prices,
-    gate: int,
-    unserved_per_kwh: float,
-) -> Fleet:
-    """The sessions that a bid plans with, from what is known at its gate."""
-    if sessions.stated.all():
-        return sessions
-    risk = accepted_risk(rules, prices.published(gate, gate), gate, unserved_per_kwh)
-    planned = delayed(sessions, Habits(history, rules.timezone), risk)
+def as_dispatched(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
+    """The sessions that a bid plans with."""
+    planned = delayed(sessions, habits, risk)
     delay_h = planned.max_delay_h
     cut_h = np.minimum((1 - _BID_DELAY) * delay_h, _BID_MARGIN_H)
-    return replace(planned, max_delay_h=delay_h - share_of_room(sessions, ~sessions.stated) * cut_h)
+    return replace(planned, max_delay_h=delay_h - _share_in_charging(planned) * cut_h)

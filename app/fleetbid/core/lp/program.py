@@ -101,7 +101,7 @@ class Program:
             found = solve_integer(self.matrix_form(), self._integers, solver, gap, allowed_s)
         else:
             form = self.matrix_form()
-            found = solve_linear(form, solver, allowed_s)
+            found = solve_linear(form, solver, allowed_s / (2 if solver == "glop_dual" else 1))
             left_s = min(budget.remaining_s, attempt.remaining_s)
             # GLOP is the quicker on a small program, and HiGHS the sturdier.
             if isinstance(found, str) and solver == "glop_dual" and left_s > 0:
@@ -152,11 +152,11 @@ class Program:
         terms = self._terms or [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
         row, column, factor = (np.concatenate(part) for part in zip(*terms, strict=True))
         matrix = sparse.csr_matrix((factor, (row, column)), (self.height, self.width), np.float64)
-        matrix.eliminate_zeros()
         bounds = np.hstack(self._variable_bounds), np.hstack(self._row_bounds) - constants
-        for own in bounds:
-            # GLOP often gives up on a program whose bounds hold rounding errors.
+        for own in *bounds, matrix.data:
+            # GLOP often stalls or gives up on a program that holds rounding errors.
             own[np.abs(own) < ROUNDOFF] = 0.0
+        matrix.eliminate_zeros()
         return MatrixForm(bounds[0], costs, bounds[1], matrix)
 
 

@@ -27,16 +27,17 @@ _DEPTHS = np.linspace(0, 1, 21)[1:]
 _LEAST_HOURS = 6
 
 TYPICAL: Mapping[Product, Activation] = {
-    "regulation": Activation(0.0, 0.35, 1.0),
+    "regulation": Activation(0.0, 0.36, 1.0),
     "regulation_up": Activation(0.1, 0.2, 1.0),
     "regulation_down": Activation(-0.1, 0.2, 1.0),
-    "fcr": Activation(0.0, 0.08, 0.25),
+    "fcr": Activation(0.0, 0.055, 0.25),
     "fcr_n": Activation(0.0, 0.3, 0.8),
     "afrr_up": Activation(0.1, 0.2, 1.0),
     "afrr_down": Activation(-0.1, 0.2, 1.0),
 }
-"""`regulation` is as three days of PJM's RegD in July 2020, and `fcr` as a week of Continental
-Europe's frequency in February 2026. The others are our own guesses. FCR-D moves next to nothing."""
+"""The spread and depth of `regulation` are as three days of PJM's RegD in July 2020, and those of
+`fcr` as a week of Continental Europe's frequency in February 2026. The others are our own guesses.
+FCR-D moves next to nothing."""
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ DEFAULT_UNSERVED_COST_PER_KWH = 0.4
 DEFAULT_EFFICIENCY = 0.95
 DEFAULT_WEAR_COST_PER_MWH = 30.0
 """Our choice, as is the efficiency."""
+MIN_PHASE_KW, MOST_AC_KW = 1.38, 44.0
+"""At 230 V, IEC 61851-1's 6 A on one phase, and a little over its 63 A on three."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,13 @@ class Fleet:
     """The row of `Connections` behind which the car charges."""
     stated: Bools
     """Whether the driver gave the departure and the need at plug-in."""
+    firm: Bools
+    """Whether they are certain, as from a timetable."""
+    stated_departure: Floats
+    """In history, what the driver said, as is `stated_kwh`; NaN where that is not on record."""
+    stated_kwh: Floats
+    charge_step_kw: Floats
+    """Setpoints are whole multiples of this; zero where they may be anything."""
     max_delay_h: Floats
     """How far the car may fall behind charging on arrival; infinite where only its target binds."""
     held_back_kwh: Floats
@@ -106,6 +115,7 @@ class Fleet:
             arrival=self.arrival + seconds,
             departure=self.departure + seconds,
             measured_at=self.measured_at + seconds,
+            stated_departure=self.stated_departure + seconds,
         )
 
     def measured(self, level_kwh: Floats, moment: int) -> "Fleet":
@@ -232,7 +242,8 @@ class _SessionTable:
         )
         ceiling = _first(self.level(self.numbers("soc_max")), target)
         control, most = self.control(), self.numbers("max_charge_kw")
-        least = np.minimum(self.numbers("min_charge_kw", 0), most)
+        six_amperes = np.where(most <= MOST_AC_KW, self.numbers("phases", 0) * MIN_PHASE_KW, 0.0)
+        least = np.minimum(_first(self.numbers("min_charge_kw"), six_amperes), most)
         feeds = control == "v2g"
         fleet = Fleet(
             vehicle_id=self.objects("vehicle_id"),
@@ -258,6 +269,10 @@ class _SessionTable:
             transaction_id=self.objects("transaction_id"),
             site=self.numbers("site_number", 0).astype(np.int64),
             stated=self.numbers("stated", 1) > 0,
+            firm=self.numbers("firm", 0) > 0,
+            stated_departure=self.numbers("stated_departure"),
+            stated_kwh=self.numbers("stated_energy_kwh") * efficiency,
+            charge_step_kw=self.numbers("charge_step_kw", 0),
             max_delay_h=np.full(self.count, np.inf),
             held_back_kwh=np.zeros(self.count),
             charge_curve=self.charge_curves(),

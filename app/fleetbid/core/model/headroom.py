@@ -56,17 +56,20 @@ def headroom_rates(slots: Slots, side: Side, sustain_hours: float) -> Rates:
     return Rates(sustain_hours * efficiency, none, kept)
 
 
+def lasting_kw(slots: Slots, power_kw: Floats, side: Side, sustain_hours: float) -> Floats:
+    """By slot: the reserve for which a plan leaves the energy, whatever the power limits."""
+    if not sustain_hours:
+        return np.full(len(slots), np.inf)
+    level, rates = levels_kwh(slots, power_kw), headroom_rates(slots, side, sustain_hours)
+    energy = level - slots.low_kwh if side == "up" else slots.high_kwh - level
+    energy += rates.power * power_kw - rates.discharge * np.maximum(-power_kw, 0)
+    return np.maximum(energy / rates.reserve, 0)
+
+
 def headroom_kw(slots: Slots, power_kw: Floats, side: Side, sustain_hours: float) -> Floats:
     """By slot: the reserve that a plan leaves on one side."""
-    level, rates = levels_kwh(slots, power_kw), headroom_rates(slots, side, sustain_hours)
-    if side == "up":
-        power, energy = power_kw + slots.discharge_kw, level - slots.low_kwh
-    else:
-        power, energy = slots.charge_kw - power_kw, slots.high_kwh - level
-    if sustain_hours:
-        energy = energy + rates.power * power_kw - rates.discharge * np.maximum(-power_kw, 0)
-        power = np.minimum(power, energy / rates.reserve)
-    return np.maximum(power, 0)
+    power = power_kw + slots.discharge_kw if side == "up" else slots.charge_kw - power_kw
+    return np.clip(power, 0, lasting_kw(slots, power_kw, side, sustain_hours))
 
 
 def settable_headroom_kw(

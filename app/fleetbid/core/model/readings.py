@@ -23,15 +23,25 @@ _SPARE_SHARE, _SPARE_KWH, _SPARE_SOC = 0.1, 0.5, 0.02
 _MOST_NAMED = 5
 
 
+def impossible_rise(fleet: Fleet, rise_kwh: Floats, hours: Floats, by_charge: Bools) -> Bools:
+    """Whether a level has moved further than the charger could have moved it in this time.
+
+    A state of charge may fall by any amount: the one at arrival is often an old figure.
+    """
+    hours = np.maximum(hours, 0) * (1 + _SPARE_SHARE)
+    spare = _SPARE_KWH + np.where(by_charge, _SPARE_SOC * fleet.capacity_kwh, 0.0)
+    fed_kwh = np.where(by_charge, np.inf, fleet.max_discharge_kw / fleet.efficiency * hours)
+    impossible: Bools = (rise_kwh > fleet.gain_kw * hours + spare) | (-rise_kwh > fed_kwh + spare)
+    return impossible
+
+
 def impossible_readings(fleet: Fleet, read_at: Ints) -> Bools:
-    """Whether a level is more than the charger could have given by then, or taken back."""
-    hours = np.maximum(read_at - fleet.arrival, 0) / HOUR * (1 + _SPARE_SHARE)
-    spare = _SPARE_KWH + _SPARE_SOC * np.nan_to_num(fleet.capacity_kwh)
-    # With a known battery, a lower charge than on arrival says that the arrival's was stale.
-    least = -np.nan_to_num(fleet.soc_arrival * fleet.capacity_kwh)
-    headroom = np.nan_to_num((1 - fleet.soc_arrival) * fleet.capacity_kwh, nan=np.inf)
-    most = np.minimum(fleet.gain_kw * hours, headroom * (1 + _SPARE_SHARE))
-    impossible: Bools = (fleet.present_kwh > most + spare) | (fleet.present_kwh < least - spare)
+    """Since arrival, and against the battery's size."""
+    level, size = fleet.present_kwh, fleet.capacity_kwh
+    charge = fleet.soc_arrival + level / size
+    outside = abs(charge - 0.5) > 0.5 + _SPARE_SOC + _SPARE_SHARE * (charge > 1) + _SPARE_KWH / size
+    hours, known = (read_at - fleet.arrival) / HOUR, np.isfinite(fleet.soc_arrival * size)
+    impossible: Bools = outside | impossible_rise(fleet, level, hours, known)
     return impossible
 
 

@@ -60,6 +60,11 @@ class Slots:
         """Whether a slot is its battery's last."""
         return np.diff(self.battery, append=-1).astype(bool)
 
+    @property
+    def mean_min_share(self) -> Floats:
+        """By step."""
+        return self.by_step(self.min_share * self.charge_kw) / (self.by_step(self.charge_kw) + TINY)
+
     def by_step(self, values: Floats) -> Floats:
         return sum_by(self.step, values, self.grid.steps)
 

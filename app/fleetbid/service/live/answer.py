@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetbid.core.arrays import sum_by
+from fleetbid.core.dispatch.response import Points
 from fleetbid.core.dispatch.situation import Situation
 from fleetbid.core.dispatch.step import Dispatch, fallback_setpoints_kw
 from fleetbid.core.model.timegrid import (
@@ -29,7 +30,11 @@ _AT_RISK_KWH, _MOST_AT_RISK = 0.5, 20
 
 
 def as_answer(
-    situation: Situation, orders: Dispatch, market: str | None, warnings: list[str]
+    situation: Situation,
+    orders: Dispatch,
+    points: Sequence[Points],
+    market: str | None,
+    warnings: list[str],
 ) -> DispatchAnswer:
     fleet, names, outlook = situation.cars.fleet, situation.sites.names, orders.outlook
     # Towards zero, so that no sum of rounded setpoints passes a limit.
@@ -37,6 +42,7 @@ def as_answer(
         rounded(np.trunc(kw * 1e6 + np.sign(kw) * 0.1) / 1e6)
         for kw in (orders.setpoint_kw, orders.up_kw, orders.down_kw)
     )
+    conditions = orders.states.conditions.tolist()
     short = rounded(orders.shortfall_kwh, 3)
     vehicles = [
         Setpoint(
@@ -46,6 +52,8 @@ def as_answer(
             power_kw=power[car],
             up_kw=up[car],
             down_kw=down[car],
+            state=conditions[car],
+            response=[{"call_kw": call, "power_kw": kw} for call, kw in points[car]],
             expected_departure=to_datetime(orders.departure[car]),
             expected_shortfall_kwh=short[car],
         )
@@ -58,6 +66,7 @@ def as_answer(
     by_site = zip(
         names,
         rounded(sum_by(fleet.site, orders.setpoint_kw, len(names))),
+        rounded(orders.drawn_kw),
         rounded(orders.available_kw),
         rounded(orders.solar_kw),
         strict=True,
@@ -68,18 +77,21 @@ def as_answer(
         market=market,
         fallback=orders.is_safe_plan,
         power_kw=round(sum(power), 6),
-        expected_power_kw=rounded(orders.expected_kw.sum()),
+        expected_power_kw=rounded(orders.states.expected_kw.sum()),
         cars=len(vehicles),
         cars_at_risk=len(at_risk),
-        at_risk=[vehicle.model_copy() for vehicle in at_risk[:_MOST_AT_RISK]],
+        at_risk=[
+            vehicle.model_copy(update={"response": []}) for vehicle in at_risk[:_MOST_AT_RISK]
+        ],
         sites=[
             SiteSetpoint(
                 site=site,
                 power_kw=kw,
+                drawn_kw=drawn,
                 available_kw=None if math.isinf(most) else most,
                 solar_kw=sun,
             )
-            for site, kw, most, sun in by_site
+            for site, kw, drawn, most, sun in by_site
             if site is not None or sun or (kw and len(names) > 1)
         ],
         reserves=[

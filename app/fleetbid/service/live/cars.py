@@ -1,11 +1,6 @@
-"""Following cars from one dispatch call to the next: who is who, and what each has taken.
+"""The sessions of a dispatch call in the core's terms, and who is who from call to call.
 
-A car is a dictionary, as it is recorded: the session's fields as sent, with times in seconds, and
-
-    level_kwh   what the battery is taken to have gained since arrival
-    read_at     when the last reading that was believed was taken; absent if there was none
-    full_kwh    the level at which it stopped taking what it was offered; absent if it has not
-    power_kw    its setpoint, and `expected_kw` the mean that it was expected to draw
+A `Car` is the session's fields as they were sent, with times in seconds.
 """
 
 import json
@@ -23,13 +18,11 @@ from fleetbid.core.dispatch.situation import (
     UNKNOWN_NEED_KWH,
     UNKNOWN_STAY_S,
     Plugged,
-    full_level_kwh,
 )
+from fleetbid.core.dispatch.state import Observed, Readings
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.physics import stored
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid, iso, to_seconds
-from fleetbid.core.tolerances import SOLVER_NOISE
 from fleetbid.service.live.documents import PluggedSession
 from fleetbid.service.resources.data import Data
 
@@ -37,8 +30,6 @@ Car = dict[str, Any]
 # The figures below are our own choices.
 _ASSUMED_KW = 11.0
 _SAME_ARRIVAL_S = 10 * MINUTE
-_METER_ERROR, _METER_SLACK_KWH, _CHARGE_SLACK = 1.05, 0.25, 0.02
-"""How far a reading may pass what the charger could have given: a share, and a last digit."""
 _MOST_NAMED = 3
 _TIMES = ("arrival", "departure", "measured_at", "stated_departure")
 
@@ -95,21 +86,14 @@ def matched(cars: Sequence[Car], earlier: Sequence[Car]) -> tuple[list[Car | Non
     return found, [car for own in waiting.values() for car in own]
 
 
-def plugged_in(
-    data: Data,
-    name: str,
-    cars: Sequence[Car],
-    before: Sequence[Car | None],
-    since: int,
-    step: TimeGrid,
-    past: PastDays,
-    warnings: list[str],
-) -> tuple[Plugged, Floats]:
-    """The cars in the core's terms, and when each was read. `since` is the last call's time."""
+def as_sent(
+    data: Data, name: str, cars: Sequence[Car], step: TimeGrid, past: PastDays, warnings: list[str]
+) -> tuple[Fleet, Bools, Bools]:
+    """The cars, and whether each has stated its departure and its need."""
     defaults = data.fleet(name).defaults.model_dump(exclude_none=True)
 
-    def column(field: str, rows: Sequence[Car | None] = cars, default: Any = None) -> Floats:
-        return np.array([row.get(field, default) if row else default for row in rows], np.float64)
+    def column(field: str, default: Any = None) -> Floats:
+        return numbers(cars, field, default)
 
     def given(field: str) -> Floats:
         return column(field, default=defaults.get(field))
@@ -138,12 +122,17 @@ def plugged_in(
         energy_kwh=np.where(knows_need, column("energy_kwh"), UNKNOWN_NEED_KWH),
         stated=knows_departure & knows_need,
         inferred_charge_kw=past.habits.usual_power_kw(
-            [car.get("vehicle_id") for car in cars], _ASSUMED_KW
+            np.array([car.get("vehicle_id") for car in cars], object), _ASSUMED_KW
         )
         if assumed.any()
         else np.nan,
     )
     fleet = data.as_fleet(name, table)
+    # An assumed power is no measure of a reading, so it rises to what the meter shows.
+    hours = np.maximum(step.start - arrival, 1) / HOUR
+    shown_kw = np.fmax(column("delivered_kwh") / hours, column("measured_kw"))
+    most_kw = np.fmax(fleet.max_charge_kw, np.where(assumed, shown_kw, np.nan))
+    fleet = replace(fleet, max_charge_kw=most_kw)
     _name(
         warnings,
         fleet,
@@ -151,79 +140,47 @@ def plugged_in(
         "has no max_charge_kw, so its driver's or the fleet's usual power is assumed",
     )
 
-    eta, last_level, last_read = (
-        fleet.efficiency,
-        column("level_kwh", before, 0),
-        column("read_at", before),
-    )
-    by_charge = (column("soc_now") - fleet.soc_arrival) * fleet.capacity_kwh
-    reading = np.where(np.isnan(by_charge), column("delivered_kwh") * eta, by_charge)
-    read_at = np.where(
-        np.isnan(column("measured_at")), np.maximum(step.start, arrival), column("measured_at")
-    )
-    known_kwh, known_at = np.where(np.isnan(last_read), 0, last_level), np.fmax(last_read, arrival)
-    hours = np.maximum(read_at - known_at, 0) / HOUR
-    slack = np.where(np.isnan(by_charge), _METER_SLACK_KWH, _CHARGE_SLACK * fleet.capacity_kwh)
-    impossible = ~assumed & (reading - known_kwh > _METER_ERROR * fleet.gain_kw * hours + slack)
-    # A charge below that at arrival is believed: the one at arrival is often an old figure.
-    impossible |= np.isnan(by_charge) & (
-        known_kwh - reading > _METER_ERROR * fleet.max_discharge_kw * hours + slack
-    )
-    fresh = np.isfinite(reading) & ~(read_at < last_read)
-    believed = fresh & ~impossible
-    _name(
-        warnings,
-        fleet,
-        fresh & impossible,
-        "has an impossible reading, past what its charger could have given, which is not believed",
-    )
+    return fleet, knows_departure, knows_need
 
-    # Only a car that never reports is taken to have followed its setpoint.
-    last_kw, ran_h = (
-        column("power_kw", before),
-        np.clip(step.start - np.maximum(since, arrival), 0, None) / HOUR,
-    )
-    followed = stored(np.nan_to_num(last_kw) * np.minimum(ran_h, 1.0), eta)
-    silent = np.isnan(last_read) & np.isnan(reading)
-    level = np.where(
-        believed,
-        reading,
-        np.minimum(last_level + followed * silent, np.maximum(fleet.ceiling_kwh, last_level)),
-    )
-    read_at = np.where(believed, read_at, last_read)
-    age_min = (step.start - read_at) / MINUTE
-    stale = age_min > max(step.step_s, 15 * MINUTE) / MINUTE
+
+def numbers(cars: Sequence[Car | None], field: str, default: Any = None) -> Floats:
+    return np.array([car.get(field, default) if car else default for car in cars], np.float64)
+
+
+def readings_of(cars: Sequence[Car]) -> Readings:
+    fields = ("delivered_kwh", "soc_now", "measured_at", "measured_kw", "offered_kw")
+    delivered, soc, at, measured, offered = (numbers(cars, field) for field in fields)
+    status = np.array([car.get("status", "").lower() for car in cars], str)
+    return Readings(delivered, soc, at, measured, offered, status)
+
+
+def doubts(plugged: Plugged, seen: Observed, step: TimeGrid) -> list[str]:
+    fleet, states, warnings = plugged.fleet, plugged.states, list[str]()
+    age_min = (step.start - states.read_at) / MINUTE
     oldest = f"{np.nanmax(age_min, initial=0):.0f}"
-    _name(
-        warnings,
-        fleet,
-        stale,
-        f"has a stale reading, up to {oldest} minutes old; nothing since is counted",
-    )
-    _name(
-        warnings,
-        fleet,
-        silent & ~knows_need,
-        "reports neither its need nor its meter, so it is never known to be full",
-    )
-
-    both_read = (
-        believed
-        & (np.abs(read_at - step.start) <= MINUTE)
-        & (np.abs(last_read - np.maximum(since, arrival)) <= MINUTE)
-    )
-    offered = np.where(both_read, last_kw * ran_h, np.nan)
-    # A battery reports whole percents, so less than that tells nothing.
-    offered[offered < _coarseness(column("soc_now")) * np.nan_to_num(fleet.capacity_kwh)] = np.nan
-    full = full_level_kwh(offered, (level - last_level) / eta, level, column("full_kwh", before))
-    full[knows_need] = np.nan
-    return Plugged(
-        replace(fleet, present_kwh=level), knows_departure, knows_need, full, last_kw
-    ), read_at
-
-
-def _coarseness(soc: Floats) -> Floats:
-    return np.where(np.abs(soc * 100 - np.round(soc * 100)) < SOLVER_NOISE, _CHARGE_SLACK, 0.0)
+    for which, fault in (
+        (
+            seen.impossible,
+            "has an impossible reading, past what its charger could have given or dated ahead, "
+            "which is not believed",
+        ),
+        (seen.disagreeing, "has a soc_now that disagrees with its meter; the lower counts"),
+        (
+            age_min > max(step.step_s / MINUTE, 15),
+            f"has a stale reading, up to {oldest} minutes old; nothing since is counted",
+        ),
+        (
+            np.isnan(states.read_at) & ~plugged.knows_need & ~seen.impossible,
+            "reports neither its need nor its meter, so it is never known to be full",
+        ),
+        (
+            states.conditions == "ignoring",
+            "is at a charger that is ignoring its setpoints; the other cars are planned round it",
+        ),
+        (states.conditions == "unreachable", "is at a charger that is faulted or offline"),
+    ):
+        _name(warnings, fleet, which, fault)
+    return warnings
 
 
 def _name(warnings: list[str], fleet: Fleet, which: Bools, fault: str) -> None:

@@ -1,7 +1,6 @@
 """Answering a dispatch call: read what is known, plan, and record."""
 
 import json
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,14 +8,17 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.horizon import first_step
-from fleetbid.core.dispatch.situation import Situation, Trading
+from fleetbid.core.dispatch.learning import of_step
+from fleetbid.core.dispatch.past_days import PastDays
+from fleetbid.core.dispatch.situation import Plugged, Situation, Trading
+from fleetbid.core.dispatch.state import observe
 from fleetbid.core.dispatch.stations import StationsPart
-from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch
+from fleetbid.core.dispatch.step import TIME_LIMIT_S, dispatch
 from fleetbid.core.errors import FleetbidError, InvalidInputError, NotFoundError
 from fleetbid.core.forecast.departures import NO_RISK, AcceptedRisk
+from fleetbid.core.forecast.experience import Evidence, Experience
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
 from fleetbid.core.model.headroom import SIDES
 from fleetbid.core.model.timegrid import (
@@ -32,14 +34,16 @@ from fleetbid.core.model.timegrid import (
 from fleetbid.exports.ocpp import Dialect
 from fleetbid.service.ingest.trading import only_market
 from fleetbid.service.live.answer import add_profiles, as_answer
-from fleetbid.service.live.cars import Car, as_cars, matched, plugged_in
+from fleetbid.service.live.cars import Car, as_cars, as_sent, doubts, matched, readings_of
 from fleetbid.service.live.documents import (
     DispatchAnswer,
     DispatchRequest,
 )
-from fleetbid.service.live.history import has_arrivals, past_days, recent_prices
+from fleetbid.service.live.history import activations, has_arrivals, past_days, recent_prices
+from fleetbid.service.live.record import as_record, recalled, remember, states_of
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.ended_stays import as_history
+from fleetbid.service.resources.evidence import experience_of
 from fleetbid.store import dispatches
 from fleetbid.store.database import Database
 from fleetbid.store.dispatches import Record
@@ -70,24 +74,31 @@ def answer_dispatch(
             known = replace(known, awards=stations.left_of(known.awards, known.rules))
     sites = data.sites(name, now, now + DAY + 2 * HOUR)
     past = past_days(data, name, now, sites, risk)
-    before, left = matched(cars, last.cars if last else [])
-    plugged, read_at = plugged_in(
-        data, name, cars, before, last.start if last else now, step, past, warnings
-    )
+    plugged, left, experience = _follow(data, name, cars, last, step, past, warnings)
+    midnight = local_moment(past.day, settings.timezone)
+    evidence = Evidence(experience, activations(data, market, midnight) if market else None)
     if dialect and dialect.version != "2.1" and plugged.fleet.max_discharge_kw.any():
         warnings.append(f"OCPP {dialect.version} cannot ask for discharge, so none is planned.")
         plugged = replace(
             plugged, fleet=replace(plugged.fleet, max_discharge_kw=np.zeros(len(cars)))
         )
     situation = Situation(
-        now, request.step_minutes * MINUTE, plugged, sites, past, known, _bookings(data, name, step)
+        now,
+        request.step_minutes * MINUTE,
+        plugged,
+        sites,
+        past,
+        known,
+        _bookings(data, name, step),
+        evidence,
     )
     orders = dispatch(situation, Budget(TIME_LIMIT_S))
-    answer = as_answer(situation, orders, market, warnings + orders.warnings)
+    points = orders.response.points()
+    answer = as_answer(situation, orders, points, market, warnings + orders.warnings)
     if dialect:
         add_profiles(answer, situation, cars, dialect, settings.defaults.phases)
     if not dry_run:
-        record = _record(answer, situation, orders, cars, read_at)
+        record = as_record(answer, situation, orders, cars, points)
         if stations is not None:
             up_kw, down_kw = (
                 float(stations.headroom_kw[s][(now - stations.grid.start) // stations.grid.step_s])
@@ -98,8 +109,35 @@ def answer_dispatch(
             if last and left:
                 efficiency = settings.defaults.efficiency or DEFAULT_EFFICIENCY
                 keep_ended(connection, fleet_id, as_history(left, last, now, efficiency), now)
+                remember(connection, fleet_id, left, now)
             dispatches.put(connection, fleet_id, record)
     return answer
+
+
+def _follow(
+    data: Data,
+    name: str,
+    cars: Sequence[Car],
+    last: Record | None,
+    step: TimeGrid,
+    past: PastDays,
+    warnings: list[str],
+) -> tuple[Plugged, list[Car], Experience]:
+    """The cars as their readings show them, those that have left, and all that is now learnt."""
+    now, since = step.start, last.start if last else step.start
+    earlier, left = matched(cars, last.cars if last else [])
+    fleet, knows_departure, knows_need = as_sent(data, name, cars, step, past, warnings)
+    with data.database.read() as connection:
+        fleet_id = data.resource("fleet", name).id
+        before = recalled(connection, fleet_id, cars, states_of(earlier, since), past, now)
+    seen = observe(fleet, before, readings_of(cars), now, step.step_s)
+    fleet = replace(fleet, present_kwh=seen.states.level_kwh)
+    plugged = Plugged(fleet, knows_departure, knows_need, seen.states)
+    warnings += doubts(plugged, seen, step)
+    recorded = last.experience if last else {}
+    owed_kw = recorded.get("owed_kw", {})
+    learnt = of_step(fleet, before, seen, states_of(left, since), owed_kw, now - since)
+    return plugged, left, experience_of(recorded, now - since) + learnt
 
 
 def _trading(data: Data, fleet: str, market: str, now: int) -> tuple[Trading, AcceptedRisk]:
@@ -141,48 +179,3 @@ def _bookings(data: Data, name: str, step: TimeGrid) -> Fleet | None:
             return None
     known = data.sessions(name, step.end, step.start + DAY)
     return known.take((known.arrival >= step.end) & known.stated)
-
-
-def _record(
-    answer: DispatchAnswer,
-    situation: Situation,
-    orders: Dispatch,
-    cars: Sequence[Car],
-    read_at: Floats,
-) -> Record:
-    plugged, rules = situation.cars, situation.trading and situation.trading.rules
-    state = zip(
-        plugged.fleet.max_charge_kw.tolist(),
-        plugged.fleet.present_kwh.tolist(),
-        plugged.full_kwh.tolist(),
-        orders.setpoint_kw.tolist(),
-        orders.expected_kw.tolist(),
-        read_at.tolist(),
-        strict=True,
-    )
-    kept = [
-        car
-        | {
-            "inferred_charge_kw": most,
-            "level_kwh": level,
-            "power_kw": kw,
-            "expected_kw": expected,
-        }
-        | {name: v for name, v in (("read_at", at), ("full_kwh", full)) if not math.isnan(v)}
-        for car, (most, level, full, kw, expected, at) in zip(cars, state, strict=True)
-    ]
-    up_kw, down_kw = (
-        sum(rules.reserve(p).takes(side) * kw for p, kw in orders.held_kw.items()) if rules else 0.0
-        for side in SIDES
-    )
-    summary = answer.model_dump(mode="json", exclude={"vehicles"})
-    return Record(
-        situation.now,
-        orders.valid_until,
-        answer.market,
-        answer.expected_power_kw,
-        up_kw,
-        down_kw,
-        summary,
-        kept,
-    )

@@ -1,10 +1,12 @@
 """What a dispatch is asked, and what it answers."""
 
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
+from typing_extensions import TypedDict
 
+from fleetbid.core.dispatch.state import Condition
 from fleetbid.core.market.products import Product
 from fleetbid.readers.records import Session
 from fleetbid.schema import Model, Moment, Name, described
@@ -47,6 +49,11 @@ class DispatchRequest(Model):
     )
 
 
+class ResponsePoint(TypedDict):
+    call_kw: Annotated[float, described("The fleet's activation, positive for up.", 20.0, "kW")]
+    power_kw: Annotated[float, described("The charger's setpoint at that.", 4.14, "kW")]
+
+
 class Setpoint(Model):
     vehicle_id: str | None = described("Null if the session has none.", "van-12")
     transaction_id: str | None = described("As in the session.", "42")
@@ -54,8 +61,19 @@ class Setpoint(Model):
     power_kw: float = described("The charger's setpoint.", 7.4, "kW")
     up_kw: float = described("How far a full activation of the reserves up lowers it.", 3.0, "kW")
     down_kw: float = described("How far a full activation down raises it.", 3.0, "kW")
+    state: Literal[Condition, "invalid"] = described(
+        "`limited` takes less than it is offered, and `ignoring` more.",
+        "following",
+        default="following",
+    )
+    response: list[ResponsePoint] = described(
+        "From the full activation down to the full one up. Between points, the setpoint is read "
+        "off the line and rounded down to what the charger can offer.",
+        [{"call_kw": 0, "power_kw": 7.4}],
+        default_factory=list,
+    )
     expected_departure: datetime = described(
-        "As stated, or the median of like sessions.", "2026-06-02T07:00:00Z"
+        "As stated if that is trusted, or else the median of like sessions.", "2026-06-02T07:00:00Z"
     )
     expected_shortfall_kwh: float = described("What it is expected to leave without.", 0.0, "kWh")
     request: dict[str, Any] | None = described(
@@ -66,6 +84,12 @@ class Setpoint(Model):
 class SiteSetpoint(Model):
     site: str | None = described("Null for the cars that name none.", "north")
     power_kw: float = described("The sum of its cars' setpoints.", 42.0, "kW")
+    drawn_kw: float | None = described(
+        "What they are counted to draw, with the chargers that cannot be steered.",
+        42.0,
+        "kW",
+        default=None,
+    )
     available_kw: float | None = described(
         "What its limit leaves for cars, after the building and with solar power.", 80.0, "kW"
     )

@@ -15,9 +15,12 @@ import sqlalchemy as sa
 from fleetbid.core.dispatch.past_days import HISTORY_DAYS, PastDays
 from fleetbid.core.forecast.departures import AcceptedRisk, accepted_risk
 from fleetbid.core.market.prices import Prices
+from fleetbid.core.market.products import Activation, Product
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.timegrid import DAY, local_day, local_moment
 from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.evidence import recorded_activations
+from fleetbid.store import recordings
 from fleetbid.store.tables.inputs import prices, sessions
 
 # Our choices. A large fleet needs fewer days to show its habits, and they take long to read.
@@ -63,6 +66,15 @@ def recent_prices(
 
     place = (data.database.url, resource.id, midnight, unserved_per_kwh)
     return _remembered(place, mark, read)
+
+
+def activations(data: Data, market: str, midnight: int) -> dict[Product, Activation]:
+    """As recorded before the day."""
+    resource = data.resource("market", market)
+    with data.database.read() as connection:
+        mark = recordings.mark(connection, resource.id, data.revision, midnight)
+    place = (data.database.url, resource.id, midnight)
+    return _remembered(place, mark, lambda: recorded_activations(data, market, midnight))
 
 
 def past_days(data: Data, name: str, now: int, sites: Sites, risk: AcceptedRisk) -> PastDays:

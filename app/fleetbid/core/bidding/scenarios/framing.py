@@ -120,6 +120,7 @@ def frame_problem(
         products=products,
         scenarios=scenarios,
         site_rows=rows,
+        evidence=inputs.evidence,
         unserved_per_mwh=KW_PER_MW * inputs.unserved_cost_per_kwh,
         stations=stations,
         peak_kw=peak_kw(Fleet.joined([known.fleet, known.booked]) if blended else known.fleet),

@@ -9,6 +9,7 @@ from fleetbid.schema import Day, described
 from fleetbid.service.resources.stations import StationNames
 from fleetbid.service.runs.fields import FleetName, MarketName, Seed
 from fleetbid.service.runs.kind import RunRequest
+from fleetbid.service.runs.kinds.backtests.effects import BacktestEffects
 from fleetbid.service.runs.kinds.bids.request import BidSettings
 
 MAX_DAYS = 366
@@ -44,6 +45,11 @@ class BacktestRequest(RunRequest):
         "each day's cars.",
         "live",
         default="live",
+    )
+    effects: BacktestEffects = described(
+        "What a live backtest plays of real drivers, cars, chargers and activations.",
+        {"deaf_share": 0.04},
+        default_factory=BacktestEffects,
     )
     seed: Seed = 0
 

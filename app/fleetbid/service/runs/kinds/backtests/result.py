@@ -16,6 +16,7 @@ from fleetbid.core.backtest.statement import saving_shares
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.schema import Model, described
 from fleetbid.service.runs.fields import Currency, Timezone, rounded
+from fleetbid.service.runs.kinds.backtests.effects import BacktestEffects
 from fleetbid.service.runs.kinds.backtests.request import BacktestRequest
 
 
@@ -107,6 +108,19 @@ class BacktestTotals(Figures):
         "share",
         default=None,
     )
+    pauses: float | None = described(
+        "How often a session's charging was stopped, on average; null in hindsight.",
+        1.2,
+        "count",
+        default=None,
+    )
+    precision: float | None = described(
+        "One less the gap between the power activated and the power moved, as a share of the "
+        "former; null if nothing was activated.",
+        0.92,
+        "share",
+        default=None,
+    )
     rule_of_thumb_captured: float | None = described("The same for that rule.", 0.54, "share")
     rule_of_thumb_shortfall: float = described("Its `shortfall`.", 0.06, "share")
     saving_interval: SavingInterval | None = described(
@@ -134,6 +148,9 @@ class BacktestResult(Model):
     dispatch: Literal["live", "hindsight"] = described(
         "How the bid's cars were run.", "live", default="hindsight"
     )
+    effects: BacktestEffects | None = described(
+        "What was played; null in hindsight.", None, default=None
+    )
     timezone: Timezone
     currency: Currency
     totals: BacktestTotals = described("Over the settled days.", {"bill": 29.9, "captured": 0.72})
@@ -145,7 +162,7 @@ class BacktestResult(Model):
 
 
 def backtest_result(
-    backtest: Backtest, inputs: BidInputs, request: BacktestRequest
+    backtest: Backtest, inputs: BidInputs, request: BacktestRequest, effects: BacktestEffects | None
 ) -> BacktestResult:
     rules, fleet, names = inputs.rules, inputs.fleet, sites_of(inputs).names
     totals, pairs = (
@@ -159,6 +176,7 @@ def backtest_result(
     by_site = sum_by(fleet.site, np.asarray(shares) / totals.days, len(names))
     return BacktestResult(
         dispatch=request.dispatch,
+        effects=effects,
         timezone=rules.timezone,
         currency=rules.currency,
         totals=totals,
@@ -209,6 +227,7 @@ def _totals(backtest: Backtest, seed: int) -> BacktestTotals:
         days=len(backtest.days),
         saving_interval=None if ends is None else SavingInterval(**tidy(low=ends[0], high=ends[1])),
         **_figures(backtest),
+        **tidy(**asdict(backtest.following) if backtest.following else {}),
         **tidy(
             captured=backtest.captured(lambda day: day.bid),
             expected_shortfall=backtest.expected_shortfall(),

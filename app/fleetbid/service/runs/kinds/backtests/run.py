@@ -17,6 +17,7 @@ from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.stations import station_slots
 from fleetbid.service.runs.kind import Kind, Outcome
+from fleetbid.service.runs.kinds.backtests.effects import effects_of
 from fleetbid.service.runs.kinds.backtests.request import BacktestRequest
 from fleetbid.service.runs.kinds.backtests.result import BacktestResult, backtest_result
 
@@ -27,6 +28,12 @@ _MARGIN_DAYS = 35
 
 def compute(request: BacktestRequest, data: Data, budget: Budget) -> Outcome[BacktestResult]:
     inputs, warnings = _load(request, data), list[str]()
+    effects = played = None
+    if request.dispatch == "live":
+        names, end = (request.fleet, request.market), inputs.rules.intervals(request.last_day).end
+        inputs, effects, played = effects_of(
+            request.effects, data, names, inputs, end, request.seed
+        )
     backtest = run_backtest(
         inputs,
         request.last_day,
@@ -36,9 +43,11 @@ def compute(request: BacktestRequest, data: Data, budget: Budget) -> Outcome[Bac
         bid_limit_s=request.bid.time_limit_s,
         live=request.dispatch == "live",
         stations=station_days(data, request.stations, inputs.rules, budget, warnings),
+        effects=effects,
     )
     return Outcome(
-        backtest_result(backtest, inputs, request), [*dict.fromkeys(warnings), *_warnings(backtest)]
+        backtest_result(backtest, inputs, request, played),
+        [*dict.fromkeys(warnings), *_warnings(backtest)],
     )
 
 

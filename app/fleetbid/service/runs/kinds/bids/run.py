@@ -14,6 +14,7 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid
 from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.evidence import evidence_at
 from fleetbid.service.resources.stations import station_slots
 from fleetbid.service.runs.kind import Kind, Outcome
 from fleetbid.service.runs.kinds.bids.request import BidRequest
@@ -53,6 +54,7 @@ def _load(request: BidRequest, data: Data) -> BidInputs:
         unserved_cost_per_kwh=data.fleet(request.fleet).unserved_cost_per_kwh,
         sites=data.sites(request.fleet, day.start - DAY, day.end + DAY),
         awards=data.awards(request.fleet, request.market, day.start - DAY, day.end),
+        evidence=evidence_at(data, request.fleet, request.market, rules.gate(request.day)),
     )
 
 

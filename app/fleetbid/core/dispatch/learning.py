@@ -1,0 +1,82 @@
+"""What one step adds to a fleet's `Experience`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fleetbid.core.arrays import Floats
+from fleetbid.core.dispatch.state import CarStates, Observed, is_under
+from fleetbid.core.forecast.experience import Experience
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.headroom import Side
+from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.tolerances import TINY
+
+_MOST_STEP_H = 1.0
+_SIGHTING_H = 0.125
+"""A tail is under way for about half a step before it is seen."""
+
+
+def of_cars(cars: CarStates) -> Experience:
+    """What these visits have shown so far."""
+    share = cars.proven_kw / np.maximum(cars.rated_kw, TINY)
+    weak = is_under(cars.proven_kw, cars.rated_kw)
+    tails = np.isfinite(cars.tail_kw) & (cars.level_kwh > cars.tail_from_kwh)
+    tail_kwh = cars.level_kwh - cars.tail_from_kwh + cars.tail_kw * _SIGHTING_H
+    return Experience(
+        powers_seen=float(np.isfinite(share).sum()),
+        weak=float(weak.sum()),
+        weak_shares=float(share[weak].sum()),
+        chargers_tried=float(np.isfinite(cars.ignores).sum()),
+        deaf=float(np.nansum(cars.ignores)),
+        filled=float((cars.full | tails).sum()),
+        tails=float(tails.sum()),
+        tails_kwh=float(tail_kwh[tails].sum()),
+        tails_kw=float(cars.tail_kw[tails].sum()),
+    )
+
+
+def of_step(
+    cars: Fleet,
+    before: CarStates,
+    seen: Observed,
+    left: CarStates,
+    sold_kw: Mapping[Side, float],
+    seconds: int,
+) -> Experience:
+    """From the cars that have `left`, and from the reserves that were sold for the last step."""
+    hours, sold = seconds / HOUR, max(sold_kw.values(), default=0.0)
+    if not (sold and hours <= _MOST_STEP_H):
+        return of_cars(left)
+    after, told = seen.states, np.isfinite(before.power_kw)
+    there = np.clip(1 - (cars.arrival - before.told_at) / max(seconds, 1), 0, 1)
+    steady = told & (after.conditions == before.conditions) & ~after.tapering & ~(after.ignores > 0)
+    # One that has stopped, slowed or gone did so at some time in the step.
+    ended = (after.full | after.tapering | (after.faulted > 0)) & ~steady
+    part = np.where(after.ignores > 0, 0.0, there * np.where(ended, 0.5, 1.0))
+    most_kw = np.where(np.isnan(after.limit_kw), np.inf, after.limit_kw)
+    low, power, high = np.minimum([before.low_kw, before.power_kw, before.high_kw], most_kw)
+    gone = _part_before_leaving(left)
+    held = {
+        "up": np.nansum(part * (power - low)) + np.nansum(gone * (left.power_kw - left.low_kw)),
+        "down": np.nansum(part * (high - power)) + np.nansum(gone * (left.high_kw - left.power_kw)),
+    }
+    missing = max(1 - held[side] / kw for side, kw in sold_kw.items() if kw)
+    found = Experience(sold_kwh=sold * hours, missing_kwh=max(float(missing), 0) * sold * hours)
+
+    steady &= np.isfinite(seen.mean_kw) & (there == 1) & (high > low)
+    steady &= after.level_kwh < cars.ceiling_kwh - 0.05
+    range_kw = float((high - low)[steady].sum())
+    if range_kw > sum(sold_kw.values()) / 2:
+        share = (
+            float((power - seen.mean_kw)[steady].sum()) / range_kw * sum(sold_kw.values()) / sold
+        )
+        share = min(max(share, -1.0), 1.0)
+        found += Experience(
+            activation_hours=hours, activation=share * hours, activation_squared=share**2 * hours
+        )
+    return found + of_cars(left)
+
+
+def _part_before_leaving(left: CarStates) -> Floats:
+    return np.minimum(abs(left.expected_kw) / (abs(left.power_kw) + TINY), 0.5)
