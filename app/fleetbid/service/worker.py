@@ -24,6 +24,8 @@ from fleetbid.settings import Settings
 from fleetbid.store import runs, workers
 from fleetbid.store.database import UNAVAILABLE, Database, standby_as_outage
 
+_HOUSEKEEPING_EVERY_S = 10.0  # Well under the minute after which DBOS's lock on it would lapse.
+
 
 def work(database: Database, settings: Settings, until_input_ends: bool = False) -> NoReturn:
     """`until_input_ends` ties the worker's life to the process that holds its standard input."""
@@ -88,9 +90,22 @@ def dbos_config(worker_id: str, database: Database) -> DBOSConfig:
 def _launch(worker_id: str, database: Database, chores: list[ScheduleInput]) -> None:
     # For DBOS's own connections, so that its jobs wait as they do in any outage.
     sa.event.listen(sa.Engine, "handle_error", standby_as_outage)
-    DBOS(config=dbos_config(worker_id, database))
+    _slow_housekeeping(DBOS(config=dbos_config(worker_id, database)))
     DBOS.launch()
     DBOS.apply_schedules(chores)
+
+
+def _slow_housekeeping(dbos: DBOS) -> None:
+    """Each second DBOS looks for delayed and timed-out jobs, which we have none of, and for chores.
+
+    That is half of an idle worker's time, and DBOS has no setting for it. Should a release of it
+    rename these two, the worker only idles less cheaply.
+    """
+    with contextlib.suppress(AttributeError, ImportError):
+        from dbos import _workflow_commands
+
+        _workflow_commands._BACKGROUND_JOBS_INTERVAL_SEC = _HOUSEKEEPING_EVERY_S
+        dbos._registry.get_internal_queue()._polling_interval_sec = _HOUSEKEEPING_EVERY_S
 
 
 def _leave(worker_id: str, database: Database) -> NoReturn:

@@ -47,7 +47,7 @@ class Rounds:
 
     def start(self) -> None:
         _forget_scheduled_rounds()
-        DBOS.register_queue(_QUEUE, polling_interval_sec=10.0)
+        DBOS.register_queue(_QUEUE, polling_interval_sec=30.0)
         for seconds, looks in (
             (5, [self.look_for_calls, self._look_for_feeds]),
             (10, [self._serve_standing_orders]),

@@ -6,7 +6,6 @@ import threading
 from dbos import DBOS
 
 from fleetbid.logs import log
-from fleetbid.service.runs.engine.lookout import wake_lanes
 from fleetbid.store import workers
 from fleetbid.store.database import Database
 
@@ -58,6 +57,5 @@ class Heart(threading.Thread):
     def _bury(self, dead: list[str]) -> None:
         for job in DBOS.recover_workflows(dead):
             log("run recovered", logging.WARNING, run_id=job.get_workflow_id())
-        wake_lanes()
         with self.database.write() as connection:
             workers.forget(connection, dead)
