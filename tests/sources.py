@@ -45,6 +45,7 @@ class Source(BaseHTTPRequestHandler):
         address = urlsplit(self.path)
         name, _, self.report = address.path[1:].partition("/")
         self.query = dict(parse_qsl(address.query))
+        self.server.as_proxy |= bool(address.scheme)
         self.server.asked.append((self.server.now, name, self.report, self.query))
         self.answer(*(self.server.fault or getattr(self, name)()))
 
@@ -181,6 +182,7 @@ def publishing():
     """Its `settings` send every source's requests here."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Source) as server:
         server.asked, server.fault, server.holes, server.state = [], None, (), "Final"
+        server.as_proxy = False
         server.now = server.published_until = 0
         addresses = {
             name: f"http://127.0.0.1:{server.server_port}/{name.removesuffix('_url')}"

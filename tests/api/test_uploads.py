@@ -143,6 +143,18 @@ def test_what_a_withdrawn_upload_replaced_counts_again_but_not_for_earlier_runs(
 
 
 @on_sqlite
+def test_drivers_answers_are_an_upload_too(desk):
+    offer = {"delay": 1, "adjust": 2, "v2g": 3}
+    answer = {"vehicle_id": "van", "time": f"{DAY}T00:00Z", "offer": offer}
+    _, wrong = (
+        desk.call("POST", "/v1/fleets/f/answers", json={"answers": [answer | {"mode": mode}]})
+        for mode in ("delay", "v2g")
+    )
+    desk.call("DELETE", f"/v1/uploads/{wrong['id']}")
+    assert [a["mode"] for a in desk.call("GET", "/v1/fleets/f/answers")["answers"]] == ["delay"]
+
+
+@on_sqlite
 def test_the_list_says_what_each_upload_was_and_is_paged(desk):
     for path, body, _ in KINDS.values():
         desk.call("POST", f"/v1/{path}", json=body([0.1, 0.2]))

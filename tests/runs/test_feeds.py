@@ -191,6 +191,16 @@ def test_what_is_odd_is_not_stored_and_the_feed_says_why(desk, sources):
 
 
 @on_sqlite
+def test_fetching_can_be_turned_off_or_sent_through_a_proxy(desk, sources):
+    desk.feed("energy-charts", "AT", "2026-01-10T07:00Z")
+    proxy = {"feed_proxy": f"http://127.0.0.1:{sources.server_port}"}
+    for changed, asked in ({"fetch_feeds": False}, 0), (proxy, 1):
+        desk.settings = Settings(database_url="unused", **sources.settings | changed)
+        desk.wait(5)
+        assert (len(sources.asked), sources.as_proxy) == (asked, bool(asked))
+
+
+@on_sqlite
 def test_nord_pools_preliminary_prices_wait_for_their_day(desk, sources):
     desk.feed("nordpool", "NO1", "2026-01-10T21:00Z", history_days=0)
     sources.state, sources.published_until = "Preliminary", midnight("2026-01-12")

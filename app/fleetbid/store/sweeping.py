@@ -151,8 +151,10 @@ class _Sweep:
                         spent = uploads.update().where(self.records, these)
                         connection.execute(spent.values(pruned=True))
                     else:
-                        rows = self.table.delete().where(self.table.c.resource_id == self.owner)
-                        self.deleted += connection.execute(rows.where(these)).rowcount
+                        # SQLite may have given the id of a row that is gone to a new one.
+                        new = self.table.c.revision.between(self.revision + 1, LATEST)
+                        rows = self.table.delete().where(these, ~new)
+                        self.deleted += connection.execute(rows).rowcount
 
     def _look_again(self, records: Sequence[sa.Row[Any]], moment_ms: int | None) -> None:
         for first in range(0, len(records), ROWS_AT_ONCE):
