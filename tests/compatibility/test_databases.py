@@ -180,7 +180,7 @@ def test_a_releases_failed_webhook_call_is_made_with_its_secret(
     pending = recorded["answers"]["/v1/webhooks/desk/calls"]["items"][0]
     upgraded.call("PUT", "/v1/webhooks/desk", json={"url": receiver.url, "fleet": "live"})
     due_ms = int(datetime.fromisoformat(pending["next_attempt_at"]).timestamp() + 1) * 1000
-    delivery.attempt(database_of_release, pending["id"], [receiver.host], due_ms)
+    delivery.attempt_next(database_of_release, "desk", [receiver.host], due_ms)
     ((body, headers),) = receiver.heard
     signed_at = datetime.fromtimestamp(int(headers["webhook-timestamp"]), UTC)
     signature = Webhook(recorded["secret"]).sign(pending["id"], signed_at, body.decode())
