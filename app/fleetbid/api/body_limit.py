@@ -8,7 +8,7 @@ from fleetbid.api.errors import answer_to
 from fleetbid.readers.limits import MAX_UPLOAD_BYTES, MEGABYTE
 
 MAX_REQUEST_BYTES = 32 * MEGABYTE
-_UPLOADS = ("/snapshots", "/prices", "/solar", "/signal", "/swaps", "/meter", "/load")
+_UPLOADS = ("/snapshots", "/tours", "/prices", "/solar", "/signal", "/swaps", "/meter", "/load")
 
 
 class BodyLimit:

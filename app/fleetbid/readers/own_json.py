@@ -101,7 +101,8 @@ def _explained(error: ValidationError, label: str, item: Any, model: type[Model]
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     place = ".".join([label, *(str(part)[:80] for part in first["loc"][:1])])
     if first["type"] == "extra_forbidden":
-        return f"{place} is not a known field. The fields are {', '.join(model.model_fields)}."
+        names = (field.alias or name for name, field in model.model_fields.items())
+        return f"{place} is not a known field. The fields are {', '.join(names)}."
     if first["type"] == "missing":
         return f"{place} is required."
     time = item.get("time") if isinstance(item, dict) else None

@@ -106,8 +106,8 @@ def _without(value: Any, vehicle_id: str) -> Any:
             for key, item in value.items()
         }
     if isinstance(value, str) and vehicle_id in value:
-        # As `Fleet.label` writes it.
-        label = rf"(?i:vehicle) {re.escape(vehicle_id)} arriving at \S+Z"
+        # As `Fleet.label` writes it, and the warnings about tours.
+        label = rf"(?i:vehicle) {re.escape(vehicle_id)} (?:arriving|leaving) at \S+Z"
         return re.sub(label, f"vehicle {_ERASED}", value)
     return value
 

@@ -11,7 +11,7 @@ from fleetbid.store.resources import LATEST
 from fleetbid.store.tables import metadata, uploads
 
 WITHDRAWN = LATEST
-TABLE_NAMES = {"load": "site_load", "answers": "offer_answers"}
+TABLE_NAMES = {"load": "site_load", "answers": "offer_answers", "tours": "sessions"}
 """Of the kinds of upload whose table has another name. One that makes stays names `sessions`."""
 SNAPSHOT_KINDS = ("sessions", *(kind for kind, name in TABLE_NAMES.items() if name == "sessions"))
 

@@ -2,7 +2,7 @@
 
 The rules, strongest first. Each needs the two rows to overlap in time.
 
-1. They name the same vehicle.
+1. They name the same vehicle. A new stay that was made from tours covers its tour's time too.
 2. They name the same transaction, and do not differ in where it took place. Transactions are
    often numbered by each charge point, so the number alone is not enough.
 3. They have no id, and say the same, though one may leave out fields that the other gives.
@@ -43,7 +43,8 @@ def successors(old: pd.DataFrame, new: pd.DataFrame, said: Sequence[str]) -> Int
     found = np.full(len(old), NOBODY, np.int64)
     named = rows.ids["vehicle_id"] >= 0
     olds, news = rows.sides(named)
-    found[olds] = rows.overlapping(olds, news, rows.ids["vehicle_id"])
+    away_s = np.r_[np.zeros(len(old)), (new["back_at"] - new["arrival"]).fillna(0)].astype(np.int64)
+    found[olds] = rows.overlapping(olds, news, rows.ids["vehicle_id"], away_s)
     _by_transaction(rows, found)
     _by_content(rows, found, old, new, said)
     _by_circumstance(rows, found)
@@ -90,7 +91,7 @@ class _Rows:
         columns = np.array([self.ids[name] for name in names], np.int64)
         return _combined(columns.reshape(len(names), len(self.arrival)))
 
-    def overlapping(self, olds: Ints, news: Ints, key: Ints, least_s: int = 0) -> Ints:
+    def overlapping(self, olds: Ints, news: Ints, key: Ints, least_s: int | Ints = 0) -> Ints:
         """For each of `olds`, one of `news` with its key. Each lasts at least `least_s`."""
         if not len(news):
             return np.full(len(olds), NOBODY)

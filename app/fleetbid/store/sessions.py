@@ -16,6 +16,7 @@ import sqlalchemy as sa
 from fleetbid.core.arrays import Bools, Ints
 from fleetbid.core.model.timegrid import HOUR
 from fleetbid.store.frames import insert_frame, read_frame
+from fleetbid.store.resources import LATEST
 from fleetbid.store.revisions import lock_owner, next_revision
 from fleetbid.store.same_session import NOBODY, id_numbers, successors
 from fleetbid.store.tables import sessions, uploads
@@ -25,6 +26,7 @@ _ORIGIN = ("posted_revision", "live", "own_reading")
 _FIELDS = [column for column in sessions.c if column.name not in (*_PLACE, *_ORIGIN)]
 _SAID = [column.name for column in _FIELDS if column.name != "inferred_charge_kw"]
 _READING = ["measured_at", "soc_now", "delivered_kwh"]
+_OF_A_TRIP = ["trip_kwh", "back_at", "capacity_kwh", "max_charge_kw", "firm"]
 _IDS_AT_ONCE = 10_000
 
 POSTED = sa.func.coalesce(sessions.c.posted_revision, sessions.c.revision)
@@ -49,6 +51,16 @@ def _known() -> sa.Select[Any]:
 
 
 _KNOWN = _known()
+_TOURING = sa.select(sessions.c.vehicle_id).where(
+    sessions.c.resource_id == sa.bindparam("fleet"),
+    sessions.c.trip_kwh.is_not(None),
+    sessions.c.departure > sa.bindparam("start"),
+    sessions.c.arrival < sa.bindparam("end"),
+    sessions.c.revision <= sa.bindparam("revision", type_=sa.BigInteger),
+    # Not written with OR, which would draw the database away from the small index of trips.
+    sa.func.coalesce(sessions.c.replaced_revision > sa.bindparam("revision"), sa.true()),
+)
+_ANY_TOURING = _TOURING.limit(1)
 
 
 def write_sessions(
@@ -70,7 +82,8 @@ def write_sessions(
         replaced = (successor != NOBODY) & ~dropped[successor]
         ended = {"replaced_revision": revision, "replaced_by": revision}
         update_rows(connection, old["id"][replaced].tolist(), ended)
-        new = _with_inherited(old, with_readings(old, new, lender), successor)[~dropped]
+        new = _with_inherited(old, with_readings(old, new, lender), successor)
+        new = _with_trips(old, new, successor)[~dropped]
     insert_frame(connection, sessions, new.assign(resource_id=fleet_id, revision=revision))
 
 
@@ -123,6 +136,20 @@ def last_withdrawal(
     return connection.execute(query).scalar() or 0
 
 
+def has_trips(
+    connection: sa.Connection, fleet_id: int, revision: int, start: int, end: int
+) -> bool:
+    """Whether a session that meets [start, end) has a `trip_kwh`."""
+    span = {"fleet": fleet_id, "revision": revision, "start": start, "end": end}
+    return connection.execute(_ANY_TOURING, span).first() is not None
+
+
+def touring_vehicles(connection: sa.Connection, fleet_id: int) -> frozenset[str]:
+    """Those that now have a session with a `trip_kwh`."""
+    ever = {"fleet": fleet_id, "revision": LATEST, "start": -LATEST, "end": LATEST}
+    return frozenset(filter(None, connection.scalars(_TOURING.distinct(), ever)))
+
+
 def page_of_sessions(
     connection: sa.Connection, fleet_id: int, revision: int, span: tuple[int, int], rows: range
 ) -> pd.DataFrame:
@@ -140,6 +167,12 @@ def read_rows(
     return read_frame(connection, query.where(*conditions)).sort_values("id", ignore_index=True)
 
 
+def current_between(connection: sa.Connection, fleet_id: int, start: int, end: int) -> pd.DataFrame:
+    """As `read_rows`, of those that count now and meet [start, end)."""
+    meets = (sessions.c.departure > start) & (sessions.c.arrival < end)
+    return read_rows(connection, fleet_id, CURRENT, meets)
+
+
 def update_rows(connection: sa.Connection, ids: Sequence[int], values: dict[str, Any]) -> None:
     for these in by_ids(ids):
         connection.execute(sessions.update().where(these).values(values))
@@ -154,6 +187,8 @@ def by_ids(ids: Sequence[int]) -> list[sa.ColumnElement[bool]]:
 def near(rows: pd.DataFrame) -> sa.ColumnElement[bool]:
     """Picks every stored row that could be about the same session as one of these."""
     start, end = int(rows["arrival"].min()), int(rows["departure"].max())
+    if "back_at" in rows:
+        end = int(np.fmax(end, rows["back_at"].max()))
     return (sessions.c.departure > start - HOUR) & (sessions.c.arrival <= end + HOUR)
 
 
@@ -241,6 +276,18 @@ def _with_inherited(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> pd
             known[successor[given]] = old[name].to_numpy(kind)[given]
             new = new.assign(**{name: pd.Series(np.where(pd.isna(own), known, own), dtype=kind)})
     return new
+
+
+def _with_trips(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> pd.DataFrame:
+    """News of a stay, such as a late arrival, does not cancel the tour that follows it."""
+    touring = old.assign(successor=successor)[(successor != NOBODY) & old["trip_kwh"].notna()]
+    if not len(touring):
+        return new
+    last = touring.sort_values("departure").drop_duplicates("successor", keep="last")
+    kept = last.set_index("successor")[_OF_A_TRIP].reindex(range(len(new))).to_numpy(float)
+    own = new[_OF_A_TRIP].to_numpy(float)
+    values = np.where(np.isnan(own) & np.isnan(own[:, :1]), kept, own)
+    return new.assign(**dict(zip(_OF_A_TRIP, values.T, strict=True)))
 
 
 def whole(rows: pd.DataFrame) -> pd.DataFrame:

@@ -10,8 +10,9 @@ from fleetbid.api.openapi import upload_body
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.readers import records
 from fleetbid.readers.limits import MAX_UPLOAD_BYTES
+from fleetbid.readers.tours import ToursBody
 from fleetbid.schema import Model
-from fleetbid.service.ingest import uploads
+from fleetbid.service.ingest import tours, uploads
 from fleetbid.service.ingest.uploads import Receipt, SeriesUpload, SnapshotReceipt, UploadOptions
 
 router = APIRouter(prefix="/v1")
@@ -47,6 +48,25 @@ def upload_snapshot(
     """Adds stays, which replace overlapping ones of the same vehicle. Creates a new fleet."""
     response.status_code = 200 if options.dry_run else 201
     return uploads.upload_snapshot(database, name, content, options)
+
+
+@router.post(
+    "/fleets/{name}/tours",
+    tags=["fleets"],
+    status_code=201,
+    responses={200: {"model": tours.ToursReceipt, "description": "A dry run: nothing was stored."}},
+    openapi_extra=upload_body(ToursBody),
+)
+def upload_tours(
+    name: NamePath,
+    content: Content,
+    options: Annotated[tours.TourUploadOptions, Query()],
+    database: Store,
+    response: Response,
+) -> tours.ToursReceipt:
+    """Makes the stays between tours, and replaces each vehicle's tours over the same time."""
+    response.status_code = 200 if options.dry_run else 201
+    return tours.upload_tours(database, name, content, options)
 
 
 def _add_route(upload: SeriesUpload, body: type[Model], description: str) -> None:

@@ -1,7 +1,7 @@
 """The bounds of a set of batteries, and those of each car added up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numba import njit
@@ -54,7 +54,7 @@ class Tally:
         up_kw, hours = np.empty(len(slots)), self._hours
         self.missed_kwh += _add_slots(
             slots.battery,
-            (control, np.array(fleet.site)),
+            (control, slots.site * (self._sums.shape[1] > 1)),
             slots.step,
             (slots.charge_kw, slots.discharge_kw, least_kw, slots.baseline_kw),
             (slots.low_kwh, slots.high_kwh),
@@ -75,7 +75,7 @@ class Tally:
 def add_up(fleet: Fleet, slots: Slots, least_kw: Floats) -> tuple[list[Envelope], Floats]:
     """One envelope for each of `CONTROLS`, whatever the site, and the up capacity of each slot."""
     tally = Tally(1, slots.grid)
-    up_kw = tally.add(replace(fleet, site=np.zeros(len(fleet), np.int64)), slots, least_kw)
+    up_kw = tally.add(fleet, slots, least_kw)
     return tally.envelope().total(axis=1).rows(), up_kw
 
 
@@ -94,7 +94,7 @@ def _add_slots(
     """Follow each battery's lowest, highest and baseline level, in kW summed over steps.
 
     `sums` takes the fields of `Envelope` in order, with energy as its rise in each step.
-    `groups` has each battery's control and site. Returns the kWh that the baselines miss.
+    `groups` has each battery's control and each slot's site. Returns the kWh that baselines miss.
     """
     missed = 0.0
     lowest = highest = level = could_draw = could_feed = least_drawn = most_drawn = 0.0
@@ -104,7 +104,7 @@ def _add_slots(
         if slot == 0 or battery[slot - 1] != car:
             lowest = highest = level = could_draw = could_feed = least_drawn = most_drawn = 0.0
         charge, discharge, baseline = power[0][slot], power[1][slot], power[3][slot]
-        efficiency, total = efficiencies[slot], sums[control, groups[1][car], step[slot]]
+        efficiency, total = efficiencies[slot], sums[control, groups[1][slot], step[slot]]
         top = min(high, highest + charge * efficiency)
         bottom = min(max(low, lowest - discharge / efficiency), top)
         total[0] += max(_metered(bottom - highest, efficiency), -discharge)

@@ -10,6 +10,7 @@ from fleetbid.core.flexibility.envelope import Envelope, Tally, add_up
 from fleetbid.core.flexibility.site import behind_limits, recoverable_up_kw
 from fleetbid.core.model.baseline import charge_at_once, steps_plugged
 from fleetbid.core.model.chargers import (
+    connect,
     lay_out,
     managed_baseline,
     minimum_power_kw,
@@ -19,6 +20,8 @@ from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import CONTROLS, Control, Fleet
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.model.tours.chains import Chains, charged_on_arrival
+from fleetbid.core.model.tours.trips import carried
 from fleetbid.core.tolerances import TINY
 
 _BATCH_SLOTS = 50_000
@@ -57,7 +60,7 @@ def fleet_flexibility(
 
     hours, fleet_limits = grid.step_hours, (sites.fleet_low_kw, sites.fleet_high_kw)
     by_site = behind_limits(free, sites.low_kw, sites.high_kw, hours)
-    checked = count_slots(fleet, grid) * grid.steps <= _MOST_FLOW_ARCS
+    checked = count_slots(fleet, grid) * grid.steps <= _MOST_FLOW_ARCS and not fleet.has_trips
     if checked:
         chargers = managed_baseline(fleet, grid, sites)
         up_kw = add_up(fleet, chargers.slots, chargers.least_kw)[1]
@@ -82,6 +85,8 @@ def count_slots(fleet: Fleet, grid: TimeGrid) -> int:
 
 def _tallied(fleet: Fleet, grid: TimeGrid, sites: Connections, budget: Budget) -> Tally:
     """Each car's own bounds, around the baseline that the limits leave it."""
+    if fleet.has_trips:
+        return _tallied_over_trips(fleet, grid, sites)
     urgent = baseline = None
     if sites.has_import_limit:
         urgent = urgent_power_kw(fleet, grid, sites)
@@ -98,6 +103,15 @@ def _tallied(fleet: Fleet, grid: TimeGrid, sites: Connections, budget: Budget) -
         if baseline is not None:
             slots = replace(slots, baseline_kw=baseline[own])
         tally.add(batch, slots, minimum_power_kw(batch, slots))
+    return tally
+
+
+def _tallied_over_trips(fleet: Fleet, grid: TimeGrid, sites: Connections) -> Tally:
+    stays, tally = carried(fleet, grid.start), Tally(len(sites), grid)
+    baseline = managed_baseline(charged_on_arrival(fleet, grid, sites), grid, sites).slots
+    chargers = connect(stays, grid, sites)
+    chains = Chains.of(stays, replace(chargers.slots, baseline_kw=baseline.baseline_kw))
+    tally.add(stays, chains.joined_slots(), chargers.least_kw[chains.order])
     return tally
 
 

@@ -82,6 +82,8 @@ class Fleet:
     charge_point_id: Objects
     evse_id: Objects
     phases: Objects
+    trip: Objects
+    """None, or its row of `trips.Trips` if the battery carries over from or to another stay."""
 
     @classmethod
     def from_table(cls, table: Any) -> "Fleet":
@@ -122,6 +124,21 @@ class Fleet:
         """With these levels read at `moment`."""
         return replace(self, present_kwh=level_kwh, measured_at=np.full(len(self), float(moment)))
 
+    def fuller_by(self, kwh: Floats) -> "Fleet":
+        """Arriving with so much more in the battery, towards the same targets."""
+        curves = self.charge_curve.copy()
+        for car in np.flatnonzero((kwh != 0) & curves.astype(bool)):
+            curves[car] = tuple((knee - kwh[car], kw) for knee, kw in curves[car])
+        return replace(
+            self,
+            target_kwh=self.target_kwh - kwh,
+            floor_kwh=self.floor_kwh - kwh * (self.max_discharge_kw > 0),
+            reserve_kwh=self.reserve_kwh - kwh,
+            ceiling_kwh=self.ceiling_kwh - kwh,
+            soc_arrival=self.soc_arrival + kwh / self.capacity_kwh,
+            charge_curve=curves,
+        )
+
     def leaving_by(self, end: int) -> "Fleet":
         """With every target due by `end`, so that a plan does not see later energy as free."""
         return replace(self, departure=np.minimum(self.departure, end))
@@ -140,6 +157,10 @@ class Fleet:
     @property
     def has_curves(self) -> bool:
         return bool(self.charge_curve.astype(bool).any())
+
+    @property
+    def has_trips(self) -> bool:
+        return bool(self.trip.astype(bool).any())
 
     @property
     def curves(self) -> ChargeCurves:
@@ -279,6 +300,7 @@ class _SessionTable:
             charge_point_id=self.objects("charge_point_id"),
             evse_id=self.objects("evse_id"),
             phases=self.objects("phases"),
+            trip=np.full(self.count, None),
         )
         placed = np.where(
             fleet.charge_curve.astype(bool), fleet.capacity_kwh + fleet.soc_arrival, 0

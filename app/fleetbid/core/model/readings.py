@@ -99,20 +99,10 @@ def resumed(fleet: Fleet, since: Ints, which: Bools) -> Fleet:
     which = which & ((since > fleet.arrival) | ~np.isnan(fleet.present_kwh))
     if not which.any():
         return fleet
-    level = np.where(which, fleet.level_at(since), 0.0)
-    curves = fleet.charge_curve.copy()
-    for car in np.flatnonzero(which & curves.astype(bool)):
-        curves[car] = tuple((knee - level[car], kw) for knee, kw in curves[car])
     return replace(
-        fleet,
+        fleet.fuller_by(np.where(which, fleet.level_at(since), 0.0)),
         arrival=np.where(which, since, fleet.arrival),
-        target_kwh=fleet.target_kwh - level,
-        floor_kwh=fleet.floor_kwh - level * (fleet.max_discharge_kw > 0),
-        reserve_kwh=fleet.reserve_kwh - level,
-        ceiling_kwh=fleet.ceiling_kwh - level,
-        soc_arrival=fleet.soc_arrival + level / fleet.capacity_kwh,
         present_kwh=np.where(which, np.nan, fleet.present_kwh),
-        charge_curve=curves,
     )
 
 

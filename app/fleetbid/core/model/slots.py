@@ -10,7 +10,7 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
 from fleetbid.core.tolerances import ROUNDOFF, TINY
 
-_MOST_SLACK_H = 4.0
+MOST_SLACK_H = 4.0
 """No reserve lasts longer, and more would only be lent to other cars in a pool."""
 
 
@@ -41,6 +41,8 @@ class Slots:
     """How long it could still go without charging, where its lower limit does not show that."""
     min_share: Floats
     """Its minimum power, as a share of its most. Zero if it can feed, and so need never pause."""
+    after_trip: Bools | bool = False
+    """Whether it begins a further stay of its battery; see `model.tours.chains`."""
 
     def __len__(self) -> int:
         return len(self.step)
@@ -97,7 +99,10 @@ class Slots:
         """With the other's batteries numbered on from these."""
         other = replace(other, battery=other.battery + self.batteries)
         names = [field.name for field in fields(self) if np.ndim(getattr(self, field.name))]
-        joined = {name: np.r_[getattr(self, name), getattr(other, name)] for name in names}
+        joined = {
+            name: np.r_[getattr(self, name), np.broadcast_to(getattr(other, name), len(other))]
+            for name in names
+        }
         return replace(self, batteries=self.batteries + other.batteries, **joined)
 
     def table(self, values: Floats) -> Floats:
@@ -159,7 +164,7 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
         efficiency=fleet.efficiency[car],
         wear_cost_per_mwh=fleet.wear_cost_per_mwh[car],
         site=fleet.site[car],
-        slack_h=((low - due) / (gain_kw + TINY)).clip(0, _MOST_SLACK_H) * (low <= 0) * ~fixed,
+        slack_h=((low - due) / (gain_kw + TINY)).clip(0, MOST_SLACK_H) * (low <= 0) * ~fixed,
         min_share=(fleet.min_share * (fleet.max_discharge_kw == 0))[car],
     )
 

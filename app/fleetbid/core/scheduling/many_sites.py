@@ -49,7 +49,8 @@ class Planned:
 
 def plan_sites(chargers: Chargers, objective: Objective, budget: Budget) -> Draft:
     slots, sites = chargers.slots, objective.sites
-    if objective.fee or len(sites) == 1 or len(slots) <= BATCH_SLOTS:
+    roams = np.any(slots.after_trip & (slots.site != np.roll(slots.site, 1)))
+    if objective.fee or len(sites) == 1 or len(slots) <= BATCH_SLOTS or roams:
         return best_plan(chargers, objective, budget)
     unlimited = np.full(slots.grid.steps, np.inf)
     apart = replace(

@@ -17,7 +17,7 @@ from fleetbid.core.scheduling.solvers.compact import solve_program
 from fleetbid.core.scheduling.solvers.decomposition import decompose
 from fleetbid.core.scheduling.solvers.flow import plan_charging
 from fleetbid.core.scheduling.solvers.in_parts import improve
-from fleetbid.core.scheduling.solvers.linear import Relaxed, SolverName
+from fleetbid.core.scheduling.solvers.linear import Relaxed, SolverName, solve_linear
 from fleetbid.core.scheduling.solvers.per_vehicle import Arbitrage
 from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE
 
@@ -65,6 +65,9 @@ def _solve(chargers: Chargers, objective: Objective, budget: Budget) -> tuple[Re
         power = own[0] - own[1]
         if objective.allows(slots, power) and _fees_are_linear(slots, objective, power):
             return Relaxed(*own, _cost(chargers, objective, *own), "per_vehicle"), True
+    if np.any(slots.after_trip):
+        # The quicker methods know of one departure for each battery.
+        return solve_linear(chargers, objective, budget), True
     feeds, by_site = slots.discharge_kw.any(), len(objective.sites) > 1 or fees is not None
     priced = fees is None or not (objective.ties_sites or fees.demand_charge_per_kw.any())
     if by_site and not objective.fee and (feeds or not priced) and len(slots) <= COMPACT_SLOTS:

@@ -100,7 +100,7 @@ def _round_off(chargers: Chargers, objective: Objective, draft: Draft, budget: B
                 or near.sum() <= 20 * slots.whole_batteries(faults).sum()
             )
             helpers = (near & (helpers | few)) | (helpers & objective.ties_sites)
-        own = slots.whole_batteries(faults) | helpers
+        own = slots.whole_batteries(faults | helpers)
         if own.mean() < 0.5:
             part = replace(draft, power_kw=power[own], both_ways=draft.both_ways[own])
             return _with_part(chargers, objective, power, own, part, budget)

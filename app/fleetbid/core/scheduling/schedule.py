@@ -24,6 +24,9 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import missed_kwh, one_way
 from fleetbid.core.model.slots import Slots, unreachable_kwh
 from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.model.tours.chains import Chains, charged_on_arrival, final_kwh
+from fleetbid.core.model.tours.risks import Risk, tours_at_risk
+from fleetbid.core.model.tours.trips import carried, fullest_kwh, spare_kwh
 from fleetbid.core.scheduling.delivered import Delivered, delivered, on_own_sites
 from fleetbid.core.scheduling.many_sites import (
     Planned,
@@ -34,7 +37,7 @@ from fleetbid.core.scheduling.many_sites import (
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.repair import plan_cost, quick_plan
 from fleetbid.core.scheduling.solvers.linear import SolverName, build_program
-from fleetbid.core.tolerances import NOTICEABLE, SOLVER_NOISE
+from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE, SOLVER_NOISE
 
 _LEAST_WEAR = 1e-4
 """So that a battery is never cycled for nothing."""
@@ -42,6 +45,8 @@ _LEAST_WEAR = 1e-4
 
 @dataclass(frozen=True)
 class Schedule:
+    fleet: Fleet
+    """A stay that follows a trip arrives with the charge that this plan leaves it."""
     slots: Slots
     objective: Objective
     power_kw: Floats
@@ -91,11 +96,23 @@ class Schedule:
     @property
     def missed_kwh(self) -> Floats:
         """By session: what it misses because of the site limit or its minimum power."""
-        return missed_kwh(self.slots, self.power_kw)
+        missed = missed_kwh(self.slots, self.power_kw)
+        if self.fleet.has_trips:
+            missed -= spare_kwh(self.fleet) / self.fleet.efficiency
+        return np.where(missed > NEGLIGIBLE, missed, 0.0)
 
     @property
     def shortfall_kwh(self) -> Floats:
         return self.unreachable_kwh + self.missed_kwh
+
+    @cached_property
+    def tours_at_risk(self) -> list[Risk]:
+        """A stay that outlasts the plan is taken to charge at full power afterwards."""
+        fleet, grid = self.fleet, self.slots.grid
+        if not fleet.has_trips:
+            return []
+        level = fullest_kwh(fleet, grid.end, final_kwh(fleet, self.slots, self.power_kw))
+        return tours_at_risk(fleet, level, grid.start)
 
     @property
     def cost(self) -> float:
@@ -156,15 +173,23 @@ def make_schedule(
     objective: Objective,
     budget: Budget,
     stations: Slots | None = None,
+    refill: bool = False,
 ) -> Schedule:
     """Drivers come first, and the objective second. Battery `n` of the slots is session `n`.
 
     `stations` share in delivering awards. They get a last site of their own in the objective.
+    `refill` is that of `trips.carried`.
     """
     budget.check()
     fleet, objective = _matched(fleet, grid, objective)
-    real = connect(fleet, grid, objective.sites)
-    chargers, own, shared = _with_planned_wear(real, objective), objective, None
+    stays, at_once = (
+        carried(fleet, grid.start, refill),
+        charged_on_arrival(fleet, grid, objective.sites),
+    )
+    real = connect(stays, grid, objective.sites)
+    filling = real if at_once is stays else connect(at_once, grid, objective.sites)
+    chains = Chains.of(stays, real.slots)
+    chargers, own, shared = chains.joined(_with_planned_wear(real, objective)), objective, None
     if stations is not None and len(stations):
         objective = replace(objective, sites=objective.sites.with_own_meter())
         shared, chargers, own = share_with_stations(chargers, stations, objective, budget)
@@ -179,21 +204,31 @@ def make_schedule(
             power, bound, solver = found.power_kw, found.bound, found.solver
             cut_short = search.remaining_s <= 0
     except (TimeLimitError, SolverError):
-        power, bound, solver, cut_short = (
-            quick_plan(chargers, own, budget),
-            -np.inf,
-            "flow",
-            True,
-        )
+        bound, solver, cut_short = -np.inf, "flow", True
+        if stays.has_trips:  # Flows cannot carry a battery over, so each stay fills it.
+            power = quick_plan(filling, objective, budget)[chains.order]
+        else:
+            power = quick_plan(chargers, own, budget)
     power = np.where(np.abs(power) > SOLVER_NOISE, power, 0.0)
-    gap = None
-    if bound > -np.inf and shared is None and not missed_kwh(real.slots, power).any():
+    gap, by_stay = None, chains.by_stay(power)
+    planned, slots = chains.as_planned(by_stay)
+    if bound > -np.inf and shared is None and not missed_kwh(slots, by_stay).any():
         cost = plan_cost(chargers, own, power)
         gap = max(cost - bound, 0) / max(abs(cost), 1.0)
-    baseline = objective.by_site(real.slots, on_arrival_kw(fleet, real, objective.sites))
-    unreachable = unreachable_kwh(fleet, grid.start)
+    baseline = objective.by_site(real.slots, on_arrival_kw(at_once, filling, objective.sites))
+    unreachable = unreachable_kwh(stays, grid.start)
     return Schedule(
-        real.slots, objective, power, baseline, unreachable, bound, solver, gap, cut_short, shared
+        planned,
+        slots,
+        objective,
+        by_stay,
+        baseline,
+        unreachable,
+        bound,
+        solver,
+        gap,
+        cut_short,
+        shared,
     )
 
 
@@ -210,7 +245,9 @@ def best_awards(
     It is a bound on any bid, so power is continuous here. The objective's own awards are not read.
     """
     fleet, objective = _matched(fleet, grid, objective)
+    fleet = carried(fleet, grid.start, refill=True)
     commitment, real = objective.commitment, connect(fleet, grid, objective.sites)
+    chains = Chains.of(fleet, real.slots)
     assert commitment is not None
     interval = commitment.interval - commitment.interval[0]
     blocks: dict[Product, Ints] = {}
@@ -225,7 +262,7 @@ def best_awards(
         return blocks
 
     free = replace(commitment, terms=replace(commitment.terms, cap=None))
-    chargers, cars = _with_planned_wear(real, objective), len(real.slots)
+    chargers, cars = chains.joined(_with_planned_wear(real, objective)), len(real.slots)
     if stations is not None and len(stations):
         objective = replace(objective, sites=objective.sites.with_own_meter())
         chargers = with_stations(chargers, stations, objective)
@@ -242,10 +279,11 @@ def best_awards(
         objective.by_site(real.slots, real.slots.baseline_kw),
         unreachable_kwh(fleet, grid.start),
     )
+    power = chains.by_stay(power[:cars])
     return awards, Schedule(
-        real.slots,
+        *chains.as_planned(power),
         objective,
-        power[:cars],
+        power,
         baseline,
         unreachable,
         solution.bound,

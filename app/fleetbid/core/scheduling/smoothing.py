@@ -22,7 +22,7 @@ def join_runs(chargers: Chargers, objective: Objective, power_kw: Floats) -> Flo
     """Where only price counts. The level moves one way in a stretch, so its limits hold."""
     slots, power = chargers.slots, power_kw.copy()
     price = objective.price_by_slot(slots).round(9)
-    new_price = slots.opens | (price != np.roll(price, 1))
+    new_price = slots.opens | slots.after_trip | (price != np.roll(price, 1))
     none = np.zeros(len(slots))
     cell = (slots.site + 1) * slots.grid.steps + slots.step
     for sign, floor, least, most in (

@@ -1,7 +1,7 @@
 """What makes a session unusable, and what is only worth a warning."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from fleetbid.core.arrays import Bools, Floats, Objects
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY
 from fleetbid.core.model.timegrid import DAY, HOUR, iso
+from fleetbid.core.model.tours.sessions import on_tours
 from fleetbid.readers import limits
 from fleetbid.readers.report import Report
 
@@ -38,7 +39,11 @@ def _rise_kwh(table: pd.DataFrame, charge: Floats | float) -> Floats:
 
 
 def find_faults(
-    own: pd.DataFrame, full: pd.DataFrame, defaults: Mapping[str, Any], report: Report
+    own: pd.DataFrame,
+    full: pd.DataFrame,
+    defaults: Mapping[str, Any],
+    report: Report,
+    touring: Collection[str] = (),
 ) -> None:
     """`own` is what the rows gave, and `full` the same with the fleet's defaults."""
 
@@ -58,13 +63,20 @@ def find_faults(
         departure - arrival > limits.MAX_STAY_DAYS * DAY,
         f"departure is more than {limits.MAX_STAY_DAYS} days after arrival",
     )
+    needless, carries = np.isnan(needs_kwh(full)), on_tours(full)
+    stored = np.zeros(len(own), bool)
+    if touring and "vehicle_id" in own:
+        stored = own["vehicle_id"].isin(touring).to_numpy()
     report.fault(
-        np.isnan(needs_kwh(full)),
+        needless & ~carries & ~stored,
         "energy_kwh is missing; give it, or capacity_kwh, soc_arrival and soc_target",
     )
+    for name, needed in ("capacity_kwh", carries), ("max_charge_kw", carries & needless):
+        lacking = needed & ~stored & np.isnan(numbers_in(full, name))
+        report.fault(lacking, f"trip_kwh needs {name}")
     curves = own["charge_curve"].to_numpy() if "charge_curve" in own else np.full(len(own), None)
     report.fault(_repeats_a_charge(curves), "charge_curve gives one soc twice")
-    no_battery = np.isnan(_rise_kwh(full, 1.0))
+    no_battery = np.isnan(_rise_kwh(full, 1.0)) & ~carries & ~stored
     for name, given in (
         ("max_discharge_kw", chosen("max_discharge_kw") > 0),
         ("charge_curve", ~pd.isna(curves)),
@@ -103,7 +115,7 @@ def find_doubts(full: pd.DataFrame, report: Report) -> None:
         need > numbers_in(full, "max_charge_kw") * hours * (1 + 1e-6),
         "the stay is too short for its energy at max_charge_kw, so the car will leave short",
     )
-    feeds = (numbers_in(full, "max_discharge_kw") > 0) & ~np.isnan(room)
+    feeds = (numbers_in(full, "max_discharge_kw") > 0) & (~np.isnan(room) | on_tours(full))
     if "control" in full:
         report.warn(
             (full["control"] == "v2g").to_numpy() & ~feeds,

@@ -147,6 +147,7 @@ _FIELDS = {
     "stated_energy_kwh": Synonyms(quantity="energy"),
     "charge_step_kw": Synonyms(quantity="power"),
     "charge_curve": Synonyms(),
+    "trip_kwh": Synonyms(quantity="energy"),
     "soc_now": _share(),
     "delivered_kwh": Synonyms(quantity="energy"),
     "measured_at": Synonyms(),

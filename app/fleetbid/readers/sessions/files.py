@@ -56,7 +56,7 @@ def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Ob
         keep_location(table)
         table.release("location")  # The same column may name the site.
     _find_energy(table, defaults)
-    own = set(filter(table.ranked, ("energy_kwh", *_BY_CHARGE)))
+    own = set(filter(table.ranked, ("energy_kwh", "trip_kwh", *_BY_CHARGE)))
     metered = all(map(table.ranked, _METER)) and not _tells_need({*own, *table.mapped})
     has_need = metered or _tells_need({*own, *defaults})
     has_need = recognise_columns(table, has_need)
@@ -66,7 +66,7 @@ def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Ob
     readers = {"stated": _stated, "firm": _stated, "charge_curve": _curves}
     for name in (*NUMBER_FIELDS, *TEXT_FIELDS):
         if (column := _column(table, name)) is not None:
-            read = readers.get(name, _text if name in TEXT_FIELDS else _numbers)
+            read = readers.get(name, read_text if name in TEXT_FIELDS else _numbers)
             columns[name] = read(table, name, column)
     if metered:
         first, last = (table.use(name, table.ranked(name)[0][1]) for name in _METER)
@@ -82,7 +82,7 @@ def read_session_file(table: Table, defaults: Mapping[str, Any]) -> dict[str, Ob
 
 
 def _tells_need(fields: set[str]) -> bool:
-    return "energy_kwh" in fields or fields.issuperset(_BY_CHARGE)
+    return "energy_kwh" in fields or "trip_kwh" in fields or fields.issuperset(_BY_CHARGE)
 
 
 def _column(table: Table, name: str) -> int | None:
@@ -96,7 +96,11 @@ def _find_energy(table: Table, defaults: Mapping[str, Any]) -> None:
     if table.ranked("energy_kwh") or table.mapped.keys() & {"energy_kwh", "delivered_kwh"}:
         return
     for _, column in table.ranked("delivered_kwh")[:1]:
-        needs_told = table.ranked("soc_target") or defaults.keys() & {"energy_kwh", "soc_target"}
+        needs_told = (
+            table.ranked("soc_target")
+            or table.ranked("trip_kwh")
+            or defaults.keys() & {"energy_kwh", "soc_target"}
+        )
         if not needs_told or compact(table.headings[column].text) != "deliveredkwh":
             table.mapped["energy_kwh"] = column
 
@@ -104,7 +108,7 @@ def _find_energy(table: Table, defaults: Mapping[str, Any]) -> None:
 def _numbers(table: Table, name: str, column: int) -> Floats:
     """A stay is not lost over an extra that we matched ourselves, such as a peak power of 0."""
     extra = name in ("connector_id", "evse_id") or not (
-        name == "energy_kwh" or table.is_named(name, column)
+        name in ("energy_kwh", "trip_kwh") or table.is_named(name, column)
     )
     values = read_numbers(table, name, column, lenient=extra)
     if not extra:
@@ -152,7 +156,7 @@ def curve_text(steps: list[ChargeStep] | None) -> str | None:
     return json.dumps([step.model_dump() for step in steps]) if steps else None
 
 
-def _text(table: Table, name: str, column: int) -> Objects:
+def read_text(table: Table, name: str, column: int) -> Objects:
     codes, distinct = pd.factorize(table.cells(column))
     texts = [normal_id(text) for text in distinct]
     if name == "control":

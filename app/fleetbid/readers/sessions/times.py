@@ -43,7 +43,7 @@ def read_stay_times(table: Table, also_missing: str = "") -> dict[str, Floats]:
     departure = None if by_duration else find_time(table, "departure", "departure_date")
     _require_clocks(table, arrival, departure, also_missing)
     if departure and departure.is_clock_only:
-        departure = _after(arrival, departure)
+        departure = next_after(arrival, departure)
     further = (find_time(table, name) for name in ("measured_at", "stated_departure"))
     times = list(filter(None, (arrival, departure, *further)))
     day_first = settle_day_first(table, times, _order_by_stays(arrival, departure))
@@ -134,7 +134,7 @@ def _require_clocks(
             )
 
 
-def _after(arrival: TimeColumn, departure: TimeColumn) -> TimeColumn:
+def next_after(arrival: TimeColumn, departure: TimeColumn) -> TimeColumn:
     """A departure with no date is the next time that the clock shows it."""
     clock = departure.stamps.clock
     days = np.where(np.isnan(clock), np.nan, clock < arrival.stamps.clock)

@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from fleetbid.core.errors import Remedy
+from fleetbid.core.errors import InvalidInputError, Remedy
 from fleetbid.core.model.ids import normal_id
-from fleetbid.core.model.timegrid import iso, to_datetime
+from fleetbid.core.model.timegrid import DAY, iso, to_datetime
+from fleetbid.core.model.tours.risks import risk_warnings, risks_at_full_power
 from fleetbid.readers.capped import read_capped
 from fleetbid.readers.cells.units import is_currency
 from fleetbid.readers.options import ReadOptions
@@ -24,7 +25,7 @@ from fleetbid.readers.sessions.read import complete_sessions, needed_kwh, read_s
 from fleetbid.schema import Model, described
 from fleetbid.service.problems import Advice
 from fleetbid.service.resources.fleets import FleetSettings
-from fleetbid.store import recordings, resources, series
+from fleetbid.store import recordings, resources, series, sessions
 from fleetbid.store.database import Database
 from fleetbid.store.resources import ResourceKind
 from fleetbid.store.sites import read_sites
@@ -87,7 +88,7 @@ def upload_series(
         settings = resources.get(connection, upload.owner, name).settings
     given = with_zone(options, settings["timezone"], settings.get("currency"))
     reading = read_capped(upload.read, content, given)
-    _warn_of_zone(reading, options, upload.owner)
+    warn_of_zone(reading, options, upload.owner)
     questions = _warn_of_currency(reading, settings.get("currency"))
     if options.dry_run:
         return Receipt(
@@ -106,14 +107,16 @@ def upload_snapshot(
     with database.read() as connection:
         known = resources.find(connection, "fleet", name)
         sites = read_sites(connection, known.id, resources.LATEST) if known else {}
+        touring = sessions.touring_vehicles(connection, known.id) if known else frozenset()
     fleet = FleetSettings.model_validate(
         known.settings if known else {"timezone": options.timezone or "UTC"}
     )
     defaults = fleet.defaults.model_dump(exclude_none=True)
-    reading = read_capped(read_sessions, content, with_zone(options, fleet.timezone), defaults)
+    given = with_zone(options, fleet.timezone)
+    reading = read_capped(read_sessions, content, given, defaults, touring)
     if known:
-        _warn_of_zone(reading, options, "fleet")
-    _warn_of_sites(reading, sites)
+        warn_of_zone(reading, options, "fleet")
+    warn_of_sites(reading.table, sites, reading.warnings)
     account = account_of(reading)
     account["energy_kwh"] = needed_kwh(complete_sessions(reading.table, defaults))
     if not known and not options.timezone:
@@ -131,7 +134,30 @@ def upload_snapshot(
             f"{stored.corrected:,} of these sessions were stored before, with the same times of "
             "day in another time zone. They have been replaced."
         )
+    if len(table := reading.table) and (touring or "trip_kwh" in table):
+        account["warnings"] += _stored_tour_warnings(database, name, fleet, table)
     return SnapshotReceipt(id=stored.id, **account)
+
+
+def _stored_tour_warnings(
+    database: Database, name: str, fleet: FleetSettings, posted: pd.DataFrame
+) -> list[str]:
+    """A stay that is shorter or emptier than planned may cost its vehicle a later tour."""
+    start, end = int(posted["arrival"].min()), int(posted["departure"].max())
+    with database.read() as connection:
+        owner = resources.get(connection, "fleet", name).id
+        stays = sessions.current_between(connection, owner, start - 7 * DAY, end + DAY)
+    own = stays["vehicle_id"].isin(posted.get("vehicle_id", [])) | stays["vehicle_id"].isna()
+    return tour_warnings(stays[own], fleet, start)
+
+
+def tour_warnings(stays: pd.DataFrame, fleet: FleetSettings, since: int) -> list[str]:
+    """Of the tours after `since` that even charging at once could not serve."""
+    completed = complete_sessions(stays, fleet.defaults.model_dump(exclude_none=True))
+    try:
+        return risk_warnings(risks_at_full_power(fleet.fleet_of(completed), since))
+    except InvalidInputError as error:
+        return [str(error)]
 
 
 def with_zone(options: UploadOptions, timezone: str, currency: str | None = None) -> ReadOptions:
@@ -140,7 +166,7 @@ def with_zone(options: UploadOptions, timezone: str, currency: str | None = None
     return ReadOptions.model_validate({"timezone": timezone, "currency": currency} | given)
 
 
-def _warn_of_zone(reading: Reading, options: UploadOptions, owner: str) -> None:
+def warn_of_zone(reading: Reading, options: UploadOptions, owner: str) -> None:
     """Under our own headings, a time without an offset is local by definition."""
     understood = reading.understood
     foreign = any(understood.columns.get(name, name) != name for name in TIMES)
@@ -164,14 +190,13 @@ def _warn_of_currency(reading: Reading, currency: str | None) -> list[str]:
     return [f"Should these prices in {named} count as {currency} in every bid and bill?"]
 
 
-def _warn_of_sites(reading: Reading, sites: Collection[str]) -> None:
-    table = reading.table
+def warn_of_sites(table: pd.DataFrame, sites: Collection[str], warnings: list[str]) -> None:
     if not sites or "site" not in table:
         return
     strays = table[table["site"].notna() & ~table["site"].isin([*map(normal_id, sites)])]
     if len(strays):
         first = strays.iloc[0]
-        reading.warnings.append(
+        warnings.append(
             f"The fleet has no site {shown(first['site'])}, which the session arriving at "
             f"{iso(first['arrival'])} names. In all, {len(strays):,} name a site that it lacks. "
             "PUT those sites, or mend the names."
@@ -181,7 +206,7 @@ def _warn_of_sites(reading: Reading, sites: Collection[str]) -> None:
 def preview_of(reading: Reading) -> list[dict[str, Any]]:
     return [
         {
-            str(name): iso(value) if name in (*TIMES, *TIME_FIELDS) else value
+            str(name): iso(value) if name in (*TIMES, *TIME_FIELDS, "depart", "return") else value
             for name, value in row.items()
             if pd.notna(value)
         }
@@ -194,8 +219,8 @@ def account_of(reading: Reading) -> dict[str, Any]:
     times = table[table.columns.intersection(TIMES)]
     return {
         "accepted": len(table),
-        "start": to_datetime(times.to_numpy().min()) if len(table) else None,
-        "end": to_datetime(times.to_numpy().max()) if len(table) else None,
+        "start": to_datetime(times.to_numpy().min()) if times.size else None,
+        "end": to_datetime(times.to_numpy().max()) if times.size else None,
         "skipped": reading.skipped,
         "warnings": list(reading.warnings),
         "advice": [Advice(**asdict(remedy)) for remedy in reading.remedies],

@@ -22,6 +22,8 @@ from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.series import Recording, StepSeries
 from fleetbid.core.model.sites import Sites
+from fleetbid.core.model.timegrid import DAY
+from fleetbid.core.model.tours.sessions import on_tours
 from fleetbid.readers.sessions.read import complete_sessions
 from fleetbid.service.resources.fleets import FleetSettings
 from fleetbid.service.resources.markets import MarketSettings
@@ -33,6 +35,8 @@ from fleetbid.store.drivers import with_modes
 from fleetbid.store.resources import Resource, ResourceKind
 
 T = TypeVar("T")
+_TRIPS_AROUND_S = 7 * DAY
+"""Our choice. Within it, nearly every vehicle has a stay that is long enough to fill it."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,12 @@ class Data:
 
     def sessions(self, fleet: str, start: int, end: int, modes: bool = True) -> Fleet:
         """The sessions that meet the span, whole and in order of arrival."""
+        # A battery that carries over depends on earlier stays, and must serve later ones.
+        wide = start - _TRIPS_AROUND_S, end + _TRIPS_AROUND_S
+        if self._read(sessions.has_trips, "fleet", fleet, *wide):
+            posted = self._read(sessions.read_sessions, "fleet", fleet, *wide)
+            meets = (posted["departure"] > start) & (posted["arrival"] < end)
+            return self.as_fleet(fleet, posted[meets | on_tours(posted)], modes).during(start, end)
         return self.as_fleet(
             fleet, self._read(sessions.read_sessions, "fleet", fleet, start, end), modes
         )
@@ -73,7 +83,8 @@ class Data:
             table["site_number"] = self.sites(fleet, 0, 0).numbers(
                 table["site"].to_numpy(object), table["arrival"].to_numpy()
             )
-        return Fleet.from_table(self._read(with_modes, "fleet", fleet, table) if modes else table)
+        table = self._read(with_modes, "fleet", fleet, table) if modes else table
+        return self.fleet(fleet).fleet_of(table)
 
     def sites(self, fleet: str, start: int, end: int) -> Sites:
         """With the history that planning the span needs."""

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import pandas as pd
 from pydantic import SerializerFunctionWrapHandler, field_serializer
 
-from fleetbid.core.model.fleet import DEFAULT_UNSERVED_COST_PER_KWH
-from fleetbid.readers.records import SessionDefaults
+from fleetbid.core.model.fleet import DEFAULT_UNSERVED_COST_PER_KWH, Fleet
+from fleetbid.core.model.tours.sessions import fleet_with_trips
+from fleetbid.readers.records import FleetDefaults
 from fleetbid.schema import Model, Zone, described
 
 
@@ -28,12 +30,26 @@ class FleetSettings(Model):
         ge=0,
         le=1e4,
     )
-    defaults: SessionDefaults = described(
+    trip_margin: float = described(
+        "For cold days: a vehicle leaves with enough for a trip that takes so much more.",
+        0.15,
+        "share of a trip's energy",
+        default=0.0,
+        ge=0,
+        le=2,
+        exclude_if=lambda margin: not margin,
+    )
+    defaults: FleetDefaults = described(
         "Session fields that rows may leave out. They apply to all stored stays.",
         {"max_charge_kw": 11},
-        default_factory=SessionDefaults,
+        default_factory=FleetDefaults,
     )
 
     @field_serializer("defaults", mode="wrap")
-    def _only_those_given(self, value: SessionDefaults, dump: SerializerFunctionWrapHandler) -> Any:
+    def _only_those_given(self, value: FleetDefaults, dump: SerializerFunctionWrapHandler) -> Any:
         return {name: given for name, given in dump(value).items() if given is not None}
+
+    def fleet_of(self, completed: pd.DataFrame) -> Fleet:
+        """From sessions that have the defaults filled in."""
+        first, last = self.defaults.soc_arrival, self.defaults.soc_target
+        return fleet_with_trips(completed, self.trip_margin, first, last)

@@ -79,6 +79,9 @@ sessions = sa.Table(
         "charge_step_kw",
         "measured_kw",
         "offered_kw",
+        "trip_kwh",
+        # When the tour that follows returns, in a stay that was made from tours.
+        "back_at",
     ),
     *(text(name, nullable=True) for name in ("site", "charge_point_id", "charge_curve", "status")),
     whole("replaced_by", nullable=True),
@@ -88,6 +91,13 @@ sessions = sa.Table(
     # JSON: the reading that it was posted with, where it has taken a newer one.
     text("own_reading", nullable=True),
     sa.Index(None, "resource_id", "replaced_revision", "departure", "arrival"),
+    sa.Index(
+        "ix_sessions_trips",
+        "resource_id",
+        "departure",
+        sqlite_where=sa.text("trip_kwh IS NOT NULL"),
+        postgresql_where=sa.text("trip_kwh IS NOT NULL"),
+    ),
 )
 
 prices = bulk(

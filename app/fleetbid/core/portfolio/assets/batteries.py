@@ -103,10 +103,14 @@ def add_batteries(program: Program, slots: Slots, missed_kwh: Ints | None = None
         enough = program.rows("a driver's target", count, low=slots.low_kwh)
         program.add(enough, level)
         program.add(enough, missed_kwh)
+        # What a tour lacks is made up on the road, so the next stay does not lack it again.
+        back = np.flatnonzero(slots.after_trip)
+        program.add(balance[back], missed_kwh[back - 1], -1.0)
     return Batteries(slots, charge, discharge, level, missed_kwh)
 
 
 def missed_energy(program: Program, slots: Slots, cost: Numbers = 0.0) -> Ints:
-    """By slot, a variable for each battery: the most by which it is ever under its lower limit."""
-    missed: Ints = program.variables(int(slots.opens.sum()), cost=cost)[np.cumsum(slots.opens) - 1]
+    """By slot, a variable for each stay: the most by which it is ever under its lower limit."""
+    begins = slots.opens | slots.after_trip
+    missed: Ints = program.variables(int(begins.sum()), cost=cost)[np.cumsum(begins) - 1]
     return missed

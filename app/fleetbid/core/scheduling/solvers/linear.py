@@ -87,7 +87,8 @@ def build_program(
     missed = None
     # Soft targets cost a row for every slot, so they are left hard where nothing can stop a car.
     if soft or objective.sites.has_import_limit or chargers.is_narrowed:
-        per_kwh = objective.missed_price / slots.grid.step_hours / slots.efficiency[slots.closes]
+        efficiency = slots.efficiency[slots.opens | slots.after_trip]
+        per_kwh = objective.missed_price / slots.grid.step_hours / efficiency
         missed = missed_energy(program, slots, per_kwh)
     batteries = add_batteries(program, slots, missed)
     program.add_cost(batteries.discharge, slots.wear_cost_per_mwh)

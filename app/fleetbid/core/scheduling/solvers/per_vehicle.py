@@ -20,13 +20,19 @@ class Arbitrage:
         slots, hours = chargers.slots, chargers.slots.grid.step_hours
         self._slots, self._missed_price = slots, missed_price
         self._edges = np.r_[np.flatnonzero(slots.opens), len(slots)]
+        kept_kwh = chargers.kept_kwh
+        if np.any(slots.after_trip):
+            # Energy is due before each trip, and not only at the end.
+            kept_kwh = np.where(
+                slots.whole_batteries(np.asarray(slots.after_trip)), slots.low_kwh, kept_kwh
+            )
         # In the battery, in kW summed over steps.
         self._limits = np.column_stack(
             [
                 slots.discharge_kw / slots.efficiency,
                 chargers.floor_kw * slots.efficiency,
                 (slots.charge_kw - chargers.floor_kw) * slots.efficiency,
-                chargers.kept_kwh / hours,
+                kept_kwh / hours,
                 slots.low_kwh / hours,
                 slots.high_kwh / hours,
             ]

@@ -13,6 +13,8 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import unreachable_kwh
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.model.tours.risks import risks_at_full_power
+from fleetbid.core.model.tours.trips import carried
 from fleetbid.datasets.overnight import sample_fleet
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.stations import load_stations
@@ -39,8 +41,12 @@ def compute(request: FlexibilityRequest, data: Data, budget: Budget) -> Outcome[
     standing, grid = _load(request, data, window, warnings), window.grid
     split = 0.5 if request.stations else 1.0
     cars = fleet_flexibility(standing.fleet, grid, standing.connections, budget.part(0, split))
-    unreachable = unreachable_kwh(standing.fleet, grid.start)
-    warnings += [*unreachable_warnings(standing.as_posted, unreachable), *_site_warnings(cars)]
+    unreachable = unreachable_kwh(carried(standing.fleet, grid.start), grid.start)
+    risks = risks_at_full_power(standing.fleet, grid.start)
+    warnings += [
+        *unreachable_warnings(standing.as_posted, unreachable, risks),
+        *_site_warnings(cars, standing.fleet.has_trips),
+    ]
     if request.fleet is not None:
         warnings += empty_warnings(standing.fleet, grid)
 
@@ -92,7 +98,7 @@ def _load(request: FlexibilityRequest, data: Data, window: Window, warnings: lis
     return standing
 
 
-def _site_warnings(cars: Flexibility) -> list[str]:
+def _site_warnings(cars: Flexibility, on_tours: bool) -> list[str]:
     warnings = []
     if cars.held_back_kwh:
         warnings.append(
@@ -100,7 +106,12 @@ def _site_warnings(cars: Flexibility) -> list[str]:
             f"leaves drivers {cars.held_back_kwh:.6g} kWh "
             "short. The lower bounds are held to that baseline."
         )
-    if not cars.up_is_checked:
+    if not cars.up_is_checked and on_tours:
+        warnings.append(
+            "For vehicles on tours it is not checked that the site has room to make up for every "
+            "up_kw, so up_kw is an outer limit too."
+        )
+    elif not cars.up_is_checked:
         warnings.append(
             "The fleet is too large to check that the site has room to make up for every up_kw, "
             "so up_kw is an outer limit too. Ask for fewer steps to have it checked."

@@ -7,6 +7,7 @@ from fleetbid.core.model.fleet import Control
 from fleetbid.core.scheduling.solvers.linear import SolverName
 from fleetbid.schema import Model, described
 from fleetbid.service.runs.fields import Times, Timezone, series
+from fleetbid.service.runs.tours import TourAtRisk
 
 
 class VehicleSchedule(Model):
@@ -28,6 +29,18 @@ class VehicleSchedule(Model):
     min_charge_kw: float = described("Its minimum power while it charges.", 1.4, "kW", default=0.0)
     remaining_kwh: float | None = described(
         "What it still needs at the meter after `end`, if it stays on.", 0.0, "kWh", default=None
+    )
+    soc_arrival: float | None = described(
+        "On tours: its charge as the plan takes it over.",
+        0.35,
+        "share of the capacity",
+        default=None,
+    )
+    soc: list[float | None] | None = described(
+        "On tours: its charge at the end of each step in which it is plugged in.",
+        [0.4, None],
+        "share of the capacity",
+        default=None,
     )
 
 
@@ -131,4 +144,7 @@ class ScheduleResult(Model):
     reserves: list[DeliveredReserve] | None = described("Each reserve awarded.", [], default=None)
     sites: list[SiteSchedule] = described("Empty if the fleet has no sites.", [], default=[])
     stations: StationsSchedule | None = described("Their share of the awards.", None, default=None)
+    tours_at_risk: list[TourAtRisk] = described(
+        "The tours that this plan leaves short, the soonest first.", [], default=[]
+    )
     vehicles: list[VehicleSchedule] = described("Each stay, in order of arrival.", [])

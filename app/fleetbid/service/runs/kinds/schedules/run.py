@@ -7,8 +7,9 @@ import numpy as np
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TooLargeError
-from fleetbid.core.model.physics import gain_kwh
+from fleetbid.core.model.physics import levels_kwh
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, to_datetime
+from fleetbid.core.model.tours.chains import final_kwh
 from fleetbid.core.scheduling.objective import cheapest
 from fleetbid.core.scheduling.schedule import Schedule, make_schedule
 from fleetbid.datasets.overnight import sample_fleet, sample_prices
@@ -26,6 +27,7 @@ from fleetbid.service.runs.kinds.schedules.result import (
     VehicleSchedule,
 )
 from fleetbid.service.runs.kinds.schedules.warnings import schedule_warnings
+from fleetbid.service.runs.tours import listed
 from fleetbid.service.runs.windows import Standing, Window, load_standing
 
 MAX_VALUES = 8_000_000
@@ -61,6 +63,7 @@ def compute(request: ScheduleRequest, data: Data, budget: Budget) -> Outcome[Sch
         solver=schedule.solver,
         gap=None if schedule.gap is None else round(schedule.gap, 6),
         sites=_sites(standing, window, schedule, priced=purpose.currency is not None),
+        tours_at_risk=listed(schedule.tours_at_risk),
         vehicles=_vehicles(standing, window, schedule),
         **_costs(schedule, purpose.currency),
         **_delivery(schedule, window, purpose.stations),
@@ -69,10 +72,10 @@ def compute(request: ScheduleRequest, data: Data, budget: Budget) -> Outcome[Sch
 
 
 def _vehicles(standing: Standing, window: Window, schedule: Schedule) -> list[VehicleSchedule]:
-    fleet, slots, names = standing.fleet, schedule.slots, standing.sites.names
+    fleet, slots, names = schedule.fleet, schedule.slots, standing.sites.names
     power_kw = window.shown(slots.table(schedule.power_kw))
     shortfall_kwh = rounded(schedule.shortfall_kwh)
-    level = fleet.level_at(slots.grid.start) + slots.by_battery(gain_kwh(slots, schedule.power_kw))
+    level, charges = final_kwh(fleet, slots, schedule.power_kw), _charges(schedule)
     owed = np.maximum(fleet.goal_kwh - level, 0) / fleet.efficiency
     remaining_kwh = rounded(owed * (fleet.departure > slots.grid.end))
     return [
@@ -92,9 +95,25 @@ def _vehicles(standing: Standing, window: Window, schedule: Schedule) -> list[Ve
             phases=fleet.phases[session],
             min_charge_kw=fleet.min_charge_kw[session],
             remaining_kwh=remaining_kwh[session],
+            **charges.get(session, {}),
         )
         for session in range(len(fleet))
     ]
+
+
+def _charges(schedule: Schedule) -> dict[int, dict[str, Any]]:
+    """By session, for those on tours."""
+    fleet, slots = schedule.fleet, schedule.slots
+    if not fleet.has_trips:
+        return {}
+    begins = fleet.soc_arrival + fleet.level_at(slots.grid.start) / fleet.capacity_kwh
+    gained = levels_kwh(slots, schedule.power_kw) / fleet.capacity_kwh[slots.battery]
+    soc = np.full((len(fleet), slots.grid.steps), np.nan)
+    soc[slots.battery, slots.step] = begins[slots.battery] + gained
+    return {
+        session: {"soc_arrival": round(begins[session], 6), "soc": _finite(rounded(soc[session]))}
+        for session in np.flatnonzero(fleet.trip.astype(bool)).tolist()
+    }
 
 
 def _sites(

@@ -9,6 +9,7 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import levels_kwh
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import TimeGrid, iso
+from fleetbid.core.model.tours.risks import Risk, risk_warnings
 from fleetbid.core.scheduling.schedule import Schedule
 from fleetbid.core.tolerances import NOTICEABLE
 from fleetbid.service.runs.windows import Standing
@@ -21,8 +22,12 @@ def empty_warnings(fleet: Fleet, grid: TimeGrid) -> list[str]:
     return [] if len(fleet) else [empty]
 
 
-def unreachable_warnings(fleet: Fleet, short_kwh: Floats) -> list[str]:
-    return _shortfalls(fleet, short_kwh, "cannot reach its target, even at full power")
+def unreachable_warnings(fleet: Fleet, short_kwh: Floats, risks: Sequence[Risk] = ()) -> list[str]:
+    """A tour is named as such, and not again by its stay."""
+    short_kwh = short_kwh.copy()
+    short_kwh[[risk.session for risk in risks if risk.lacks_kwh > NOTICEABLE]] = 0.0
+    reason = "cannot reach its target, even at full power"
+    return [*risk_warnings(list(risks)), *_shortfalls(fleet, short_kwh, reason)]
 
 
 def schedule_warnings(standing: Standing, schedule: Schedule) -> list[str]:
@@ -35,9 +40,9 @@ def schedule_warnings(standing: Standing, schedule: Schedule) -> list[str]:
     cause = " or ".join(name for name, applies in causes.items() if applies)
     return [
         *empty_warnings(fleet, schedule.slots.grid),
-        *unreachable_warnings(fleet, schedule.unreachable_kwh),
+        *unreachable_warnings(fleet, schedule.unreachable_kwh, schedule.tours_at_risk),
         *_shortfalls(fleet, schedule.missed_kwh, f"is left short by {cause}", standing.sites.names),
-        *_urgency_warnings(standing.fleet, schedule, cause),
+        *_urgency_warnings(schedule.fleet, schedule, cause),
         *_reserve_warnings(schedule),
         *_search_warnings(schedule),
     ]
@@ -48,7 +53,8 @@ def _urgency_warnings(fleet: Fleet, schedule: Schedule, cause: str) -> list[str]
     slots = plug_in(fleet, schedule.slots.grid)
     late = levels_kwh(slots, schedule.power_kw) < slots.low_kwh - NOTICEABLE
     fixed = (fleet.control == "none")[slots.battery]
-    served = (schedule.missed_kwh == 0)[slots.battery]
+    urgent = ~fleet.trip.astype(bool) | (fleet.kept_kwh > 0)
+    served = ((schedule.missed_kwh == 0) & urgent)[slots.battery]
     return [
         f"Cars {which} have to wait because of {cause}, first at "
         f"{iso(slots.grid.times[slots.step[waiting].min()])}. {advice}"

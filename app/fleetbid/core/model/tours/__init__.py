@@ -1,0 +1,1 @@
+"""Vehicles on tours, whose battery carries over from stay to stay."""

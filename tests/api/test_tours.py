@@ -1,0 +1,177 @@
+"""Tours from the timetable to the plan, as a depot's dispatcher posts them."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+BUS = {"capacity_kwh": 300, "max_charge_kw": 100, "soc_min": 0.1, "efficiency": 1}
+MIDNIGHT = datetime(2026, 3, 2, tzinfo=UTC)
+
+
+def at(hours):
+    return (MIDNIGHT + timedelta(hours=hours)).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def tour(depart, back, kwh=120, vehicle="bus"):
+    return {"vehicle_id": vehicle, "depart": at(depart), "return": at(back), "energy_kwh": kwh}
+
+
+def stay(arrival, departure, **fields):
+    return {"vehicle_id": "bus", "arrival": at(arrival), "departure": at(departure), **fields}
+
+
+def post(api, fleet, *tours):
+    return api.call("POST", f"/v1/fleets/{fleet}/tours", json={"tours": tours})
+
+
+def stays(api, fleet):
+    found = api.call("GET", f"/v1/fleets/{fleet}/sessions")["sessions"]
+    return [(s["arrival"], s["departure"], s.get("trip_kwh")) for s in found]
+
+
+PRICES = [{"time": at(n), "da_price": p} for n, p in enumerate([30, 20, 25, 40, *[200] * 44])]
+
+
+@pytest.fixture(scope="module")
+def market(api):
+    return api.market(PRICES)
+
+
+@pytest.fixture(params=["sessions", "tours"])
+def bus(api, request):
+    """It arrives at midnight with 0.2, and leaves at 04:00 and 08:00 for 120 kWh each time."""
+    if request.param == "sessions":
+        first = stay(0, 4, soc_arrival=0.2, trip_kwh=120, **BUS)
+        return api.fleet([first, stay(6, 8, trip_kwh=120)])
+    fleet = api.fleet(defaults=BUS | {"soc_arrival": 0.2, "kwh_per_km": 1.5})
+    post(api, fleet, tour(8, 10, None) | {"km": 80}, tour(4, 6))
+    return fleet
+
+
+def plan(api, fleet, market, start=0, end=8):
+    span = {"start": at(start), "end": at(end), "step_minutes": 60}
+    return api.run("schedules", fleet=fleet, market=market, **span)
+
+
+def test_the_night_buys_for_both_trips(api, bus, market):
+    run = plan(api, bus, market)
+    result = run["result"]
+    assert result["power_kw"] == [10, 100, 100, 0, 0, 0, 0, 0]
+    assert (result["cost"], result["shortfall_kwh"], run["warnings"]) == (4.8, 0, [])
+    assert result["baseline_kw"] == [100, 100, 40, 0, 0, 0, 100, 20]
+    night, morning = result["vehicles"]
+    assert night["soc"][3:5] == [0.9, None]
+    assert (morning["soc_arrival"], morning["soc"][7]) == (0.5, 0.5)
+
+
+def test_flexibility_is_bounded_by_each_departure(api, bus):
+    result = api.result("flexibility", fleet=bus, start=at(0), end=at(8), step_minutes=60)
+    assert result["min_energy_kwh"] == [0, 0, 0, 90, 90, 90, 110, 210]
+    assert result["max_energy_kwh"] == [100, 200, 240, 240, 240, 240, 340, 360]
+
+
+def test_a_vehicle_that_is_late_and_emptier_keeps_its_tour_and_is_named_at_once(api, bus, market):
+    late = {"sessions": [stay(7.5, 8, soc_arrival=0.3)]}
+    receipt = api.call("POST", f"/v1/fleets/{bus}/snapshots", json=late)
+    told = f"The tour of vehicle bus leaving at {at(8)} lacks 10 kWh."
+    assert receipt["warnings"] == [told]
+    run = plan(api, bus, market, start=7)
+    assert (run["result"]["power_kw"], run["warnings"]) == ([50], [told])
+    assert [risk["lacks_kwh"] for risk in run["result"]["tours_at_risk"]] == [10]
+    api.call("DELETE", f"/v1/fleets/{bus}/vehicles/bus")
+    assert "bus" not in str(api.call("GET", f"/v1/schedules/{run['id']}")["warnings"])
+
+
+def test_a_plan_that_begins_between_stays_takes_the_earlier_as_charged_on_arrival(api, bus, market):
+    [morning] = plan(api, bus, market, start=5)["result"]["vehicles"]
+    assert (morning["soc_arrival"], morning["power_kw"]) == (0.6, [0, 0, 0])
+
+
+def test_a_tour_too_long_and_one_that_overlaps_are_named_and_the_rest_planned(api, market):
+    fleet = api.fleet(defaults=BUS | {"soc_arrival": 0.2})
+    tours = tour(4, 6, 320, "far"), tour(9, 10, 50, "far"), tour(4, 6), tour(5, 7, 44)
+    receipt = post(api, fleet, *tours)
+    assert (receipt["accepted"], receipt["energy_kwh"]) == (3, 490)
+    [skipped] = receipt["skipped"]
+    assert skipped["row"] == 4
+    assert f"vehicle bus leaving at {at(5)} overlaps" in skipped["reason"]
+    assert f"The tour of vehicle far leaving at {at(4)} lacks 50 kWh." in receipt["warnings"]
+    result = plan(api, fleet, market, end=10)["result"]
+    assert (sum(result["power_kw"]), result["shortfall_kwh"]) == (240 + 50 + 90, 50)
+
+
+def test_later_tours_join_on_replace_and_can_be_withdrawn(idle_api):
+    api = idle_api
+    fleet = api.fleet(defaults=BUS)
+    post(api, fleet, tour(4, 6), tour(8, 10, 30), tour(12, 13, 40))
+    first = stays(api, fleet)
+    assert first[-1] == (at(13), at(25), 0)
+    added = post(api, fleet, tour(30, 31, 50))
+    assert post(api, fleet, tour(30, 31, 50))["id"] == added["id"]
+    longer = post(api, fleet, tour(5, 11, 200))
+    assert stays(api, fleet) == [
+        (at(0), at(5), 200),
+        (at(11), at(12), 40),
+        (at(13), at(30), 50),
+        (at(31), at(43), 0),
+    ]
+    for upload in added, longer:
+        api.call("DELETE", f"/v1/uploads/{upload['id']}")
+    assert stays(api, fleet) == first
+
+
+def test_a_tour_that_leaves_as_the_last_returns_still_carries_the_battery(api, market):
+    fleet = api.fleet(defaults=BUS | {"soc_arrival": 0.2})
+    post(api, fleet, tour(4, 6), tour(6, 8))
+    assert plan(api, fleet, market)["result"]["cost"] == 4.8
+
+
+def test_a_dispatchers_timetable_repeats_on_the_local_clock(api):
+    fleet = api.fleet(timezone="Europe/Berlin", defaults=BUS | {"kwh_per_km": 1.2})
+    sheet = (
+        "Umlaufplan Frühjahr\n\nUmlauf;Wagen;Verkehrstage;Ausfahrt;Einfahrt;Strecke (km)\n"
+        "1;7;Fr-Mo;22:30;01:15;82,5\n2;7;Sa;09:00;10:00;10\n3;8;werktags;09:00;10:00;10\n"
+    )
+    path, days = f"/v1/fleets/{fleet}/tours", {"first_day": "2026-03-26", "last_day": "2026-03-31"}
+    assert "first_day" in api.post(path, content=sheet.encode()).json()["detail"]
+    dry = api.call("POST", path, content=sheet.encode(), params=days | {"dry_run": True})
+    assert dry["preview"][0]["depart"] == "2026-03-27T21:30:00Z"
+    assert not stays(api, fleet)
+    receipt = api.call("POST", path, content=sheet.encode(), params=days)
+    assert [(row["row"], "werktags" in row["reason"]) for row in receipt["skipped"]] == [(6, True)]
+    assert [(leaves[8:16], kwh) for _, leaves, kwh in stays(api, fleet)[:-1]] == [
+        ("27T21:30", 99),
+        ("28T08:00", 12),
+        ("28T21:30", 99),
+        ("29T20:30", 99),
+        ("30T20:30", 99),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "told"),
+    [
+        ({"return": at(3)}, "tours[1]: return is not after depart"),
+        ({"energy_kwh": None}, "energy_kwh and km are both missing"),
+        ({"energy_kwh": None, "km": 5}, "km needs kwh_per_km"),
+        ({"days": ["mon"]}, "needs until"),
+        (
+            {"back": at(9)},
+            "tours[1].back is not a known field. The fields are vehicle_id, depart, return",
+        ),
+    ],
+)
+def test_a_bad_tour_refuses_the_body(api, change, told):
+    fleet = api.fleet(defaults=BUS)
+    answer = api.post(
+        f"/v1/fleets/{fleet}/tours", json={"tours": [tour(1, 2), tour(4, 6) | change]}
+    )
+    assert answer.status_code == 422
+    assert told in answer.json()["detail"]
+    assert not stays(api, fleet)
+
+
+def test_a_trip_needs_its_battery(api):
+    body = {"sessions": [stay(0, 4, trip_kwh=120, energy_kwh=50)]}
+    answer = api.post(f"/v1/fleets/{api.fleet()}/snapshots", json=body)
+    assert "trip_kwh needs capacity_kwh" in answer.json()["detail"]
