@@ -57,14 +57,14 @@ def _nordic_reserves(
 
 _GERMAN_FCR = ReserveRules(
     "fcr",
-    up=1,
-    down=1,
+    up=1.25,
+    down=1.25,
     interval_minutes=240,
     gate_closure=time(8),
     quantity_tick_kw=_MW,
     min_quantity_kw=_MW,
 )
-_GERMAN_AFRR = replace(_GERMAN_FCR, gate_closure=time(9), pay="bid")
+_GERMAN_AFRR = replace(_GERMAN_FCR, gate_closure=time(9), pay="bid", sustain_minutes=60)
 
 PRESETS: Mapping[str, MarketRules] = {
     "pjm": replace(
@@ -120,6 +120,7 @@ PRESETS: Mapping[str, MarketRules] = {
     "germany": replace(
         _EPEX,
         country="DE",
+        deviation_fee=0.0,
         reserves=(
             _GERMAN_FCR,
             replace(_GERMAN_AFRR, product="afrr_up", up=1, down=0),
