@@ -8,7 +8,7 @@ from dbos import DBOS, ScheduleInput
 from fleetbid.core.model.timegrid import DAY
 from fleetbid.logs import log
 from fleetbid.settings import Settings
-from fleetbid.store import dispatches, resources, runs
+from fleetbid.store import calls, dispatches, resources, runs
 from fleetbid.store.database import Database, now_ms
 from fleetbid.store.pruning import prune_sessions
 from fleetbid.store.sweeping import sweep_uploads
@@ -57,6 +57,7 @@ def prune_history(database: Database, withdrawal_days: float) -> None:
         log("replaced rows deleted", count=count)
     with database.write() as connection:
         dispatches.prune(connection, now_ms() // 1000)
+        calls.prune(connection, now_ms() // 1000)
 
 
 def _forget_ended_jobs() -> None:

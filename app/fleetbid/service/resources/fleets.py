@@ -39,6 +39,14 @@ class FleetSettings(Model):
         le=2,
         exclude_if=lambda margin: not margin,
     )
+    driver_share: float = described(
+        "The part of what a vehicle earned that a settlement pays out to its driver.",
+        0.4,
+        "share",
+        default=0.0,
+        ge=0,
+        le=1,
+    )
     defaults: FleetDefaults = described(
         "Session fields that rows may leave out. They apply to all stored stays.",
         {"max_charge_kw": 11},

@@ -12,7 +12,7 @@ from fleetbid.core.backtest.actuals import STEP_MINUTES, sites_of
 from fleetbid.core.backtest.bootstrap import mean_interval
 from fleetbid.core.backtest.report import Backtest, SettledDay
 from fleetbid.core.backtest.settlement import Settlement
-from fleetbid.core.backtest.statement import saving_shares
+from fleetbid.core.backtest.shares import saving_shares
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.schema import Model, described
 from fleetbid.service.runs.fields import Currency, Timezone, rounded

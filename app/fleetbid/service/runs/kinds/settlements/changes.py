@@ -4,7 +4,7 @@ Its inputs are read as they stood then and as they stand now, and compared by va
 same awards again changes nothing, and withdrawing a wrong upload makes a settlement current again.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import lru_cache
@@ -15,7 +15,8 @@ import pandas as pd
 
 from fleetbid.core.arrays import Ints
 from fleetbid.core.errors import InvalidInputError, NotFoundError
-from fleetbid.core.market.products import CLEARING_PRICE
+from fleetbid.core.market.activation import BANDS_HZ, BY_SIGNAL
+from fleetbid.core.market.products import CLEARING_PRICE, Product
 from fleetbid.core.model.series import StepSeries
 from fleetbid.schema import Model, described
 from fleetbid.service.resources.data import Data
@@ -23,11 +24,23 @@ from fleetbid.service.runs.kinds.settlements.request import SettlementRequest
 from fleetbid.store import uploads
 from fleetbid.store.database import Database
 from fleetbid.store.layers import SNAPSHOT_KINDS
+from fleetbid.store.recordings import read_samples
 from fleetbid.store.runs import StoredRun
 from fleetbid.store.sessions import last_withdrawal
 from fleetbid.store.sites import read_sites
 
-Input = Literal["awards", "prices", "meter", "sessions", "solar", "load", "settings"]
+Input = Literal[
+    "awards",
+    "prices",
+    "meter",
+    "sessions",
+    "solar",
+    "load",
+    "settings",
+    "activations",
+    "signal",
+    "frequency",
+]
 _Series = Mapping[Hashable, StepSeries]
 _Spans = tuple[Ints, Ints]
 
@@ -152,6 +165,30 @@ def _meter(data: Data, scope: _Scope) -> _Series:
     return dict(data.meter(scope.fleet, scope.start, scope.end).items())
 
 
+def _activations(data: Data, scope: _Scope) -> _Series:
+    reported = data.activations(scope.fleet, scope.market, scope.start, scope.end)
+    return {
+        (product, part): replace(own.power_kw, values=values)
+        for product, own in reported.items()
+        for part, values in enumerate((own.power_kw.values, own.price))
+    }
+
+
+def _recorded(kind: str, activates: Collection[Product]) -> Callable[[Data, _Scope], _Series]:
+    """Only if it activates any of the awards."""
+
+    def read(data: Data, scope: _Scope) -> _Series:
+        if set(activates).isdisjoint(
+            data.awards(scope.fleet, scope.market, scope.start, scope.end)
+        ):
+            return {}
+        span = data.resource("market", scope.market).id, data.revision, kind, scope.start, scope.end
+        with data.database.read() as connection:
+            return {kind: read_samples(connection, *span)}
+
+    return read
+
+
 def _at_sites(*parts: str) -> Callable[[Data, _Scope], _Series]:
     return lambda data, scope: {
         (site.name, part): getattr(site, part)
@@ -174,6 +211,9 @@ _DIFFERENCES: Mapping[Input, Callable[[Data, Data, _Scope], _Spans]] = {
     "awards": _series_differ(_awards),
     "prices": _series_differ(_prices),
     "meter": _series_differ(_meter),
+    "activations": _series_differ(_activations),
+    "signal": _series_differ(_recorded("signal", BY_SIGNAL)),
+    "frequency": _series_differ(_recorded("frequency", BANDS_HZ)),
     "sessions": _sessions_differ,
     "solar": _series_differ(_at_sites("solar")),
     "load": _series_differ(_at_sites("load", "limits")),

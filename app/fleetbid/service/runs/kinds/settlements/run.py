@@ -1,15 +1,17 @@
 """Computing `settlements`: load, settle and answer."""
 
+from datetime import timedelta
+
 import numpy as np
 
 from fleetbid.core.backtest.actuals import NO_REAL_TIME
-from fleetbid.core.backtest.statement import Traded, make_statement
 from fleetbid.core.backtest.walk import nothing_to_settle
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
+from fleetbid.core.market.prices import Prices
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
-from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import DAY
+from fleetbid.core.statement.days import make_statement
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.ended_stays import as_history
 from fleetbid.service.runs.kind import Kind, Outcome
@@ -21,6 +23,7 @@ from fleetbid.service.runs.kinds.settlements.result import (
     session_statements,
     settlement_result,
 )
+from fleetbid.service.runs.kinds.settlements.stored import read_traded
 from fleetbid.store import dispatches
 from fleetbid.store.dispatches import Record
 
@@ -33,34 +36,24 @@ def compute(
 ) -> Outcome[SettlementResult]:
     rules, name = data.market(request.market), request.fleet
     start, end = rules.intervals(request.first_day).start, rules.intervals(request.last_day).end
-    since, fleet_id = start - _HISTORY_DAYS * DAY, data.resource("fleet", name).id
+    # The days on either side tell what the cars that stay over midnight have had.
+    before = rules.intervals(request.first_day - timedelta(days=1)).start
+    since, after, warnings = before - _HISTORY_DAYS * DAY, end + DAY, list[str]()
     with data.database.read() as connection:
-        recorded = dispatches.read_totals(connection, fleet_id, start, end)
-        last = dispatches.latest(connection, fleet_id)
-    fleet = data.sessions(name, since, end)
+        last = dispatches.latest(connection, data.resource("fleet", name).id)
+    fleet = data.sessions(name, since, after)
     if last is not None and last.end > start:
-        fleet = Fleet.joined([fleet, _still_plugged(data, name, last, fleet, end)])
+        fleet = Fleet.joined([fleet, _still_plugged(data, name, last, fleet, after)])
+    prices = data.prices(request.market, start, after)
+    earlier = data.prices(request.market, before, after)
     inputs = BidInputs(
         request.first_day,
         rules,
-        data.prices(request.market, start, end + DAY),
+        Prices({column: earlier.series(column) for column in prices.columns if prices.has(column)}),
         fleet,
         sites=data.sites(name, since, end),
     )
-    meter, warnings = data.meter(name, start, end), list[str]()
-    sites = data.meters_of_cars(name, meter)
-    if unlisted := sorted(map(str, meter.keys() - sites - set(request.stations))):
-        warnings.append(
-            f"The meters of {', '.join(unlisted)} were not read. "
-            "If they are stations that shared in the awards, name them in stations."
-        )
-    traded = Traded(
-        data.awards(name, request.market, start, end),
-        {site: series for site, series in meter.items() if site in sites},
-        {"up": recorded["up_kw"], "down": recorded["down_kw"]},
-        recorded["power_kw"] if request.estimate else None,
-        {station: meter.get(station, StepSeries.empty()) for station in request.stations},
-    )
+    traded = read_traded(data, request, fleet, before, after, warnings)
     stations = station_days(data, request.stations, rules, budget, [])
     days, left_out = make_statement(inputs, traded, request.last_day, budget, stations)
     if not days:
@@ -72,7 +65,7 @@ def compute(
         for warning in day.warnings:
             by_warning.setdefault(warning, []).append(str(day.day))
     warnings += [f"{', '.join(dates)}: {warning}" for warning, dates in by_warning.items()]
-    result = settlement_result(days, left_out, inputs)
+    result = settlement_result(days, left_out, inputs, data.fleet(name).driver_share)
     asked = np.flatnonzero((fleet.departure > start) & (fleet.arrival < end))
     if len(asked) > MOST_SESSIONS:
         warnings.append(f"The {len(asked):,} sessions are not listed. Settle fewer days for that.")

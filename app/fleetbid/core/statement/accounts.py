@@ -1,0 +1,171 @@
+"""Each session beside itself charging on arrival, followed from day to day.
+
+Energy that a session has not had is no saving, whether it is put off past midnight or never comes.
+So its cost on arrival is left out of the comparison until the meter shows it.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetbid.core.arrays import Floats, Ints, sum_by
+from fleetbid.core.backtest.actuals import sites_of
+from fleetbid.core.backtest.settlement import Metered, Settlement, net_load_kw, settle, with_meter
+from fleetbid.core.bidding.inputs import BidInputs
+from fleetbid.core.errors import MissingDataError
+from fleetbid.core.forecast.sites import connections_on
+from fleetbid.core.market.grid_fees import grid_bill
+from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.model.chargers import managed_baseline
+from fleetbid.core.model.connections import Connections
+from fleetbid.core.model.physics import gain_kwh
+from fleetbid.core.model.slots import Slots, plug_in
+from fleetbid.core.model.timegrid import DAY, TimeGrid
+from fleetbid.core.statement.books import Books
+from fleetbid.core.statement.meters import read_meters
+from fleetbid.core.statement.own_power import Seen, own_power_kw, seen_in
+from fleetbid.core.statement.traded import Traded
+from fleetbid.core.tolerances import TINY
+
+_LEAST_KWH = 0.005
+"""Our choice: a session that lacks less has had all. Its power is only an estimate."""
+
+
+@dataclass(frozen=True)
+class Compared:
+    """One day. The batteries of `slots` are the `sessions` that meet it."""
+
+    on_arrival: Settlement
+    sessions: Ints
+    slots: Slots
+    power_kw: Floats
+    seen: Seen
+    shifting: Floats
+    """By battery: what its energy cost less, at day-ahead prices and its site's tariff."""
+    shifted_kwh: Floats
+    """By battery: what it drew at another time than on arrival."""
+    demand_saving: Floats
+    """By site."""
+    unserved_kwh: Floats
+    """By battery: what it lacked of its target, if it left."""
+    missing_kwh: float
+    """The part of that which charging on arrival would have given."""
+
+
+class Accounts:
+    """After a day that was left out, cars count as charged on arrival until the meter disagrees."""
+
+    def __init__(self, inputs: BidInputs, traded: Traded) -> None:
+        self._inputs, self._traded, self._usual_sites = inputs, traded, sites_of(inputs)
+        self._reached: int | None = None
+
+    def _start_afresh(self, moment: int) -> None:
+        self._level_kwh = self._inputs.fleet.level_at(moment)
+        self._usual_kwh = self._level_kwh.copy()
+        # What each has been billed for on arrival: kWh, their plain cost, and their whole cost.
+        self._billed = np.zeros((3, len(self._level_kwh)))
+        self._withheld = np.zeros((2, len(self._level_kwh)))
+
+    def compare(self, books: Books, bought_kw: Floats) -> Compared:
+        """`bought_kw` is what one who charges on arrival buys ahead, by step."""
+        fleet, grid = self._inputs.fleet, books.actuals.grid
+        if afresh := self._reached != grid.start:
+            self._start_afresh(grid.start)
+        self._reached = grid.end
+        near = np.flatnonzero((fleet.departure > grid.start) & (fleet.arrival < grid.end))
+        cars = fleet.take(near)
+        power_kw, seen, lagged_kwh = self._own_power(books, near, afresh)
+        self._level_kwh[near] -= lagged_kwh
+        slots = plug_in(cars, grid, self._level_kwh[near])
+        self._level_kwh[near] += slots.by_battery(gain_kwh(slots, power_kw))
+
+        sites = connections_on(self._usual_sites, grid, None, [])
+        usual = managed_baseline(
+            cars.measured(self._usual_kwh[near], grid.start), grid, sites
+        ).slots
+        self._usual_kwh[near] += usual.by_battery(gain_kwh(usual, usual.baseline_kw))
+        on_arrival = self._on_arrival(books, sites, usual, bought_kw)
+        demand, paid = (
+            grid_bill(own, grid, day.load_kw[: len(own)]).demand_charge.sum(axis=1)
+            for own, day in ((sites, on_arrival), (books.connections, books.settlement))
+        )
+        prices = self._prices(books, usual, on_arrival, bought_kw)
+        usual_kwh = usual.baseline_kw * grid.step_hours
+        billed = np.array([usual.by_battery(usual_kwh * each) for each in (1.0, *prices)])
+        self._billed[:, near] += billed
+        # For a car that has not been billed yet: what the others' energy costs.
+        weight = usual_kwh + TINY
+        common = (prices @ weight / max(weight.sum(), TINY))[:, None]
+        kwh, cost = self._billed[0, near], self._billed[1:, near]
+        price = np.where(kwh > _LEAST_KWH, cost / np.maximum(kwh, TINY), common)
+        lag_kwh = _noticed((self._usual_kwh - self._level_kwh)[near] / cars.efficiency)
+        released = self._withheld[:, near] + _noticed(lagged_kwh / cars.efficiency) * common
+        self._withheld[:, near] = lag_kwh * price
+        plain, whole = released - self._withheld[:, near]
+
+        left, own_kwh = cars.departure <= grid.end, power_kw * grid.step_hours
+        return Compared(
+            replace(on_arrival, bill=replace(on_arrival.bill, carried=float(whole.sum()))),
+            near,
+            slots,
+            power_kw,
+            seen,
+            shifting=billed[1] + plain - slots.by_battery(own_kwh * prices[0]),
+            shifted_kwh=_noticed(slots.by_battery((own_kwh - usual_kwh).clip(0))),
+            demand_saving=demand - paid,
+            unserved_kwh=_noticed((cars.target_kwh - self._level_kwh[near]) / cars.efficiency)
+            * left,
+            missing_kwh=float(lag_kwh[left].sum()),
+        )
+
+    def _own_power(self, books: Books, near: Ints, afresh: bool) -> tuple[Floats, Seen, Floats]:
+        """By slot of the day; and by car, how far it turns out to have begun the day behind."""
+        fleet, today, days = self._inputs.fleet, books.actuals.grid, [books.readings]
+        spans = [today]
+        if (fleet.departure[near] > today.end).any():
+            spans.append(TimeGrid(today.end, today.step_s, DAY // today.step_s))
+            with suppress(MissingDataError):
+                days.append(read_meters(self._traded, self._usual_sites, fleet, spans[1], []))
+        grid = replace(today, steps=sum(span.steps for span in spans))
+        sessions = np.flatnonzero(
+            (fleet.departure > grid.start) & (fleet.arrival < days[-1].grid.end)
+        )
+        cars, level_kwh = fleet.take(sessions), self._level_kwh[sessions]
+        slots = plug_in(cars, grid, level_kwh)
+        seen = seen_in(slots, sessions, [self._traded.setpoints(s.start, s.end) for s in spans])
+        doubtful_kwh = level_kwh.clip(0) * afresh * (cars.arrival < grid.start)
+        power_kw, lagged_kwh = own_power_kw(cars, slots, level_kwh, doubtful_kwh, seen, days)
+        own = slots.step < today.steps
+        return power_kw[own], Seen(*(kw[own] for kw in seen)), lagged_kwh[cars.arrival < today.end]
+
+    def _on_arrival(
+        self, books: Books, sites: Connections, usual: Slots, bought_kw: Floats
+    ) -> Settlement:
+        grid, swaps = books.actuals.grid, books.actuals.stations
+        cars_kw = sites.by_site(usual.site, usual.step, usual.baseline_kw)
+        self._usual_sites = with_meter(self._usual_sites, grid, cars_kw)
+        stations_kw = [] if swaps is None else [swaps.by_step(swaps.baseline_kw)[: grid.steps]]
+        metered = Metered(
+            {"energy": bought_kw}, np.vstack([net_load_kw(cars_kw, sites), *stations_kw]), {}
+        )
+        return settle(metered, books.actuals, self._inputs.rules, sites)
+
+    def _prices(
+        self, books: Books, usual: Slots, on_arrival: Settlement, bought_kw: Floats
+    ) -> Floats:
+        """Per kWh, by slot: the plain price, and all that charging on arrival paid."""
+        prices, fees, grid = books.actuals.prices, books.connections.fees, books.actuals.grid
+        tariff = 0.0 if fees is None else fees.tariff_per_mwh[usual.site, usual.step]
+        load_kw = on_arrival.load_kw.sum(axis=0)
+        ahead = np.divide(bought_kw, load_kw, out=np.ones(grid.steps), where=load_kw > 0).clip(0, 1)
+        late = prices.real_time + self._inputs.rules.fee_per_mwh(prices.real_time_size)
+        site_kwh = sum_by(usual.site, usual.baseline_kw * grid.step_hours, len(on_arrival.fees))
+        grid_fees = on_arrival.fees / np.maximum(site_kwh, _LEAST_KWH)
+        whole = (ahead * prices.day_ahead + (1 - ahead) * late)[usual.step] / KW_PER_MW
+        plain = (prices.day_ahead[usual.step] + tariff) / KW_PER_MW
+        return np.array([plain, whole + grid_fees[usual.site]])
+
+
+def _noticed(kwh: Floats) -> Floats:
+    return np.where(kwh > _LEAST_KWH, kwh, 0.0)

@@ -1,0 +1,148 @@
+"""Each session's own power, where only the fleet or its sites are metered.
+
+It is the power nearest to what the dispatch saw, or else to an even rate, that adds up to the meter
+in each step and to the session's energy over its stay:
+
+    minimise    sum of (power - guess)^2 / (2 x leeway)
+    subject to  the charger's limits, each session's sum, and each meter's sum in each step
+
+Like cars get like power. Where the sums cannot both hold, the meter is the fact: sessions fall
+short of it, and what no session can have drawn is nobody's. The dual has one variable for each sum,
+whose bounds are the prices of missing it, so L-BFGS-B solves it at any size.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from fleetbid.core.arrays import Floats, Ints, sum_by
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.slots import Slots
+from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.statement.meters import Readings
+from fleetbid.core.statement.traded import Setpoints
+from fleetbid.core.tolerances import TINY
+
+# Our choices. A price of 1 moves a power by its whole leeway.
+_MISS, _OVERDRAW = 20.0, 60.0
+_LEAST_LEEWAY = 0.1
+_ITERATIONS = 1000
+
+
+class Seen(NamedTuple):
+    """What the dispatch recorded, as means by slot."""
+
+    share: Floats
+    """Of the step."""
+    power_kw: Floats
+    up_kw: Floats
+    down_kw: Floats
+
+
+def seen_in(slots: Slots, sessions: Ints, setpoints: Sequence[Setpoints]) -> Seen:
+    """`sessions` are the numbers of the slots' batteries, in rising order."""
+    rows = Setpoints(*map(np.concatenate, zip(*(vars(s).values() for s in setpoints), strict=True)))
+    row, step, hours = slots.grid.overlaps(rows.start, rows.end)
+    own = np.append(sessions[slots.battery] * slots.grid.steps + slots.step, -1)
+    wanted = rows.session[row] * slots.grid.steps + step
+    slot = np.searchsorted(own[:-1], wanted)
+    found = own[slot] == wanted
+    row, slot, share = row[found], slot[found], hours[found] / slots.grid.step_hours
+    values = np.ones(len(rows.start)), rows.power_kw, rows.up_kw, rows.down_kw
+    return Seen(*(sum_by(slot, kw[row] * share, len(slots)) for kw in values))
+
+
+def own_power_kw(
+    cars: Fleet,
+    slots: Slots,
+    level_kwh: Floats,
+    doubtful_kwh: Floats,
+    seen: Seen,
+    days: Sequence[Readings],
+) -> tuple[Floats, Floats]:
+    """By slot, and by car how much of `doubtful_kwh` it turns out not to have had.
+
+    The slots run on past the first of `days`, since a night's cars are told apart by the morning.
+    `doubtful_kwh` is the part of their levels that was only assumed.
+    """
+    grid, hours, car = slots.grid, slots.grid.step_hours, np.arange(len(cars))
+    need_kwh = (cars.goal_kwh - level_kwh) / cars.efficiency
+    stay_h = (cars.departure - np.maximum(cars.arrival, grid.start)) / HOUR
+    even = (need_kwh / np.maximum(stay_h * cars.max_charge_kw, TINY)).clip(0, 1)
+    meter, metered_kw, price = _meters(slots, days)
+    fixed, is_seen = (cars.control == "none")[slots.battery], seen.share > 0
+    guess = seen.power_kw + even[slots.battery] * slots.charge_kw * (1 - seen.share).clip(0)
+    guess = np.where(fixed & ~is_seen, slots.baseline_kw, guess)
+    leeway = np.where(
+        is_seen | fixed, abs(guess) + _LEAST_LEEWAY * slots.charge_kw, slots.charge_kw
+    )
+    # Unless the dispatch saw it, no car feeds another.
+    feeds = (seen.power_kw < 0) | (metered_kw[meter] < 0)
+    lost = slots.by_battery((-seen.power_kw).clip(0) * (slots.efficiency**-2 - 1))
+
+    # What a car drew before the grid, and will draw after it, are two more powers with no meter.
+    before = doubtful_kwh / cars.efficiency / hours
+    after = cars.max_charge_kw * (cars.departure - grid.end).clip(0) / HOUR / hours
+    unmetered, none = np.full(2 * len(cars), len(metered_kw) - 1), np.zeros(len(cars))
+    power = _nearest(
+        np.r_[guess, none, even * after],
+        np.r_[leeway, before, after] + TINY,
+        Bounds(
+            np.r_[-slots.discharge_kw * feeds, -before, none], np.r_[slots.charge_kw, none, after]
+        ),
+        np.array([np.r_[slots.battery, car, car], len(cars) + np.r_[meter, unmetered]]),
+        np.r_[need_kwh / hours + lost, metered_kw],
+        Bounds(
+            np.r_[none - _OVERDRAW, -np.where(price < _MISS, price, _OVERDRAW)],
+            np.r_[none + _MISS, price],
+        ),
+    )
+    return power[: len(slots)], -power[len(slots) :][car] * hours * cars.efficiency
+
+
+def _meters(slots: Slots, days: Sequence[Readings]) -> tuple[Ints, Floats, Floats]:
+    """Each slot's reading, and each reading's power and the price of missing it.
+
+    The last reading stands for none. The next day's count for less: its sessions may not be in yet.
+    """
+    cars_kw = np.hstack([day.cars_kw for day in days])
+    each_own, steps = np.concatenate([day.each_own for day in days]), cars_kw.shape[1]
+    table = np.where(each_own, cars_kw, 0.0)
+    table[0] = np.where(each_own, cars_kw[0], cars_kw.sum(axis=0))
+    step = np.minimum(slots.step, steps - 1)
+    meter = np.where(slots.step < steps, slots.site * each_own[step] * steps + step, table.size)
+    price = np.tile(np.where(np.arange(steps) < days[0].grid.steps, _MISS, _MISS / 2), len(table))
+    used, meter = np.unique(np.append(meter, table.size), return_inverse=True)
+    return meter[:-1], np.append(table, 0.0)[used], np.append(price, 0.0)[used]
+
+
+def _nearest(
+    guess: Floats, leeway: Floats, limits: Bounds, sums: Ints, totals: Floats, prices: Bounds
+) -> Floats:
+    """Each value is part of two sums, which the two rows of `sums` name."""
+    stiffness = sum_by(sums[0], leeway, len(totals)) + sum_by(sums[1], leeway, len(totals))
+    scale = np.sqrt(np.maximum(stiffness, 1.0))
+
+    def values_at(scaled: Floats) -> Floats:
+        dual = scaled / scale
+        values: Floats = np.clip(
+            guess + leeway * (dual[sums[0]] + dual[sums[1]]), limits.lb, limits.ub
+        )
+        return values
+
+    def objective(scaled: Floats) -> tuple[float, Floats]:
+        values = values_at(scaled)
+        over = sum_by(sums[0], values, len(totals)) + sum_by(sums[1], values, len(totals)) - totals
+        return scaled / scale @ over - (values - guess) ** 2 @ (0.5 / leeway), over / scale
+
+    found = minimize(
+        objective,
+        np.zeros(len(totals)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(prices.lb * scale, prices.ub * scale),
+        options={"maxiter": _ITERATIONS, "ftol": 0.0, "gtol": 1e-7},
+    )
+    return values_at(found.x)
