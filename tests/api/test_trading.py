@@ -342,7 +342,7 @@ def test_a_statement_worked_by_hand(local):
         "reserve_forfeits": 0.12,
     }
     assert result["totals"]["parts"] == pytest.approx(
-        parts | {"intraday": 0, "grid_tariffs": 0, "demand_charges": 0}
+        parts | {"activation": 0, "intraday": 0, "grid_tariffs": 0, "demand_charges": 0}
     )
     # With no history nothing is bought ahead for charging on arrival: 20 kWh at 100, and a fifth.
     assert [

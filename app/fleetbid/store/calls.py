@@ -83,6 +83,14 @@ def read(
     return table[(table["end"] > start) & (table["start"] < end)]
 
 
+def first_time(connection: sa.Connection, fleet_id: int, market: str, since: int) -> int | None:
+    """A moment from `since` on, before which there is no such call; None if none follows."""
+    own = (calls.c.resource_id == fleet_id) & (calls.c.market == market)
+    query = sa.select(sa.func.min(calls.c.start)).where(own, calls.c.start > since - MINUTE)
+    minute: int | None = connection.scalar(query)
+    return None if minute is None else max(minute, since)
+
+
 def prune(connection: sa.Connection, now_s: int) -> None:
     """They are kept as long as the dispatch's totals, since settlements read both."""
     old = calls.c.created_ms < (now_s - TOTALS_KEPT_S) * 1000

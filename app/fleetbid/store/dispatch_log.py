@@ -1,4 +1,4 @@
-"""What statements read of the dispatch's records, beyond their totals."""
+"""What statements and calls read of the dispatch's records, beyond their totals."""
 
 from typing import Any
 
@@ -8,10 +8,23 @@ import sqlalchemy as sa
 from pydantic_core import from_json
 
 from fleetbid.core.model.timegrid import HOUR
-from fleetbid.store.dispatches import read_totals
+from fleetbid.store.dispatches import GRACE_S, read_totals
 from fleetbid.store.tables.trading import dispatches
 
 _NUMBERS = ("level_kwh", "expected_kw", "up_kw", "down_kw")
+_NEWEST = (
+    sa.select(dispatches.c.end, dispatches.c.start, dispatches.c.created_ms)
+    .where(dispatches.c.resource_id == sa.bindparam("fleet"))
+    .where(dispatches.c.start <= sa.bindparam("now"))
+    .order_by(dispatches.c.start.desc())
+    .limit(1)
+)
+
+
+def mark_in_force(connection: sa.Connection, fleet_id: int, now: int) -> tuple[int, ...] | None:
+    """It changes whenever the record in force does. None if there is no such record."""
+    row = connection.execute(_NEWEST, {"fleet": fleet_id, "now": now}).first()
+    return tuple(row) if row and now < row.end + GRACE_S else None
 
 
 def _between(column: sa.Column[Any], fleet_id: int, start: int, end: int) -> sa.Select[Any]:

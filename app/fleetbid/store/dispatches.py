@@ -35,7 +35,7 @@ class Record:
     experience: dict[str, Any] = field(default_factory=dict)
 
 
-_GRACE_S = 2 * MINUTE
+GRACE_S = 2 * MINUTE
 _PRUNED_AT_ONCE = 2000
 _TOTALS = [dispatches.c[own.name] for own in fields(Record)[:-3]]
 
@@ -99,7 +99,7 @@ def read_totals(
     first = rows["start"].to_numpy()
     # A call that comes a little late leaves the last setpoints in force.
     following, last = np.append(first[1:], 2**62)[: len(first)], rows["end"].to_numpy()
-    last = np.where(following - last <= _GRACE_S, following, last)
+    last = np.where(following - last <= GRACE_S, following, last)
     return {
         name: StepSeries(first, last, rows[name].to_numpy())
         for name in ("power_kw", "up_kw", "down_kw")
@@ -126,9 +126,9 @@ def erase_vehicle(connection: sa.Connection, fleet_id: int, vehicle_id: str) -> 
         if len(others) < len(cars):
             found = True
             kept = _without_cars(summary, lambda car: car["vehicle_id"] != vehicle_id)
-            connection.execute(
-                dispatches.update().where(this).values(summary=kept, cars=to_json(others).decode())
-            )
+            # By its new time, a server that has parsed the record learns that it has changed.
+            changed = {"cars": to_json(others).decode(), "created_ms": dispatches.c.created_ms + 1}
+            connection.execute(dispatches.update().where(this).values(summary=kept, **changed))
     return found
 
 

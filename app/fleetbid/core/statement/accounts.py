@@ -93,14 +93,18 @@ class Accounts:
         prices = self._prices(books, usual, on_arrival, bought_kw)
         usual_kwh = usual.baseline_kw * grid.step_hours
         billed = np.array([usual.by_battery(usual_kwh * each) for each in (1.0, *prices)])
-        self._billed[:, near] += billed
-        # For a car that has not been billed yet: what the others' energy costs.
+        # For energy from before the accounts began: the price on arrival, with today's surcharges.
         weight = usual_kwh + TINY
-        common = (prices @ weight / max(weight.sum(), TINY))[:, None]
+        surcharges = (prices - books.actuals.day_ahead[usual.step] / KW_PER_MW) @ weight
+        then = self._inputs.prices.series("da_price").at(cars.arrival)
+        then = np.where(np.isnan(then), books.actuals.prices.day_ahead.mean(), then) / KW_PER_MW
+        earlier = then + surcharges[:, None] / max(weight.sum(), TINY)
+        owed = _noticed(lagged_kwh / cars.efficiency) * np.vstack([np.ones(len(cars)), earlier])
+        self._billed[:, near] += billed + owed
         kwh, cost = self._billed[0, near], self._billed[1:, near]
-        price = np.where(kwh > _LEAST_KWH, cost / np.maximum(kwh, TINY), common)
+        price = np.where(kwh > _LEAST_KWH, cost / np.maximum(kwh, TINY), earlier)
         lag_kwh = _noticed((self._usual_kwh - self._level_kwh)[near] / cars.efficiency)
-        released = self._withheld[:, near] + _noticed(lagged_kwh / cars.efficiency) * common
+        released = self._withheld[:, near] + owed[1:]
         self._withheld[:, near] = lag_kwh * price
         plain, whole = released - self._withheld[:, near]
 

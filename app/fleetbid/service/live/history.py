@@ -32,7 +32,7 @@ _lock = threading.Lock()
 T = TypeVar("T")
 
 
-def _remembered(place: tuple[Any, ...], mark: tuple[Any, ...], read: Callable[[], T]) -> T:
+def remembered(place: tuple[Any, ...], mark: tuple[Any, ...], read: Callable[[], T]) -> T:
     """What was last read for this place, unless its mark has changed."""
     with _lock:
         kept = _kept.get(place)
@@ -41,7 +41,7 @@ def _remembered(place: tuple[Any, ...], mark: tuple[Any, ...], read: Callable[[]
     with _lock:
         _kept[place] = kept
         _kept.move_to_end(place)
-        if len(_kept) > 2 * _FLEETS_KEPT:
+        if len(_kept) > 5 * _FLEETS_KEPT:
             _kept.popitem(last=False)
     value: T = kept[1]
     return value
@@ -65,7 +65,7 @@ def recent_prices(
         return known, accepted_risk(data.market(market), known, midnight, unserved_per_kwh)
 
     place = (data.database.url, resource.id, midnight, unserved_per_kwh)
-    return _remembered(place, mark, read)
+    return remembered(place, mark, read)
 
 
 def activations(data: Data, market: str, midnight: int) -> dict[Product, Activation]:
@@ -74,7 +74,7 @@ def activations(data: Data, market: str, midnight: int) -> dict[Product, Activat
     with data.database.read() as connection:
         mark = recordings.mark(connection, resource.id, data.revision, midnight)
     place = (data.database.url, resource.id, midnight)
-    return _remembered(place, mark, lambda: recorded_activations(data, market, midnight))
+    return remembered(place, mark, lambda: recorded_activations(data, market, midnight))
 
 
 def past_days(data: Data, name: str, now: int, sites: Sites, risk: AcceptedRisk) -> PastDays:
@@ -99,7 +99,7 @@ def past_days(data: Data, name: str, now: int, sites: Sites, risk: AcceptedRisk)
         history = data.sessions(name, since, midnight)
         return PastDays(history.take(history.arrival >= since), day, timezone, risk)
 
-    return _remembered((data.database.url, fleet.id), mark, read)
+    return remembered((data.database.url, fleet.id), mark, read)
 
 
 def _days_within(data: Data, ended: sa.ColumnElement[bool], midnight: int, count: int) -> int:
