@@ -18,7 +18,9 @@ SECOND = 1 / 3600
 def desk(idle_api, database):
     """Twenty 11 kW cars draw 100 kW, and hold 50 of FCR-N under Denmark's rules."""
     idle_api.database = database
-    desk = Desk(idle_api, hourly(*[50] * 48, fcr_n_price=20), {"preset": "denmark"})
+    desk = Desk(
+        idle_api, hourly(*[50] * 48, fcr_n_price=20), {"preset": "denmark", "timezone": "UTC"}
+    )
     desk.award(award("energy", 0, 12, 100), award("fcr_n", 0, 6, 50))
     desk.cars = [car(f"car {n}", 0, 12, energy_kwh=60, max_charge_kw=11) for n in range(20)]
     desk.planned = desk.dispatch(0, *desk.cars)
@@ -50,7 +52,7 @@ def test_the_fleet_follows_the_frequency_and_is_settled_by_its_calls(desk):
         ("2026-01-05T00:05:00Z", at(0.25), {"fcr_n": -50}),
     ]
 
-    rows = [{"time": at(0.25 * n), "power_kw": 0 if n else 125} for n in range(-4, 92)]
+    rows = [{"time": at(0.25 * n), "power_kw": 0 if n else 125} for n in range(96)]
     desk.api.call("POST", f"{desk.path}/meter", json={"meter": rows})
     (own,) = settled(desk)["result"]["delivery"]
     assert [own[n] for n in ("called_kwh", "delivered_kwh", "score")] == pytest.approx(

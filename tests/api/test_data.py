@@ -23,6 +23,7 @@ def test_a_fleet_is_put_listed_and_deleted(idle_api):
         "name": name,
         "defaults": {"max_charge_kw": 11},
         "unserved_cost_per_kwh": 0.4,
+        "driver_share": 0,
         **body,
     }
     assert idle_api.call("GET", path) == stored

@@ -27,7 +27,7 @@ def mark_in_force(connection: sa.Connection, fleet_id: int, now: int) -> tuple[i
     return tuple(row) if row and now < row.end + GRACE_S else None
 
 
-def _between(column: sa.Column[Any], fleet_id: int, start: int, end: int) -> sa.Select[Any]:
+def _between(column: sa.Column[Any], fleet_id: int, start: int, end: int) -> sa.Select[int, str]:
     """Row by row, since a large fleet's records do not fit in memory together."""
     query = sa.select(dispatches.c.start, column).execution_options(yield_per=16)
     own = (dispatches.c.resource_id == fleet_id) & column.is_not(None)

@@ -64,7 +64,7 @@ def make_statement(
 ) -> tuple[list[StatementDay], dict[date, str]]:
     """The days from `inputs.day` that can be settled, and the reason for each that cannot."""
     sites, accounts = sites_of(inputs), Accounts(inputs, traded)
-    count, days, left_out = (last_day - inputs.day).days + 1, [], {}
+    count, days, left_out = (last_day - inputs.day).days + 1, [], dict[date, str]()
     start = inputs.rules.intervals(inputs.day).start
     # The day before tells what the cars of the first night had had, as its own statement did.
     first = -1 if len(inputs.fleet.during(start, start)) else 0

@@ -106,7 +106,9 @@ def as_metered(traded: Traded, readings: Readings) -> StepSeries:
     edges = np.r_[grid.start, inner[~splits], grid.end]
     cars_kw = whole.mean_between(edges)
     cars_kw = np.where(np.isnan(cars_kw), sum(s.mean_between(edges, 0.0) for s in sites), cars_kw)
-    guessed = StepSeries.from_grid(grid, readings.estimated * 1.0).mean_between(edges) > 0
+    guessed = (
+        StepSeries.from_grid(grid, readings.estimated.astype(np.float64)).mean_between(edges) > 0
+    )
     total_kw = cars_kw + sum(series.mean_between(edges) for series in stations)
     return StepSeries(edges[:-1], edges[1:], np.where(guessed, np.nan, total_kw))
 

@@ -135,7 +135,7 @@ def _nearest(
     def objective(scaled: Floats) -> tuple[float, Floats]:
         values = values_at(scaled)
         over = sum_by(sums[0], values, len(totals)) + sum_by(sums[1], values, len(totals)) - totals
-        return scaled / scale @ over - (values - guess) ** 2 @ (0.5 / leeway), over / scale
+        return float(scaled / scale @ over - (values - guess) ** 2 @ (0.5 / leeway)), over / scale
 
     found = minimize(
         objective,

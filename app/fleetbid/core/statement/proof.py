@@ -86,7 +86,7 @@ def prove(
     awarded_kw = _resampled(awards_kw["energy"] + solar_kw, grid.edges, edges)
     baseline_kw = planned.mean_between(edges, 0.0) + (1 - on_record) * awarded_kw
     activations = traded.activations(grid.start, grid.end)
-    sold = {p: kw for p, kw in awards_kw.items() if p != "energy" and kw.any()}
+    sold: Awards = {p: kw for p, kw in awards_kw.items() if p != "energy" and kw.any()}
     calls = {
         p: _Called.of(activations.get(p, {}), edges) for p in RESERVES if p in {*sold, *activations}
     }

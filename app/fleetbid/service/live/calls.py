@@ -1,4 +1,4 @@
-"""Answering a call: each car's setpoint, read off the dispatch in force. No solver is in the way."""
+"""Answering a call: each car's setpoint, read off the dispatch in force with no solver."""
 
 import time
 from collections.abc import Mapping

@@ -222,7 +222,8 @@ def _by_session(days: Sequence[StatementDay], inputs: BidInputs) -> _BySession:
         grid, own, credits = inputs.rules.intervals(day.day), day.sessions, day.credits
         span = np.clip([fleet.arrival[own], fleet.departure[own]], grid.start, grid.end)
         share = (span[1] - span[0]) / stay_s[own]
-        sums[:, own] += [share, share * need_kwh[own], day.unserved_kwh, *credits[:2], sum(credits)]
+        earned = credits.shifting, credits.reserve, np.sum(credits, axis=0)
+        sums[:, own] += np.array([share, share * need_kwh[own], day.unserved_kwh, *earned])
     return _BySession(*sums)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fleetbid.core.market.activation import Activated
 from fleetbid.core.market.awards import Awarded
-from fleetbid.core.market.products import RESERVES, Product
+from fleetbid.core.market.products import RESERVES, Product, Reserves
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import SIDES
@@ -47,7 +47,9 @@ def read_traded(
 def _dispatched(
     data: Data, fleet_id: int, rules: MarketRules, sold: Iterable[Product], start: int, end: int
 ) -> Dispatched:
-    reserves = {product: rules.reserve(product) for product in sold if product != "energy"}
+    reserves: Reserves = {
+        product: rules.reserve(product) for product in sold if product != "energy"
+    }
     with data.database.read() as connection:
         totals = dispatches.read_totals(connection, fleet_id, start, end)
         held = dispatch_log.held_kw(connection, fleet_id, start - DAY, end) if reserves else {}
@@ -118,8 +120,8 @@ def _setpoints(data: Data, fleet_id: int, fleet: Fleet, start: int, end: int) ->
     )
     cars = cars.dropna(subset="session").sort_values(["session", "start"])
     session, following = cars["session"].to_numpy(np.int64), cars.groupby("session").shift(-1)
-    gain_kw = (following["level_kwh"] - cars["level_kwh"]) * HOUR / (cars["end"] - cars["start"])
-    gain_kw = gain_kw.where(following["start"] == cars["end"]).to_numpy()
+    rise = (following["level_kwh"] - cars["level_kwh"]) * HOUR / (cars["end"] - cars["start"])
+    gain_kw = rise.where(following["start"] == cars["end"]).to_numpy()
     drawn_kw = gain_kw * fleet.efficiency[session] ** -np.sign(gain_kw)
     found = Setpoints(
         session,
