@@ -51,9 +51,22 @@ def test_a_trade_that_is_posted_twice_counts_once_at_its_own_price(api, sold_kw,
     desk.post(award(0, -sold_kw, 200, trade_id="t1"))
     desk.post(award(0, -sold_kw, 200, trade_id="t1"), award(5, 0))
     assert desk.position()[0] == 100 - sold_kw
-    totals = desk.settle(100 - sold_kw)["result"]["totals"]
+    result = desk.settle(100 - sold_kw)["result"]
+    totals, venues = result["totals"], [tuple(own.values()) for own in result["venues"]]
+    assert venues == [("day_ahead", 100, 0, 10), ("intraday", 0, sold_kw, -sold_kw / 5)]
     assert (totals["bill"], totals["deviation_kwh"]) == pytest.approx((bill, 0))
     assert (totals["parts"]["day_ahead"], totals["parts"]["intraday"]) == (10, -sold_kw / 5)
+
+
+def test_charging_on_arrival_is_not_credited_with_the_trades(api):
+    desk = Desk(api)
+    stay = {"arrival": hour(0), "departure": hour(1), "energy_kwh": 10, "max_charge_kw": 10}
+    api.call("POST", f"{desk.path}/snapshots", json={"sessions": [stay]})
+    desk.post(award(0, 10, 30, trade_id="a", venue="EPEX"))
+    result = desk.settle(10)["result"]
+    # With no history it has bought nothing ahead: 10 kWh at 500, and a fifth.
+    assert (result["totals"]["bill"], result["totals"]["on_arrival"]) == pytest.approx((0.3, 6))
+    assert result["venues"][1] == {"venue": "EPEX", "bought_kwh": 10, "sold_kwh": 0, "cost": 0.3}
 
 
 def test_a_trade_replaces_only_itself_wherever_it_was(idle_api):

@@ -49,17 +49,29 @@ def car_name(vehicle_id: str | None, transaction_id: str | None) -> str:
     return f"vehicle {vehicle_id}" if vehicle_id else f"transaction {transaction_id}"
 
 
-def read_cars(connection: sa.Connection, fleet_id: int, start: int, end: int) -> pd.DataFrame:
+def battery_name(site: str | None) -> str:
+    return f"battery {site}"
+
+
+def read_cars(
+    connection: sa.Connection, fleet_id: int, start: int, end: int, batteries: bool = False
+) -> pd.DataFrame:
     """A row for each car of the records about the span that still have theirs.
 
     It has the car's `name`, the record's `start` and `end`, a moment `by` which the car had come,
-    and the numbers `level_kwh`, `expected_kw`, `up_kw` and `down_kw`.
+    and the numbers `level_kwh`, `expected_kw`, `up_kw` and `down_kw`. With `batteries`, the sites'
+    have such rows too.
     """
     spans = read_totals(connection, fleet_id, start, end + 1)["power_kw"]
     ends, rows = dict(zip(spans.start.tolist(), spans.end.tolist(), strict=True)), []
     for time, text in connection.execute(_between(dispatches.c.cars, fleet_id, start - HOUR, end)):
         if time in ends:
             rows += [_row(car, time, ends[time]) for car in from_json(text)]
+    summaries = _between(dispatches.c.summary, fleet_id, start - HOUR, end)
+    for time, text in connection.execute(summaries) if batteries else ():
+        for own in from_json(text).get("batteries", []) if time in ends else ():
+            told = own["power_kw"], own["up_kw"], own["down_kw"]
+            rows.append((battery_name(own["site"]), time, ends[time], time, None, *told))
     table = pd.DataFrame(rows, columns=["name", "start", "end", "by", *_NUMBERS])
     return table.astype(dict.fromkeys(_NUMBERS, np.float64) | {"by": np.int64})
 

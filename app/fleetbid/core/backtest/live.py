@@ -12,6 +12,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints, sum_by
+from fleetbid.core.backtest.intraday import Trader
 from fleetbid.core.backtest.report import Following
 from fleetbid.core.backtest.settlement import with_meter
 from fleetbid.core.backtest.world import SAMPLE_S, Effects, Played, play
@@ -26,7 +27,7 @@ from fleetbid.core.dispatch.state import CarStates, Readings
 from fleetbid.core.dispatch.step import TIME_LIMIT_S, Dispatch, dispatch
 from fleetbid.core.forecast.departures import accepted_risk
 from fleetbid.core.forecast.experience import Evidence
-from fleetbid.core.market.awards import Awarded
+from fleetbid.core.market.awards import Awarded, Trades, with_trades
 from fleetbid.core.market.products import Product, Reserves, endurances
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import SIDES, lasting_kw
@@ -51,15 +52,19 @@ class LiveDay:
     """By site and step: the most that was to be used."""
     moved_kw: Floats
     """By step: how far activations moved the fleet, positive for up."""
+    trades: Trades
 
 
 class LiveOperator:
     """Plays the cars, and remembers from step to step what the service does."""
 
-    def __init__(self, inputs: BidInputs, effects: Effects | None = None) -> None:
+    def __init__(
+        self, inputs: BidInputs, effects: Effects | None = None, trader: Trader | None = None
+    ) -> None:
+        self._trader = trader
         self._inputs, self.effects, self._controller = inputs, effects or Effects(), Controller()
         count = len(inputs.fleet)
-        self._deaf = self.effects.deaf(count)
+        self._deaf = self.effects.deaf(count) & ~inputs.fleet.stationary
         self._measured_kw, self._offered_kw = np.full((2, count), np.nan)
         self._asleep_s, self.pauses = np.zeros((2, count))
         self.lacked_kwh = np.zeros(count)
@@ -120,21 +125,19 @@ class LiveOperator:
                 metered_kw = sum_by(cell, power_kw, solar_kw.size).reshape(-1, grid.steps)
                 known = with_meter(sites, grid, metered_kw)
             true = replace(cars.take(car), present_kwh=level[car])
-            plugged = self._follow(near[car], told.take(car), level[car], past, now, grid.step_s)
+            own = car[~true.stationary]
+            plugged = self._follow(near[own], told.take(own), level[own], past, now, grid.step_s)
+            if len(own) < len(car):
+                plugged = plugged.with_batteries(true.take(true.stationary))
             trading = _published(inputs, awards, day, now)
-            orders = dispatch(
-                Situation(
-                    now,
-                    grid.step_s,
-                    plugged,
-                    known.known_at(now),
-                    past,
-                    trading,
-                    None,
-                    self.evidence,
-                ),
-                Budget(TIME_LIMIT_S),
+            situation = Situation(
+                now, grid.step_s, plugged, known.known_at(now), past, trading, None, self.evidence
             )
+            if self._trader is not None:
+                trades = self._trader.trades(situation, grid.end, budget)
+                awards = {**awards, "energy": with_trades(awards["energy"], trades)}
+                situation = replace(situation, trading=_published(inputs, awards, day, now))
+            orders = dispatch(situation, Budget(TIME_LIMIT_S))
             played = self._play(near[car], true, TimeGrid(now, grid.step_s, 1), orders)
             power_kw[here], moved_kw[step] = played.mean_kw, played.moved_kw.mean()
             for side in SIDES:
@@ -151,7 +154,8 @@ class LiveOperator:
         else:
             lasting = own_headroom(slots, power_kw, reserves)
         held = {need: np.minimum(reach_kw[need.side], kw) for need, kw in lasting.items()}
-        return LiveDay(slots, power_kw, held, solar_kw, moved_kw)
+        trades = awards["energy"].trades if self._trader else Trades.of([])
+        return LiveDay(slots, power_kw, held, solar_kw, moved_kw, trades)
 
     def _follow(
         self, sessions: Ints, told: Fleet, level_kwh: Floats, past: PastDays, now: int, step_s: int

@@ -7,6 +7,7 @@ import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.backtest.actuals import Actuals, read_actuals, sites_of
+from fleetbid.core.backtest.intraday import Trader
 from fleetbid.core.backtest.live import LiveOperator
 from fleetbid.core.backtest.settlement import Metered, Settlement, net_load_kw, settle, with_meter
 from fleetbid.core.backtest.world import Effects
@@ -14,7 +15,7 @@ from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.dispatch.stations import StationsPart
 from fleetbid.core.forecast.sites import connections_on
-from fleetbid.core.market.awards import Awarded
+from fleetbid.core.market.awards import Awarded, with_trades
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.market.settlement import Awards, wear_cost
@@ -22,8 +23,9 @@ from fleetbid.core.model.chargers import managed_baseline
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import SIDES, Side
 from fleetbid.core.model.physics import gain_kwh
+from fleetbid.core.model.site_batteries import battery_stays, with_batteries
 from fleetbid.core.model.slots import Slots
-from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.model.timegrid import DAY, TimeGrid
 from fleetbid.core.portfolio.evaluate import fleet_headroom, shortfalls_kw
 from fleetbid.core.scheduling.many_sites import Planned
 from fleetbid.core.scheduling.objective import Priority, awarded
@@ -46,9 +48,14 @@ class Operation:
         owed_price: float,
         priority: Priority = "money",
         effects: Effects | None = None,
+        trader: Trader | None = None,
     ) -> None:
+        # A site's battery is one stay for all the days, so its charge carries over as a car's does.
+        always = inputs.rules.intervals(inputs.day).start + np.array([-1, 1000]) * DAY
+        stays = battery_stays(sites_of(inputs), always.tolist())
+        inputs = replace(inputs, fleet=with_batteries(inputs.fleet, stays))
         self.inputs, self.owed_price, self.priority = inputs, owed_price, priority
-        self._sites, self.operator = sites_of(inputs), LiveOperator(inputs, effects)
+        self._sites, self.operator = sites_of(inputs), LiveOperator(inputs, effects, trader)
         self._levels = np.zeros(len(inputs.fleet))
         self._owed_kwh = 0.0
         self._reached: int | None = None
@@ -59,6 +66,11 @@ class Operation:
         # The next morning's cars matter only through a car that is there on both days.
         overnight = _plugged_at(inputs.fleet, actuals.grid.end).any()
         near, cars = self._begin(horizon if overnight else actuals.grid)
+        if cars.stationary.any():  # As in a bid, each day ends with the charge that it began with.
+            cars = replace(
+                cars, departure=np.where(cars.stationary, actuals.grid.end, cars.departure)
+            )
+            cars = with_batteries(cars, battery_stays(self._sites, [actuals.grid.end, horizon.end]))
         awards: Awards = dict.fromkeys(("energy", *actuals.pay), np.zeros(horizon.steps))
         if won is not None:
             actuals = self._at_own_prices(actuals, won)
@@ -84,7 +96,7 @@ class Operation:
             budget.check()
         done, today = schedule.delivered, schedule.slots.step < steps
         solar_kw = done.site_solar_kw[: len(sites), :steps]
-        slots = replace(schedule.slots.only(today), grid=actuals.grid)
+        slots = replace(schedule.slots.only(today), grid=actuals.grid, batteries=len(near))
         awards, short = ({p: kw[:steps] for p, kw in by.items()} for by in (awards, done.short_kw))
         return self._close(
             actuals,
@@ -111,6 +123,9 @@ class Operation:
             power_kw = stations.slots.by_step(stations.power_kw)[: grid.steps]
             left = StationsPart(grid, power_kw, headroom).left_of(won, rules)
         day = self.operator.run_day(actuals.day, grid, near, cars, self._sites, left, budget)
+        if len(day.trades.start):
+            won = {**won, "energy": with_trades(won["energy"], day.trades)}
+            actuals = self._at_own_prices(actuals, won)
         slots, sites = day.slots, connections_on(self._sites, grid, None, [])
         cars_kw = sites.by_site(slots.site, slots.step, day.power_kw)
         used_kw = cars_kw - net_load_kw(cars_kw, sites, day.solar_kw)
@@ -161,7 +176,8 @@ class Operation:
         if self._reached != grid.start:
             self._levels, self._owed_kwh = fleet.level_at(grid.start), 0.0
         near = np.flatnonzero((fleet.departure > grid.start) & (fleet.arrival < grid.end))
-        return near, fleet.take(near).measured(self._levels[near], grid.start)
+        cars = fleet.take(near).measured(self._levels[near], grid.start)
+        return near, replace(cars, departure=np.where(cars.stationary, grid.end, cars.departure))
 
     def _close(
         self,

@@ -1,5 +1,6 @@
 """A day's bill, from what was awarded and what the meters then read."""
 
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from fleetbid.core.backtest.actuals import Actuals
 from fleetbid.core.market.grid_fees import grid_bill
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.rules import MarketRules
-from fleetbid.core.market.settlement import Awards, bill_by_step
+from fleetbid.core.market.settlement import Awards, Dealt, bill_by_step
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.sites import Sites
@@ -77,6 +78,8 @@ class Settlement:
     deviation_kwh: float
     over_cap_kwh: float
     unserved_kwh: float
+    venues: Mapping[str, Dealt] = field(default_factory=dict, compare=False)
+    """Where the energy was traded. The auction is `day_ahead`."""
 
 
 def settle(
@@ -113,7 +116,15 @@ def settle(
         deviation_kwh=hours * deviation.sum(),
         over_cap_kwh=hours * np.maximum(deviation - allowed, 0).sum(),
         unserved_kwh=metered.unserved_kwh,
+        venues=_with_auction(actuals.venues, bought - traded_kw, parts["day_ahead"]),
     )
+
+
+def _with_auction(venues: Mapping[str, Dealt], kw: Floats, cost: Floats) -> dict[str, Dealt]:
+    """Trades may name the auction as their venue."""
+    own = np.array([kw.clip(0), (-kw).clip(0), cost])
+    own += astuple(venues["day_ahead"]) if "day_ahead" in venues else 0.0
+    return {"day_ahead": Dealt(*own)} | {n: v for n, v in venues.items() if n != "day_ahead"}
 
 
 def net_load_kw(cars_kw: Floats, sites: Connections, solar_kw: Floats | None = None) -> Floats:

@@ -22,6 +22,7 @@ from fleetbid.core.backtest.actuals import (
     with_real_swaps,
 )
 from fleetbid.core.backtest.bids import ONE_DAY, Bidder
+from fleetbid.core.backtest.intraday import Trader
 from fleetbid.core.backtest.operation import Operation
 from fleetbid.core.backtest.report import Backtest, SettledDay
 from fleetbid.core.backtest.world import Effects
@@ -46,6 +47,7 @@ def run_backtest(
     live: bool = True,
     stations: StationDays | None = None,
     effects: Effects | None = None,
+    trader: Trader | None = None,
 ) -> Backtest:
     """Bid, deliver and settle each day from `inputs.day` to `last_day`.
 
@@ -58,7 +60,8 @@ def run_backtest(
     silent = replace(budget, progress=lambda done: None)
     bidder = Bidder(inputs, options, reserves, silent, bid_limit_s, pool, stations)
     price = float(np.mean([day.prices.day_ahead.mean() for day in actuals]))
-    operations = [Operation(inputs, price, effects=own) for own in (effects, None, None, None)]
+    operations = [Operation(inputs, price, effects=effects, trader=trader)]
+    operations += [Operation(inputs, price) for _ in range(3)]
     try:
         for settled in _walk(bidder, operations, actuals, 1 if live else threads, live):
             day = waiting.pop(0)
@@ -98,7 +101,8 @@ def _read_days(
         day = inputs.day + offset * ONE_DAY
         try:
             found = read_actuals(inputs.rules, inputs.prices, sites_of(inputs), day, reserves)
-            require_sessions(inputs.fleet, found.grid)
+            if len(inputs.fleet) or not sites_of(inputs).has_batteries:
+                require_sessions(inputs.fleet, found.grid)
             actuals.append(found)
         except MissingDataError as error:
             left_out[day] = str(error)

@@ -83,7 +83,7 @@ class Effects:
             departure=np.where(hidden, cars.arrival + UNKNOWN_STAY_S, told.departure),
             target_kwh=np.where(hidden, unknown_need_kwh(cars), told.target_kwh),
             ceiling_kwh=np.where(hidden, unknown_need_kwh(cars), told.ceiling_kwh),
-            max_charge_kw=np.maximum(cars.max_charge_kw, self.charger_kw),
+            max_charge_kw=np.maximum(cars.max_charge_kw, self.charger_kw * ~cars.stationary),
         )
 
 
@@ -122,7 +122,7 @@ def play(
     moved = np.zeros(count)
     for sample, share in enumerate(there.T):
         left = (cars.ceiling_kwh - level).clip(0)
-        most = np.where(left > effects.tail_kwh, np.inf, effects.tail_kw)
+        most = np.where((left > effects.tail_kwh) | cars.stationary, np.inf, effects.tail_kw)
         most = np.minimum(np.minimum(most, cars.most_kw(level, hours)) * share, left / eta / hours)
         least = -np.minimum(
             cars.max_discharge_kw * share, (level - cars.floor_kwh).clip(0) * eta / hours

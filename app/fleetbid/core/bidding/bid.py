@@ -49,7 +49,9 @@ def make_bid(
     sold = sold_at_gate(inputs, options)
     inputs = with_sites(replace(inputs, rules=inputs.rules.at_gate(sold.gate)))
     known = known_at_gate(inputs, options.basis)
-    if options.basis == "auto" and not (len(inputs.fleet) or len(known.solar) or inputs.stations):
+    if options.basis == "auto" and not (
+        len(inputs.fleet) or len(known.solar) or inputs.has_other_assets
+    ):
         raise MissingDataError(
             f"The fleet has no stays on {inputs.day} and no recent history. Post its sessions."
         )
@@ -62,6 +64,8 @@ def make_bid(
                 "the default method."
             )
         products = [p for p in choose_products(known, options, warnings) if p not in sold.closed]
+        if inputs.sites and inputs.sites.has_batteries:
+            warnings.append("The published method leaves out the sites' batteries.")
         bid = published_bid(known, inputs, options, tuple(products), budget)
     else:
         bid = _default_bid(known, inputs, options, sold, budget)

@@ -53,6 +53,12 @@ class BidInputs:
     """The fleet's grid connections, each with its own limits and solar power."""
     awards: Mapping[Product, Awarded] = field(default_factory=dict)
     """What the fleet has already won in this market."""
+
+    @property
+    def has_other_assets(self) -> bool:
+        """Whether there is something to bid without any car."""
+        return bool(self.stations or (self.sites and self.sites.has_batteries))
+
     evidence: Evidence = Evidence()
     """As it stood at the gate."""
 

@@ -218,6 +218,8 @@ class RowOutcome(NamedTuple):
     """In use."""
     headroom_kw: Floats
     """What the cars hold for reserves, both sides together."""
+    battery_kw: Floats
+    """The part of `cars_kw` that is the sites' batteries'."""
 
 
 @dataclass(frozen=True)

@@ -113,6 +113,8 @@ def read_outcome(recourse: Recourse, solution: Solution) -> ScenarioOutcome:
         store.slots.by_step(store.slots.wear_cost_per_mwh * solution[store.discharge])[in_day].sum()
         for store in recourse.batteries
     )
+    stored = cars.only(cars.slots.stationary)
+    battery_kw = sites.by_site(stored.slots.site, stored.slots.step, stored.power_kw(solution))
     missed = 0.0 if cars.missed_kwh is None else solution[cars.missed_kwh]
     missed_kwh = cars.slots.at_close(missed / cars.slots.efficiency)
     return ScenarioOutcome(
@@ -124,7 +126,7 @@ def read_outcome(recourse: Recourse, solution: Solution) -> ScenarioOutcome:
         short_kw={product: problem.by_interval(kw) for product, kw in short.items()},
         pay={product: problem.by_interval(settled.pay[product]) for product in short},
         load_kw=problem.by_interval(load),
-        rows=RowOutcome(site_load + solar, solar, headroom),
+        rows=RowOutcome(site_load + solar, solar, headroom, battery_kw),
         curtailed_kwh=hours
         * (scenario.solar_kw - solution[delivery.solar].sum(axis=0))[in_day].sum(),
         unserved_kwh=float(missed_kwh.sum()) + scenario.crowded_kwh,

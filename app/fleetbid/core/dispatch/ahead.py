@@ -69,8 +69,9 @@ def plan_ahead(
     scale = max(float(np.abs(horizon.price).mean()), 1.0)
     missed = None
     if sites.has_import_limit:
-        # A car that is here comes before one that may come.
+        # A car that is here comes before one that may come, and both before a site's battery.
         here = np.where(slots.battery[slots.opens] < count, 2.0, 1.0)
+        here[slots.stationary[slots.opens]] = 0.5
         missed = missed_energy(program, slots, here * horizon.priorities.drivers)
     batteries = add_batteries(program, slots, missed)
     awards = fixed_awards(program, {"energy": horizon.energy_kw, **horizon.reserves_kw})

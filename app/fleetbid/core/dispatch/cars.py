@@ -70,7 +70,7 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
         plugged.knows_need & (states.faulted > 0)
     )
     leaves = np.where(guessed & ~knows_departure, step.end, np.minimum(departure, step.end))
-    fleet = _in_good_time(fleet, states, seen, ~guessed, step)
+    fleet = _in_good_time(fleet, states, seen, ~guessed & ~fleet.stationary, step)
     possible, owner = fleet.take(~guessed), np.flatnonzero(~guessed)
     if guessed.any():
         known = knows_departure[guessed], (knows_need & ~doubted)[guessed], doubted[guessed]
@@ -100,7 +100,10 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
         step=plug_in(fleet, step, level),
         share=share,
         taken=taken,
-        moves={"up": obeys, "down": obeys * strong},
+        moves={
+            "up": np.fmax(obeys, fleet.stationary),
+            "down": np.fmax(obeys * strong, fleet.stationary),
+        },
         laxity_h=_laxity_h(fleet, guessed, begins),
         departure=departure,
         shortfall_kwh=shortfall,
@@ -161,6 +164,7 @@ def _laxity_h(fleet: Fleet, guessed: Bools, begins: Ints) -> Floats:
     behind_h = (begins - fleet.arrival) / HOUR - level / gain_kw
     spare_h = (fleet.departure - begins) / HOUR - left_kwh / gain_kw
     laxity_h = np.where(guessed, fleet.max_delay_h - behind_h, spare_h)
+    laxity_h[fleet.stationary] = 2 * DAY / HOUR  # It gives way to any car.
     # Cars that are only held back come last, the emptiest first, so that all can move both ways.
     held = (left_kwh <= fleet.held_back_kwh + NEGLIGIBLE) & (fleet.held_back_kwh > 0)
     return np.where(

@@ -55,4 +55,6 @@ class Controller:
         return Plugged(replace(cars, present_kwh=seen.states.level_kwh), *knows, seen.states)
 
     def told(self, orders: Dispatch) -> None:
-        self._states, self._owed_kw = orders.states, dict(orders.owed_kw)
+        """The sites' batteries, which follow the cars, have no state to keep."""
+        self._states = orders.states.take(np.arange(len(self._sessions)))
+        self._owed_kw = dict(orders.owed_kw)

@@ -62,12 +62,7 @@ def read_horizon(
 ) -> Horizon:
     """Raises MissingDataError if there is no price to plan by."""
     rules, prices = trading.rules, trading.prices
-    price = _known_or_usual(prices, "da_price", grid)
-    if np.isnan(price).all():
-        raise MissingDataError(
-            f"The market has no da_price from the last {_FORECAST_DAYS} days on."
-        )
-    price = np.where(np.isnan(price), np.nanmean(price), price)
+    price = expected_price(prices, grid)
     energy_kw = np.full(grid.steps, np.nan)
     if "energy" in trading.awards:
         energy_kw = trading.awards["energy"].quantity_kw.mean_on(grid)
@@ -106,6 +101,16 @@ def read_horizon(
         priorities,
         np.max([0 * price, *forfeits.values()], axis=0),
     )
+
+
+def expected_price(prices: Prices, grid: TimeGrid) -> Floats:
+    """Day-ahead: as published, or else that of the same time on the days before."""
+    price = _known_or_usual(prices, "da_price", grid)
+    if np.isnan(price).all():
+        raise MissingDataError(
+            f"The market has no da_price from the last {_FORECAST_DAYS} days on."
+        )
+    return np.where(np.isnan(price), np.nanmean(price), price)
 
 
 def _known_or_usual(prices: Prices, column: str, grid: TimeGrid) -> Floats:

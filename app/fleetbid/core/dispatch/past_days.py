@@ -38,6 +38,7 @@ class PastDays:
         recent = (sessions.departure <= midnight) & (
             sessions.arrival >= midnight - HISTORY_DAYS * DAY
         )
+        recent &= ~sessions.stationary
         history = sessions.take(
             np.flatnonzero(recent)[np.argsort(sessions.arrival[recent], kind="stable")]
         )

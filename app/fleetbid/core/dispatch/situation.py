@@ -31,6 +31,17 @@ class Plugged:
     knows_need: Bools
     states: CarStates
 
+    def with_batteries(self, stays: Fleet) -> "Plugged":
+        """The sites' batteries follow the cars. They are taken to do as they are told."""
+        if not len(stays):
+            return self
+        own = CarStates.of(len(stays), level_kwh=stays.present_kwh, rated_kw=stays.max_charge_kw)
+        knows = (np.r_[k, stays.stationary] for k in (self.knows_departure, self.knows_need))
+        departure, need = knows
+        return Plugged(
+            Fleet.joined([self.fleet, stays]), departure, need, CarStates.joined([self.states, own])
+        )
+
 
 @dataclass(frozen=True)
 class Trading:

@@ -32,6 +32,7 @@ from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import SIDES, Side
 from fleetbid.core.model.physics import power_range_kw
+from fleetbid.core.model.site_batteries import daily_stays
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import plug_in
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, iso
@@ -105,7 +106,7 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
         horizon = read_horizon(situation.trading, evidence, grid, sites)
         warnings += _gaps(situation, horizon)
         last_kw = np.minimum(plugged.states.power_kw, cars.fleet.max_charge_kw)
-        ahead = plan_ahead(cars, last_kw, _to_come(situation, grid), sites, horizon, budget)
+        ahead = plan_ahead(cars, last_kw, to_come(situation, grid), sites, horizon, budget)
     except (MissingDataError, SolverError, TimeLimitError) as error:
         why = "The solver was late." if isinstance(error, TimeLimitError) else error
         warnings.append(f"{why} This is the safe plan: the cars charge at once, within the limits.")
@@ -126,7 +127,7 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     offered = with_trials(plugged, cars, setpoint, high_kw, limits, high_kw == low_kw)
     trial_kw = offered - setpoint
     most_kw = power_range_kw(cars.step, np.zeros(len(setpoint)))[1]
-    missed_kwh = _missed_kwh(cars, sites, grid, ahead)
+    missed_kwh = _missed_kwh(cars, sites, grid, ahead) * ~cars.fleet.stationary
     warnings += _crowded(situation.sites, cars.fleet.site, missed_kwh)
     return Dispatch(
         valid_until=step.end,
@@ -160,7 +161,7 @@ def fallback_setpoints_kw(situation: Situation) -> Floats:
     sites = connections_on(situation.sites, TimeGrid(step.end, HOUR, 24), situation.now, [])
     sites = replace(sites, high_kw=sites.high_kw.min(axis=1, keepdims=True))
     limits = limits_of(plugged.fleet.site, sites, np.zeros(len(sites)))
-    most_kw = cars.fleet.max_charge_kw * cars.share
+    most_kw = cars.fleet.max_charge_kw * cars.share * ~cars.fleet.stationary
     return settable_kw(plugged, cars, most_kw, limits, dict.fromkeys(SIDES, 0.0))
 
 
@@ -214,10 +215,27 @@ def _crowded(sites: Sites, site: Ints, missed_kwh: Floats) -> list[str]:
     ]
 
 
-def _to_come(situation: Situation, grid: TimeGrid) -> list[Fleet]:
+def expected_fleet(situation: Situation, grid: TimeGrid) -> Fleet:
+    """All that a plan on this grid counts on: the cars as they may turn out, and those to come."""
+    step, seen = first_step(situation.now, situation.step_s), situation.evidence.experience
+    cars = read_cars(situation.cars, situation.past, seen, step)
+    return Fleet.joined([cars.possible, *to_come(situation, grid)])
+
+
+def to_come(situation: Situation, grid: TimeGrid) -> list[Fleet]:
+    """The cars still expected, and the later days of the sites' batteries."""
+    if not (situation.trading and situation.cars.fleet.stationary.any()):
+        return _cars_to_come(situation, grid)
+    stays = daily_stays(situation.sites, grid.start, grid.end, situation.trading.rules.timezone)
+    return [*_cars_to_come(situation, grid), stays.take(stays.arrival > situation.now)]
+
+
+def _cars_to_come(situation: Situation, grid: TimeGrid) -> list[Fleet]:
     """The bookings, and as much of a usual day's arrivals as they do not account for."""
     after = int(grid.edges[1])
-    usual = situation.past.still_to_come(after, grid.end, len(situation.cars.fleet))
+    usual = situation.past.still_to_come(
+        after, grid.end, int((~situation.cars.fleet.stationary).sum())
+    )
     if situation.bookings is None or not len(booked := situation.bookings.during(after, grid.end)):
         return usual
     booked = replace(booked, arrival=np.maximum(booked.arrival, after))

@@ -27,6 +27,7 @@ _EUROPEAN = MarketRules(
     price_cap=4000.0,
     quantity_tick_kw=_TENTH_OF_A_MW,
     min_quantity_kw=_TENTH_OF_A_MW,
+    intraday_lead_minutes=30,
 )
 _EPEX = replace(_EUROPEAN, max_steps=256, price_tick=0.1)
 _NORD_POOL = replace(

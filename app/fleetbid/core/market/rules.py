@@ -60,6 +60,7 @@ class MarketRules:
     reserves: tuple[ReserveRules, ...] = ()
     country: str | None = None
     """Whose holidays it keeps: an ISO 3166 code, such as `DE` or `US-TX`."""
+    intraday_lead_minutes: int = 0
 
     def gate(self, day: date, product: Product = "energy") -> int:
         """The moment at which a product's bids for `day` close."""

@@ -73,6 +73,8 @@ class Fleet:
     stated_kwh: Floats
     charge_step_kw: Floats
     """Setpoints are whole multiples of this; zero where they may be anything."""
+    stationary: Bools
+    """A site's battery, and no car; see `model.site_batteries`."""
     max_delay_h: Floats
     """How far the car may fall behind charging on arrival; infinite where only its target binds."""
     held_back_kwh: Floats
@@ -210,6 +212,8 @@ class Fleet:
         """How a message names one session."""
         name = self.vehicle_id[session]
         who = "the vehicle" if name is None else f"vehicle {name}"
+        if self.stationary[session]:
+            return "a site's battery"
         return f"{who} arriving at {iso(self.arrival[session])}"
 
 
@@ -294,6 +298,7 @@ class _SessionTable:
             stated_departure=self.numbers("stated_departure"),
             stated_kwh=self.numbers("stated_energy_kwh") * efficiency,
             charge_step_kw=self.numbers("charge_step_kw", 0),
+            stationary=self.numbers("stationary", 0) > 0,
             max_delay_h=np.full(self.count, np.inf),
             held_back_kwh=np.zeros(self.count),
             charge_curve=self.charge_curves(),

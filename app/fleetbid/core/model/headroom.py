@@ -61,7 +61,8 @@ def lasting_kw(slots: Slots, power_kw: Floats, side: Side, sustain_hours: float)
     if not sustain_hours:
         return np.full(len(slots), np.inf)
     level, rates = levels_kwh(slots, power_kw), headroom_rates(slots, side, sustain_hours)
-    energy = level - slots.low_kwh if side == "up" else slots.high_kwh - level
+    low_kwh, high_kwh = slots.reserve_limits_kwh
+    energy = level - low_kwh if side == "up" else high_kwh - level
     energy += rates.power * power_kw - rates.discharge * np.maximum(-power_kw, 0)
     return np.maximum(energy / rates.reserve, 0)
 

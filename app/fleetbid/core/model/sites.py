@@ -21,6 +21,20 @@ class TimeOfUse(Protocol):
 
 
 @dataclass(frozen=True)
+class SiteBattery:
+    """The fields are those of a session. `soc` is what it begins and ends a plan with."""
+
+    capacity_kwh: float
+    max_charge_kw: float
+    max_discharge_kw: float
+    efficiency: float
+    soc: float
+    soc_min: float
+    soc_max: float
+    wear_cost_per_mwh: float
+
+
+@dataclass(frozen=True)
 class Site:
     """Every series is in kW."""
 
@@ -37,6 +51,7 @@ class Site:
     """What the cars drew. Only a demand charge needs it."""
     tariff: TimeOfUse | None = None
     demand_charge_per_kw: float = 0.0
+    battery: SiteBattery | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,10 @@ class Sites:
     @property
     def names(self) -> list[str | None]:
         return [site.name for site in self.each]
+
+    @property
+    def has_batteries(self) -> bool:
+        return any(site.battery for site in self.each)
 
     def known_at(self, moment: int) -> "Sites":
         """Without what was measured later, for a replay. Limits are announced, so they stay."""

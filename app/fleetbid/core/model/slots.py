@@ -43,6 +43,10 @@ class Slots:
     """Its minimum power, as a share of its most. Zero if it can feed, and so need never pause."""
     after_trip: Bools | bool = False
     """Whether it begins a further stay of its battery; see `model.tours.chains`."""
+    below_kwh: Numbers = 0.0
+    """How far a reserve may take it under `low_kwh`, and `above_kwh` over `high_kwh`. A site's
+    battery is planned back to its first charge, but no driver is left short if it is not there."""
+    above_kwh: Numbers = 0.0
 
     def __len__(self) -> int:
         return len(self.step)
@@ -66,6 +70,17 @@ class Slots:
     def mean_min_share(self) -> Floats:
         """By step."""
         return self.by_step(self.min_share * self.charge_kw) / (self.by_step(self.charge_kw) + TINY)
+
+    @property
+    def stationary(self) -> Bools:
+        """Whether a slot is that of a site's battery."""
+        if not np.ndim(self.below_kwh):
+            return np.zeros(len(self), bool)
+        return self.whole_batteries(np.add(self.below_kwh, self.above_kwh) > 0)
+
+    @property
+    def reserve_limits_kwh(self) -> tuple[Floats, Floats]:
+        return self.low_kwh - self.below_kwh, self.high_kwh + self.above_kwh
 
     def by_step(self, values: Floats) -> Floats:
         return sum_by(self.step, values, self.grid.steps)
@@ -98,10 +113,10 @@ class Slots:
     def followed_by(self, other: "Slots") -> "Slots":
         """With the other's batteries numbered on from these."""
         other = replace(other, battery=other.battery + self.batteries)
-        names = [field.name for field in fields(self) if np.ndim(getattr(self, field.name))]
         joined = {
-            name: np.r_[getattr(self, name), np.broadcast_to(getattr(other, name), len(other))]
-            for name in names
+            name: np.r_[np.broadcast_to(own, len(self)), np.broadcast_to(more, len(other))]
+            for (name, own), more in zip(vars(self).items(), vars(other).values(), strict=True)
+            if np.ndim(own) or np.ndim(more)
         }
         return replace(self, batteries=self.batteries + other.batteries, **joined)
 
@@ -151,7 +166,7 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
         due = np.maximum(due, delayed_level_kwh(fleet, car, step_end) - start[car])
         low = np.maximum(low, np.minimum(due, fastest))
     fixed = (fleet.control == "none")[car]
-    return Slots(
+    slots = Slots(
         grid=grid,
         batteries=len(fleet),
         battery=car,
@@ -166,6 +181,24 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
         site=fleet.site[car],
         slack_h=((low - due) / (gain_kw + TINY)).clip(0, MOST_SLACK_H) * (low <= 0) * ~fixed,
         min_share=(fleet.min_share * (fleet.max_discharge_kw == 0))[car],
+    )
+    return _returning(slots, fleet, start, to_go) if fleet.stationary.any() else slots
+
+
+def _returning(slots: Slots, fleet: Fleet, start_kwh: Floats, to_go_h: Floats) -> Slots:
+    """A site's battery ends no fuller than its target, or than it began. Unplanned, it idles."""
+    car = slots.battery
+    last = np.maximum(fleet.goal_kwh - start_kwh, 0)[car]
+    most = last + (fleet.max_discharge_kw / fleet.efficiency)[car] * to_go_h
+    own = fleet.stationary[car]
+    high = np.where(own, np.minimum(slots.high_kwh, most), slots.high_kwh)
+    below = np.maximum(slots.low_kwh - (fleet.floor_kwh - start_kwh)[car], 0) * own
+    return replace(
+        slots,
+        baseline_kw=slots.baseline_kw * ~own,
+        high_kwh=high,
+        below_kwh=below,
+        above_kwh=slots.high_kwh - high,
     )
 
 

@@ -108,7 +108,7 @@ class Accounts:
         self._withheld[:, near] = lag_kwh * price
         plain, whole = released - self._withheld[:, near]
 
-        left, own_kwh = cars.departure <= grid.end, power_kw * grid.step_hours
+        left, own_kwh = (cars.departure <= grid.end) & ~cars.stationary, power_kw * grid.step_hours
         return Compared(
             replace(on_arrival, bill=replace(on_arrival.bill, carried=float(whole.sum()))),
             near,
@@ -153,7 +153,7 @@ class Accounts:
         metered = Metered(
             {"energy": bought_kw}, np.vstack([net_load_kw(cars_kw, sites), *stations_kw]), {}
         )
-        return settle(metered, books.actuals, self._inputs.rules, sites)
+        return settle(metered, replace(books.actuals, venues={}), self._inputs.rules, sites)
 
     def _prices(
         self, books: Books, usual: Slots, on_arrival: Settlement, bought_kw: Floats

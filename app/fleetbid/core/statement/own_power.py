@@ -79,7 +79,7 @@ def own_power_kw(
         is_seen | fixed, abs(guess) + _LEAST_LEEWAY * slots.charge_kw, slots.charge_kw
     )
     # Unless the dispatch saw it, no car feeds another.
-    feeds = (seen.power_kw < 0) | (metered_kw[meter] < 0)
+    feeds = (seen.power_kw < 0) | (metered_kw[meter] < 0) | cars.stationary[slots.battery]
     lost = slots.by_battery((-seen.power_kw).clip(0) * (slots.efficiency**-2 - 1))
 
     # What a car drew before the grid, and will draw after it, are two more powers with no meter.

@@ -5,7 +5,7 @@ among the batteries in advance. So whatever each does within its own limits, the
 """
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import MISSING, fields, replace
 
 import numpy as np
 
@@ -162,6 +162,6 @@ def side_by_side(stations: Sequence[Slots], grid: TimeGrid) -> Slots:
     arrays = {
         field.name: np.concatenate([getattr(slots, field.name) for slots in moved])
         for field in fields(Slots)
-        if field.name not in ("grid", "batteries")
+        if field.name not in ("grid", "batteries") and field.default is MISSING
     }
     return Slots(grid=grid, batteries=int(firsts[-1]), **arrays)

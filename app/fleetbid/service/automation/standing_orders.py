@@ -14,11 +14,13 @@ from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.timegrid import MINUTE, iso, local_day, local_moment
 from fleetbid.logs import log
 from fleetbid.schema import Model, described
+from fleetbid.service.automation.intraday_orders import serve_intraday
 from fleetbid.service.ingest.feeds.feed import find_feed
 from fleetbid.service.problems import problem_of
 from fleetbid.service.resources.data import Data
 from fleetbid.service.runs.engine.queue import RunQueue, Submission
 from fleetbid.service.runs.fields import FleetName, MarketName
+from fleetbid.service.runs.intraday_terms import RepeatedIntraday
 from fleetbid.service.runs.kinds.bids.request import BidRequest, BidSettings
 from fleetbid.service.runs.kinds.bids.run import BIDS
 from fleetbid.store import resources, runs, standing_orders, uploads
@@ -61,6 +63,9 @@ class OrderSettings(Model):
     )
     bid: BidSettings = described(
         "More fields of each day's bid request.", {"basis": "history"}, default_factory=BidSettings
+    )
+    intraday: RepeatedIntraday | None = described(
+        "Also make `intraday` runs at the market's stored id_price.", None, default=None
     )
 
     @model_validator(mode="after")
@@ -141,7 +146,11 @@ def _take_step(queue: RunQueue, name: str, now: int) -> bool:
     if order is None:
         return False
     clerk = _Clerk(queue, order, now)
-    return any(map(clerk.follow_up, clerk.attempts)) or clerk.serve_next_turn()
+    if any(map(clerk.follow_up, clerk.attempts)) or clerk.serve_next_turn():
+        return True
+    if (own := clerk.settings).intraday is not None:
+        serve_intraday(queue, order, (own.fleet, own.market), own.intraday, now)
+    return False
 
 
 class _Clerk:

@@ -15,6 +15,7 @@ from fleetbid.core.model.timegrid import (
     to_seconds,
 )
 from fleetbid.exports.ocpp import Dialect, Plug, setpoint_profile
+from fleetbid.service.live.batteries import battery_setpoints
 from fleetbid.service.live.cars import Car
 from fleetbid.service.live.documents import (
     DispatchAnswer,
@@ -57,8 +58,10 @@ def as_answer(
             expected_departure=to_datetime(orders.departure[car]),
             expected_shortfall_kwh=short[car],
         )
-        for car, site in enumerate(fleet.site.tolist())
+        for car, site in enumerate(fleet.site[~fleet.stationary].tolist())
     ]
+    batteries = battery_setpoints(situation, orders, points)
+    battery_kw: dict[str | None, float] = {battery.site: battery.power_kw for battery in batteries}
     at_risk = sorted(
         (v for v in vehicles if v.expected_shortfall_kwh >= _AT_RISK_KWH),
         key=lambda v: -v.expected_shortfall_kwh,
@@ -87,6 +90,7 @@ def as_answer(
             SiteSetpoint(
                 site=site,
                 power_kw=kw,
+                battery_kw=battery_kw.get(site),
                 drawn_kw=drawn,
                 available_kw=None if math.isinf(most) else most,
                 solar_kw=sun,
@@ -94,6 +98,7 @@ def as_answer(
             for site, kw, drawn, most, sun in by_site
             if site is not None or sun or (kw and len(names) > 1)
         ],
+        batteries=batteries,
         reserves=[
             HeldReserve(
                 product=product, award_kw=round(kw, 6), held_kw=round(orders.held_kw[product], 6)
@@ -131,7 +136,7 @@ def add_profiles(
     fields = [field.name for field in dataclasses.fields(Plug)]
     least_kw = situation.cars.fleet.min_charge_kw.tolist()
     for vehicle, car, fallback_kw, least in zip(
-        answer.vehicles, cars, fallback_setpoints_kw(situation), least_kw, strict=True
+        answer.vehicles, cars, fallback_setpoints_kw(situation), least_kw, strict=False
     ):
         given = {name: car[name] for name in fields if name in car}
         plug = Plug(**{"phases": phases, "least_kw": least} | given)

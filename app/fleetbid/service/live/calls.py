@@ -73,6 +73,11 @@ class CalledSetpoint(Model):
     power_kw: float = described("The charger's setpoint.", 4.14, "kW")
 
 
+class CalledBattery(Model):
+    site: str = described("Where it stands.", "north")
+    power_kw: float = described("Its setpoint.", -50.0, "kW")
+
+
 class Call(Model):
     time: datetime = described("From when it holds.", "2026-06-01T18:00:02Z")
     valid_until: datetime = described("It ends then, or at the next call.", "2026-06-01T18:15:00Z")
@@ -85,6 +90,7 @@ class Call(Model):
 class CallAnswer(Call):
     warnings: list[str] = described("No dispatch in force, or a call beyond the award.", [])
     vehicles: list[CalledSetpoint] = described("In the order of the dispatch.", [])
+    batteries: list[CalledBattery] = described("Each site's battery.", [], default=[])
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,7 @@ class _InForce:
     end: int
     market: str | None
     ids: list[tuple[str | None, str | None]]
+    battery_sites: list[str]
     response: Response
     uncalled_kw: float
     held_kw: Mapping[Side, float]
@@ -115,6 +122,7 @@ def answer_call(
         in_force = _in_force(connection, (database.url, "response", fleet_id), fleet_id, now)
     calls_kw = _called_kw(request, awards, now, warnings)
     call_kw = round(sum(calls_kw.values()), 6) + 0.0
+    batteries: list[dict[str, Any]] = []
     if in_force is None:
         warnings.append(f"No dispatch is in force at {iso(now)}, so no car is moved. Post one.")
         until, vehicles, power_kw, given_kw = now - now % _UNPLANNED_S + _UNPLANNED_S, [], 0.0, 0.0
@@ -127,8 +135,10 @@ def answer_call(
         setpoints = np.trunc(setpoints * 1e6 + np.sign(setpoints) * 0.1) / 1e6 + 0.0
         vehicles = [
             {"vehicle_id": vehicle, "transaction_id": transaction, "power_kw": kw}
-            for (vehicle, transaction), kw in zip(in_force.ids, setpoints.tolist(), strict=True)
+            for (vehicle, transaction), kw in zip(in_force.ids, setpoints.tolist(), strict=False)
         ]
+        stored = zip(in_force.battery_sites, setpoints[len(vehicles) :].tolist(), strict=True)
+        batteries = [{"site": site, "power_kw": kw} for site, kw in stored]
         until, power_kw = in_force.end, round(float(setpoints.sum()), 6)
         held_kw = in_force.held_kw["up" if call_kw > 0 else "down"]
         given_kw = min(abs(in_force.uncalled_kw - power_kw), held_kw)
@@ -147,7 +157,8 @@ def answer_call(
             )
     times = {"time": to_datetime(now), "valid_until": to_datetime(until)}
     called = {"call_kw": call_kw, "calls_kw": calls_kw}
-    return times | called | totals | {"warnings": warnings, "vehicles": vehicles}
+    told = {"warnings": warnings, "vehicles": vehicles, "batteries": batteries}
+    return times | called | totals | told
 
 
 def _owner(data: Data, name: str, request: CallRequest) -> tuple[int, str]:
@@ -169,6 +180,7 @@ def _in_force(
             record.end,
             record.market,
             [(car.get("vehicle_id"), car.get("transaction_id")) for car in record.cars],
+            [battery["site"] for battery in record.summary.get("batteries", [])],
             response,
             float(response.setpoints_kw(0.0).sum()),
             {

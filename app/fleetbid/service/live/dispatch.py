@@ -21,6 +21,8 @@ from fleetbid.core.forecast.departures import NO_RISK, AcceptedRisk
 from fleetbid.core.forecast.experience import Evidence, Experience
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
 from fleetbid.core.model.headroom import SIDES
+from fleetbid.core.model.physics import stored
+from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.timegrid import (
     DAY,
     HOUR,
@@ -34,6 +36,7 @@ from fleetbid.core.model.timegrid import (
 from fleetbid.exports.ocpp import Dialect
 from fleetbid.service.ingest.trading import only_market
 from fleetbid.service.live.answer import add_profiles, as_answer
+from fleetbid.service.live.batteries import batteries_now
 from fleetbid.service.live.cars import Car, as_cars, as_sent, doubts, matched, readings_of
 from fleetbid.service.live.documents import (
     DispatchAnswer,
@@ -68,7 +71,7 @@ def answer_dispatch(
 
     known, stations, risk = None, None, NO_RISK
     if market is not None:
-        known, risk = _trading(data, name, market, now)
+        known, risk = known_market(data, name, market, now)
         if request.schedule is not None:
             stations = _stations_part(data, name, request.schedule, now)
             known = replace(known, awards=stations.left_of(known.awards, known.rules))
@@ -82,6 +85,10 @@ def answer_dispatch(
         plugged = replace(
             plugged, fleet=replace(plugged.fleet, max_discharge_kw=np.zeros(len(cars)))
         )
+    if sites.has_batteries or request.batteries:
+        zone = known.rules.timezone if known else settings.timezone
+        stays = batteries_now(sites, request.batteries, last, now, zone, warnings)
+        plugged = plugged.with_batteries(stays)
     situation = Situation(
         now,
         request.step_minutes * MINUTE,
@@ -140,7 +147,30 @@ def _follow(
     return plugged, left, experience_of(recorded, now - since) + learnt
 
 
-def _trading(data: Data, fleet: str, market: str, now: int) -> tuple[Trading, AcceptedRisk]:
+def recorded_situation(
+    data: Data, name: str, last: Record, now: int, sites: Sites, past: PastDays
+) -> Situation:
+    """The cars of a recorded call, as they are by `now` if they draw what was expected."""
+    step = first_step(now, 15 * MINUTE)
+    fleet, knows_departure, knows_need = as_sent(data, name, last.cars, step, past, [])
+    states = states_of(last.cars, last.start)
+    drawn_kwh = np.nan_to_num(states.expected_kw) * (now - last.start) / HOUR
+    level_kwh = states.level_kwh + stored(drawn_kwh, fleet.efficiency)
+    states = replace(states, level_kwh=level_kwh, rated_kw=fleet.max_charge_kw)
+    there = (fleet.departure > now) | (fleet.departure <= last.start)
+    fleet = replace(fleet, present_kwh=level_kwh).take(there)
+    plugged = Plugged(fleet, knows_departure[there], knows_need[there], states.take(there))
+    evidence = Evidence(experience_of(last.experience, now - last.start), None)
+    # A stay that begins in this very step is a booking too: no further call will bring it.
+    bookings = _bookings(data, name, TimeGrid(last.start, 1, 1))
+    if bookings is not None:
+        known = {(car.get("vehicle_id"), car["arrival"]) for car in last.cars}
+        stays = zip(bookings.vehicle_id, bookings.arrival.tolist(), strict=True)
+        bookings = bookings.take(np.array([stay not in known for stay in stays], bool))
+    return Situation(now, 15 * MINUTE, plugged, sites, past, None, bookings, evidence)
+
+
+def known_market(data: Data, fleet: str, market: str, now: int) -> tuple[Trading, AcceptedRisk]:
     """Tomorrow's prices cannot have been published before its gate, whatever is stored."""
     rules = data.market(market)
     morrow = local_day(now, rules.timezone) + timedelta(days=1)

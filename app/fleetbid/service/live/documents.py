@@ -3,12 +3,12 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 from typing_extensions import TypedDict
 
 from fleetbid.core.dispatch.state import Condition
 from fleetbid.core.market.products import Product
-from fleetbid.readers.records import Session
+from fleetbid.readers.records import Label, Session
 from fleetbid.schema import Model, Moment, Name, described
 from fleetbid.service.runs.fields import Times, series
 
@@ -29,6 +29,21 @@ class PluggedSession(Session):
         return self
 
 
+class BatteryReading(Model):
+    site: Label = described("A site that has a battery.", "north")
+    soc_now: float = described("The battery's charge.", 0.6, "share", ge=0, le=1)
+
+
+BatteryReadings = Annotated[
+    list[BatteryReading],
+    described(
+        "The sites' batteries. One that is left out is taken to have followed its last setpoint.",
+        [],
+        max_length=MAX_CARS,
+    ),
+]
+
+
 class DispatchRequest(Model):
     market: Name | None = described(
         "By default the one market in which the fleet has awards now.", "day-ahead", default=None
@@ -47,6 +62,7 @@ class DispatchRequest(Model):
         [{"vehicle_id": "van-12", "arrival": "2026-06-01T17:40:00Z", "delivered_kwh": 3.5}],
         max_length=MAX_CARS,
     )
+    batteries: BatteryReadings = Field(default_factory=list)
 
 
 class ResponsePoint(TypedDict):
@@ -81,9 +97,21 @@ class Setpoint(Model):
     )
 
 
+class BatterySetpoint(Model):
+    site: str = described("Where it stands.", "north")
+    soc: float = described("Its charge, as sent or as reckoned.", 0.6, "share")
+    power_kw: float = described("Its setpoint; negative to feed.", -50.0, "kW")
+    up_kw: float = described("How far a full activation of the reserves up lowers it.", 30.0, "kW")
+    down_kw: float = described("How far a full activation down raises it.", 30.0, "kW")
+    response: list[ResponsePoint] = described("As a car's.", [{"call_kw": 0, "power_kw": -50}])
+
+
 class SiteSetpoint(Model):
     site: str | None = described("Null for the cars that name none.", "north")
-    power_kw: float = described("The sum of its cars' setpoints.", 42.0, "kW")
+    power_kw: float = described("The sum of its cars' and its battery's setpoints.", 42.0, "kW")
+    battery_kw: float | None = described(
+        "Its battery's part; null if it has none.", -50.0, "kW", default=None
+    )
     drawn_kw: float | None = described(
         "What they are counted to draw, with the chargers that cannot be steered.",
         42.0,
@@ -139,6 +167,7 @@ class DispatchSummary(Model):
     )
     at_risk: list[Setpoint] = described("The twenty of those that lack the most.", [])
     sites: list[SiteSetpoint] = described("Each site; empty for a fleet that has none.", [])
+    batteries: list[BatterySetpoint] = described("Each site's battery.", [], default=[])
     reserves: list[HeldReserve] = described("Each reserve that is sold in the coming hours.", [])
     outlook: DispatchOutlook = described("What the plan expects.", {"times": []})
     warnings: list[str] = described("Doubtful readings, a site that is too small, a fallback.", [])

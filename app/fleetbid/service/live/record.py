@@ -35,10 +35,13 @@ def states_of(cars: Sequence[Car | None], told_at: int) -> CarStates:
 
 
 def response_of(record: Record) -> Response:
-    """In the order of its cars. One that has none keeps its setpoint."""
+    """In the order of its cars, and then of its batteries. One that has none keeps its setpoint."""
     points = [car.get("response") or [(0.0, car["power_kw"])] for car in record.cars]
+    batteries = record.summary.get("batteries", [])
+    points += [[(p["call_kw"], p["power_kw"]) for p in own["response"]] for own in batteries]
+    each = [*record.cars, *batteries]
     return Response.through(
-        points, numbers(record.cars, "offers_from_kw", 0), numbers(record.cars, "offers_by_kw", 0)
+        points, numbers(each, "offers_from_kw", 0), numbers(each, "offers_by_kw", 0)
     )
 
 
@@ -95,11 +98,11 @@ def as_record(
     del columns["told_at"]
     kept = [
         car | {"state": vehicle.state, "response": own}
-        for car, vehicle, own in zip(cars, answer.vehicles, points, strict=True)
+        for car, vehicle, own in zip(cars, answer.vehicles, points, strict=False)
     ]
     for name, values in columns.items():
         for car, value in (
-            zip(kept, values.tolist(), strict=True) if np.isfinite(values).any() else ()
+            zip(kept, values.tolist(), strict=False) if np.isfinite(values).any() else ()
         ):
             if not math.isnan(value):
                 car[name] = value

@@ -14,7 +14,12 @@ from fleetbid.schema import Clock, Model, Zone, described
 _DEFAULT = MarketRules("UTC")
 Preset = Annotated[str, WithJsonSchema({"type": "string", "enum": list(PRESETS)})]
 _PRICE = "currency per MWh, or per MW per hour"
-_ALWAYS_STORED = set(asdict(_DEFAULT)) - {"deviation_fee_per_mwh", "reserves", "country"}
+_ALWAYS_STORED = set(asdict(_DEFAULT)) - {
+    "deviation_fee_per_mwh",
+    "reserves",
+    "country",
+    "intraday_lead_minutes",
+}
 """The rules that every release has stored with a market."""
 
 
@@ -178,6 +183,9 @@ class MarketSettings(Model):
         "DE",
         default=None,
         pattern=r"^[A-Z]{2}(-[A-Z0-9]{1,3})?$",
+    )
+    intraday_lead_minutes: int = _rule(
+        "intraday_lead_minutes", "How long before delivery trading ends.", "min", ge=0, le=1440
     )
 
     @field_validator("country")

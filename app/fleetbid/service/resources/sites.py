@@ -11,8 +11,9 @@ from pydantic import model_validator
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.forecast.buildings import HISTORY_DAYS
 from fleetbid.core.forecast.sites import month_start
+from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, DEFAULT_WEAR_COST_PER_MWH
 from fleetbid.core.model.series import StepSeries
-from fleetbid.core.model.sites import Site, Sites
+from fleetbid.core.model.sites import Site, SiteBattery, Sites
 from fleetbid.core.model.timegrid import DAY
 from fleetbid.schema import Model, described
 from fleetbid.service.resources.tariffs import TariffValue, read_tariff
@@ -23,6 +24,54 @@ from fleetbid.store.sites import read_sites
 _NONE = StepSeries.empty()
 _HISTORY_S = (HISTORY_DAYS + 4) * DAY
 """Enough for the forecasts, and for the longest month."""
+
+
+class BatterySettings(Model):
+    """A stationary battery behind the site's connection. It is traded with the cars."""
+
+    capacity_kwh: float = described("What it holds when full.", 400, "kWh", gt=0, le=1e8)
+    max_charge_kw: float = described("The most that it draws.", 200, "kW", gt=0, le=1e8)
+    max_discharge_kw: float | None = described(
+        "The most that it feeds; by default `max_charge_kw`.", 200, "kW", default=None, gt=0, le=1e8
+    )
+    efficiency: float = described(
+        "One way, between meter and battery.",
+        0.95,
+        "share",
+        default=DEFAULT_EFFICIENCY,
+        ge=0.5,
+        le=1,
+    )
+    soc: float | None = described(
+        "The charge with which it begins and ends a plan; by default midway between its limits.",
+        0.5,
+        "share",
+        default=None,
+        ge=0,
+        le=1,
+    )
+    soc_min: float = described("Its lowest charge.", 0.1, "share", default=0.0, ge=0, le=1)
+    soc_max: float = described("Its highest charge.", 0.9, "share", default=1.0, ge=0, le=1)
+    wear_cost_per_mwh: float = described(
+        "What discharging costs it.",
+        30,
+        "currency per MWh",
+        default=DEFAULT_WEAR_COST_PER_MWH,
+        ge=0,
+        le=1e7,
+    )
+
+    @model_validator(mode="after")
+    def _begins_within_its_limits(self) -> Self:
+        if self.soc_min >= self.soc_max:
+            raise ValueError("soc_min must be below soc_max")
+        if self.soc is not None and not self.soc_min <= self.soc <= self.soc_max:
+            raise ValueError("soc must lie between soc_min and soc_max")
+        return self
+
+    def to_core(self) -> SiteBattery:
+        usual = {"max_discharge_kw": self.max_charge_kw, "soc": (self.soc_min + self.soc_max) / 2}
+        return SiteBattery(**usual | self.model_dump(exclude_none=True))
 
 
 class SiteSettings(Model):
@@ -49,6 +98,7 @@ class SiteSettings(Model):
             "currency per kWh",
         ),
     ] = None
+    battery: BatterySettings | None = described("Its own battery, if any.", None, default=None)
 
     @model_validator(mode="after")
     def _tariff_is_whole(self) -> Self:
@@ -105,4 +155,5 @@ def _site(name: str, settings: str) -> Site:
         limit if own.export_limit_kw is None else own.export_limit_kw,
         tariff=read_tariff(own.tariff_per_kwh) if own.tariff_per_kwh else None,
         demand_charge_per_kw=own.demand_charge_per_kw or 0.0,
+        battery=own.battery.to_core() if own.battery else None,
     )

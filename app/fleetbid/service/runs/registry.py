@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fleetbid.service.intraday.run import INTRADAY
 from fleetbid.service.runs.kind import Kind
 from fleetbid.service.runs.kinds.backtests.run import BACKTESTS
 from fleetbid.service.runs.kinds.bids.run import BIDS
@@ -19,6 +20,7 @@ _REGISTERED: tuple[Kind[Any, Any], ...] = (
     BIDS,
     FLEXIBILITY,
     SCHEDULES,
+    INTRADAY,
     BACKTESTS,
     SETTLEMENTS,
     SIMULATIONS,

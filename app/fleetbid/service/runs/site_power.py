@@ -7,6 +7,11 @@ from fleetbid.core.model.sites import Sites
 from fleetbid.schema import Model, described
 from fleetbid.service.runs.fields import rounded, series
 
+BatteryPower = Annotated[
+    list[float] | None,
+    described("Its battery's part of `power_kw`; null if it has none.", [10.0, -10.0], "kW"),
+]
+
 
 class SiteLoad(Model):
     site: str | None = described("Its name; null for the cars that name none.", "north")

@@ -16,6 +16,7 @@ from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.readings import LONGEST_OVERSTAY_S, replanned, resumed
+from fleetbid.core.model.site_batteries import battery_stays, with_batteries
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.timegrid import (
     DAY,
@@ -70,7 +71,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Standing:
-    """A fleet in a window, as the solvers take it."""
+    """A fleet in a window, as the solvers take it. The sites' batteries follow the cars."""
 
     fleet: Fleet
     arrival: Ints
@@ -104,4 +105,6 @@ def load_standing(data: Data, name: str, window: Window, warnings: list[str]) ->
         )
     connections = connections_on(sites, window.steps, None, warnings).scaled(window.share)
     since = np.maximum(since, start)
-    return Standing(resumed(fleet, since, since > grid.start), fleet.arrival, sites, connections)
+    stays = battery_stays(sites, [start, grid.end])
+    planned = with_batteries(resumed(fleet, since, since > grid.start), stays)
+    return Standing(planned, np.r_[fleet.arrival, stays.arrival], sites, connections)

@@ -38,6 +38,8 @@ class Layout:
     pools: int
     sustain_minutes: float
     """The least time for which any of the reserves must last."""
+    batteries: Fleet
+    """The sites' own."""
 
 
 def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connections) -> Cars:
@@ -57,15 +59,24 @@ def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connection
         )
     else:
         slots = _evenly_past_the_edges(resumed, grid, posted_kwh)
-    slots, missed_kwh = share_out(_scaled(slots, scale), sites, rows.shared)
+    slots, stays = _scaled(slots, scale), layout.batteries
+    steady_kw = scale * _steady_kw(sessions, grid, layout.sustain_minutes)
+    if len(stays):
+        own = plug_in(stays, grid)
+        slots = slots.followed_by(own)
+        steady_kw = steady_kw + own.by_step(own.charge_kw + own.discharge_kw)
+    slots, missed_kwh = share_out(slots, sites, rows.shared)
 
     by_row = replace(sessions, site=rows.row[sessions.site])
     pool, hours = np.zeros(len(sessions), np.int64), session_hours(sessions, grid)
     pool[in_day] = group_sessions(by_row.take(in_day), hours[in_day], layout.pools)
     pool[~in_day] = -1 - group_sessions(by_row.take(~in_day), hours[~in_day], _EVENING_POOLS)
+    pool = np.r_[
+        pool, pool.max(initial=0) + 1 + 2 * rows.row[stays.site] + (stays.arrival < day_start)
+    ]
     return Cars(
         pool_slots(replace(slots, site=rows.row[slots.site]), pool),
-        scale * _steady_kw(sessions, grid, layout.sustain_minutes),
+        steady_kw,
         unreachable,
         missed_kwh,
         AtSites.of(sites, slots),

@@ -11,6 +11,7 @@ from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
 from fleetbid.core.bidding.scenarios.cars import Layout, peak_kw, pooled_cars
 from fleetbid.core.bidding.scenarios.connections import sunny_sites, usual_sites
 from fleetbid.core.bidding.scenarios.price_paths import forecast_paths, given_paths
+from fleetbid.core.bidding.scenarios.site_batteries import batteries_in_bid
 from fleetbid.core.forecast.calendar import sessions_moved
 from fleetbid.core.forecast.fleet import FleetDay, forecast_fleet
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Known
@@ -19,6 +20,7 @@ from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 from fleetbid.core.portfolio.aggregate.site_rows import OWN_ROWS, SiteRows
 
@@ -81,11 +83,14 @@ def frame_problem(
         }
     usual = usual_sites(known, inputs, options, grid, warnings)
     sites = sunny_sites(usual, inputs, forecast_solar(known, grid, count, warnings))
-    rows = SiteRows.of(usual, list(sessions.values()), _own_rows(usual, count * max(given, 1)))
+    batteries = batteries_in_bid(known, inputs.sites or Sites("UTC"), grid, with_evening)
+    rows = SiteRows.of(
+        usual, [*sessions.values(), batteries], _own_rows(usual, count * max(given, 1))
+    )
     reserves = [known.rules.reserve(product) for product in products[1:]]
     sustain_minutes = min((reserve.sustain_minutes for reserve in reserves), default=0.0)
     pools = _pools(known, count * max(given, 1)) + _POOLS_PER_SITE * (rows.count - 1)
-    layout = Layout(known, grid, rows, pools, sustain_minutes)
+    layout = Layout(known, grid, rows, pools, sustain_minutes, batteries)
     cars = [
         pooled_cars(layout, sessions[day], day.scale_left(known), own)
         for day, own in zip(days, cycle(sites))
@@ -113,6 +118,8 @@ def frame_problem(
         prices = [scenario.prices.clearing["energy"] for scenario in scenarios]
         mean = np.average(prices, axis=0, weights=[scenario.weight for scenario in scenarios])
         stations = inputs.stations(grid, mean, _STATION_SLOTS // len(scenarios))
+    real = Fleet.joined([known.fleet, known.booked]) if blended else known.fleet
+    fed_kw, drawn_kw = np.add(peak_kw(real), peak_kw(batteries))
     return BidProblem(
         rules=known.rules,
         intervals=known.rules.intervals(known.day),
@@ -123,7 +130,7 @@ def frame_problem(
         evidence=inputs.evidence,
         unserved_per_mwh=KW_PER_MW * inputs.unserved_cost_per_kwh,
         stations=stations,
-        peak_kw=peak_kw(Fleet.joined([known.fleet, known.booked]) if blended else known.fleet),
+        peak_kw=(fed_kw, drawn_kw),
         unseen=tuple(with_cars(1.0, scenarios[0].prices, n) for n in range(count, len(days))),
     )
 
@@ -163,7 +170,7 @@ def _fleet_days(
     unseen: int,
     warnings: list[str],
 ) -> list[FleetDay]:
-    no_cars = not len(known.fleet) and (inputs.stations is not None or len(known.solar) > 0)
+    no_cars = not len(known.fleet) and (inputs.has_other_assets or len(known.solar) > 0)
     if known.basis == "planned" or no_cars:
         return [FleetDay(known.day)] * count
     history_days = options.history_days or DEFAULT_HISTORY_DAYS

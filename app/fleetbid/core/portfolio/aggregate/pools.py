@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats, Ints, expand_ranges, sum_by
+from fleetbid.core.arrays import Floats, Ints, Numbers, expand_ranges, sum_by
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
@@ -41,14 +41,14 @@ def group_sessions(fleet: Fleet, hours: Floats, pools: int, near_first: bool = F
     """Each session's pool, by its `session_hours`. With `near_first`, an hour matters the more the
     nearer it is, as in a plan of which only the first step is carried out.
 
-    Sites, rigid sessions, those held back and those that can feed are kept apart. A rigid one,
-    which cannot be steered or has almost no time to spare, would otherwise offer its power as
-    reserve on the spare time of the others. So there may be more than `pools`.
+    Sites, their batteries, rigid sessions, those held back and those that can feed are kept apart.
+    A rigid one, which cannot be steered or has almost no time to spare, would otherwise offer its
+    power as reserve on the spare time of the others. So there may be more than `pools`.
     """
     feeds, held = fleet.max_discharge_kw > 0, fleet.held_back_kwh > 0
     hurried = (hours @ [-1, 1, -1] < _RIGID_HOURS) & (hours[:, 2] > 0) & ~held
     rigid = hurried | (fleet.control == "none")
-    kind = np.select([rigid, held], [2, 3], feeds) + 4 * fleet.site
+    kind = np.select([fleet.stationary, rigid, held], [4, 2, 3], feeds) + 5 * fleet.site
     traits = np.sqrt(hours.clip(0)) * _NEAR_WEIGHTS if near_first else hours * _TRAIT_WEIGHTS
     size = fleet.max_charge_kw * (1.0 if near_first else hours[:, 2]) + fleet.max_discharge_kw
     return group_alike(traits * ~(rigid & near_first)[:, None], size + SOLVER_NOISE, kind, pools)
@@ -106,6 +106,9 @@ def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
     def by_power(values: Floats) -> Floats:
         return (summed(values * slots.charge_kw) / (summed(slots.charge_kw) + ROUNDOFF))[kept]
 
+    def spare(kwh: Numbers) -> Numbers:
+        return summed(kwh * restate)[kept] if np.ndim(kwh) else 0.0
+
     present = summed(np.ones(len(slots))) > 0
     kept = expand_ranges(present.argmax(axis=1), steps - present[:, ::-1].argmax(axis=1))
     efficiency = mean(slots.efficiency)
@@ -128,6 +131,8 @@ def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
         site=slots.site[first][kept[0]],
         slack_h=by_power(slots.slack_h),
         min_share=by_power(slots.min_share),
+        below_kwh=spare(slots.below_kwh),
+        above_kwh=spare(slots.above_kwh),
     )
 
 

@@ -29,6 +29,7 @@ from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF, TINY
 OWN_ROWS = 6
 """So few sites each get a row. Of more, those with at least this fraction of the energy do."""
 _MOST_SHARED_ROWS = 4
+_BATTERY_ROWS = 12
 _ROUNDS = 12
 
 
@@ -40,10 +41,17 @@ class AtSites:
     charge_kw: Floats
     discharge_kw: Floats
     baseline_kw: Floats
+    battery_kw: Floats
+    """The part of `charge_kw` that is the sites' batteries'."""
 
     @classmethod
     def of(cls, sites: Connections, cars: Slots) -> "AtSites":
-        powers = (cars.charge_kw, cars.discharge_kw, cars.baseline_kw)
+        powers = (
+            cars.charge_kw,
+            cars.discharge_kw,
+            cars.baseline_kw,
+            cars.charge_kw * cars.stationary,
+        )
         return cls(sites, *(sites.by_site(cars.site, cars.step, kw) for kw in powers))
 
 
@@ -64,6 +72,13 @@ class SiteRows:
         used = (energy_kwh > 0) | each.solar_kw.any(axis=1)
         used[0] |= not used.any()
         own = used if used.sum() <= most_own else energy_kwh * most_own >= energy_kwh.sum() + TINY
+        # A share of the connection would keep a battery from lending its power to the cars.
+        stored = sum(
+            sum_by(f.site[f.stationary], f.capacity_kwh[f.stationary], len(each)) for f in fleets
+        )
+        own = own | np.isin(np.arange(len(each)), np.argsort(-stored)[:_BATTERY_ROWS]) & (
+            stored > 0
+        )
         shared, row = used & ~own, np.cumsum(own) - 1
         if shared.any():
             row[shared] = own.sum() + _by_fees(each, np.flatnonzero(shared))

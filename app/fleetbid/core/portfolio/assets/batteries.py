@@ -67,7 +67,8 @@ class Batteries:
         program.add(
             power, np.stack([headroom, rest.charge, rest.discharge]), np.c_[[1.0, sign, -sign]]
         )
-        limit_kwh = -slots.low_kwh if up else slots.high_kwh
+        low_kwh, high_kwh = slots.reserve_limits_kwh
+        limit_kwh = -low_kwh if up else high_kwh
         energy = program.rows(f"the energy for reserve {side}", len(slots), high=limit_kwh)
         program.add(energy, headroom, rates.reserve[~plain])
         program.add(energy, rest.charge, -rates.power[~plain])

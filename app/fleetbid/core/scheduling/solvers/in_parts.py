@@ -59,6 +59,8 @@ def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: 
 def _rationed(chargers: Chargers, fair_kw: Floats) -> Chargers:
     """Ask no more for a car than its fair share of a site that is too small."""
     slots = chargers.slots
+    if slots.stationary.any():  # A battery may make room that the fair plan knew nothing of.
+        return chargers
     missed = missed_kwh(slots, fair_kw)[slots.battery] * slots.efficiency
     low = np.maximum(slots.low_kwh - missed, chargers.kept_kwh)
     return replace(chargers, slots=replace(slots, low_kwh=low))
@@ -67,6 +69,8 @@ def _rationed(chargers: Chargers, fair_kw: Floats) -> Chargers:
 def _is_met(chargers: Chargers, objective: Objective, power_kw: Floats) -> bool:
     """Where money counts, a plan that meets the awards may still not be the best."""
     if objective.for_money or not objective.fee or objective.sites.fees is not None:
+        return False
+    if chargers.slots.stationary.any() and missed_kwh(chargers.slots, power_kw).any():
         return False
     return bool(_gap_kw(chargers, objective, power_kw).max() <= NOTICEABLE)
 

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from fleetbid.schema import Day, described
 from fleetbid.service.resources.stations import StationNames
 from fleetbid.service.runs.fields import FleetName, MarketName, Seed
+from fleetbid.service.runs.intraday_terms import RepeatedIntraday
 from fleetbid.service.runs.kind import RunRequest
 from fleetbid.service.runs.kinds.backtests.effects import BacktestEffects
 from fleetbid.service.runs.kinds.bids.request import BidSettings
@@ -31,6 +32,17 @@ class BacktestBid(BidSettings):
         return self
 
 
+class BacktestIntraday(RepeatedIntraday):
+    sight_minutes: int = described(
+        "A price is known once its delivery ends within this time.",
+        120,
+        "min",
+        default=120,
+        ge=15,
+        le=720,
+    )
+
+
 class BacktestRequest(RunRequest):
     fleet: FleetName
     market: MarketName
@@ -51,11 +63,18 @@ class BacktestRequest(RunRequest):
         {"deaf_share": 0.04},
         default_factory=BacktestEffects,
     )
+    intraday: BacktestIntraday | None = described(
+        "Trade during each day at the market's id_price. It needs the live dispatch.",
+        None,
+        default=None,
+    )
     seed: Seed = 0
 
     @model_validator(mode="after")
     def _days_are_in_order(self) -> Self:
         check_days(self.first_day, self.last_day)
+        if self.intraday and self.dispatch != "live":
+            raise ValueError("intraday: it trades on what is known at the time; use dispatch live")
         if self.bid.stations:
             raise ValueError("bid.stations: give them as the backtest's own stations")
         return self

@@ -1,9 +1,9 @@
 """What `backtests` answers."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from datetime import date
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fleetbid.core.backtest.report import Backtest, SettledDay
 from fleetbid.core.backtest.settlement import Settlement
 from fleetbid.core.backtest.shares import saving_shares
 from fleetbid.core.bidding.inputs import BidInputs
+from fleetbid.core.model.site_batteries import daily_stays, with_batteries
 from fleetbid.schema import Model, described
 from fleetbid.service.runs.fields import Currency, Timezone, rounded
 from fleetbid.service.runs.kinds.backtests.effects import BacktestEffects
@@ -133,6 +134,23 @@ class LeftOutDay(Model):
     reason: str = described("Why, and what to do.", "rt_price is missing from ...")
 
 
+class Venue(Model):
+    venue: str = described(
+        "`day_ahead` for the auction, or else as the trades name it.", "intraday"
+    )
+    bought_kwh: float = described("In all the settled days.", 1200.0, "kWh")
+    sold_kwh: float = described("In all the settled days.", 1100.0, "kWh")
+    cost: float = money("What was paid there, less what was earned.", -14.0)
+
+
+Venues = Annotated[
+    list[Venue],
+    described(
+        "Their costs add up to the parts `day_ahead` and `intraday`.", [], default_factory=list
+    ),
+]
+
+
 class SiteFigures(Model):
     site: str | None = described("Null for the cars that name none.", "north")
     energy_kwh: float = described(
@@ -142,6 +160,9 @@ class SiteFigures(Model):
     on_arrival_peak_kw: float = described("The same if every car charges at once.", 120.0, "kW")
     grid_fees: float = money("Its tariff and demand charge.", 12.0)
     saving: float = money("Its share of the mean daily saving. The shares add up to that.", 9.5)
+    battery_saving: float | None = money(
+        "In a statement, its battery's part of `saving`.", 9.0, default=None
+    )
 
 
 class BacktestResult(Model):
@@ -156,6 +177,7 @@ class BacktestResult(Model):
     totals: BacktestTotals = described("Over the settled days.", {"bill": 29.9, "captured": 0.72})
     days: list[BacktestDay] = described("The days that were settled, in order.", [])
     left_out: list[LeftOutDay] = described("The days that could not be.", [])
+    venues: Venues
     sites: list[SiteFigures] = described(
         "Each site that had a car or a load.", [], default_factory=list
     )
@@ -168,6 +190,10 @@ def backtest_result(
     totals, pairs = (
         _totals(backtest, request.seed),
         [(day.bid, day.on_arrival) for day in backtest.days],
+    )
+    start, end = (rules.intervals(backtest.days[n].day) for n in (0, -1))
+    fleet = with_batteries(
+        fleet, daily_stays(sites_of(inputs), start.start, end.end, rules.timezone)
     )
     shares = sum(
         saving_shares(fleet, rules.intervals(day.day), day.bid, day.on_arrival)[0]
@@ -182,8 +208,19 @@ def backtest_result(
         totals=totals,
         days=[_day(day) for day in backtest.days],
         left_out=[LeftOutDay(day=day, reason=why) for day, why in backtest.left_out.items()],
+        venues=venue_parts([day.bid for day in backtest.days]),
         sites=site_figures(names, pairs, adding_up(by_site, totals.saving)),
     )
+
+
+def venue_parts(days: Sequence[Settlement]) -> list[Venue]:
+    found, hours = [], STEP_MINUTES / 60
+    for name in dict.fromkeys(name for day in days for name in day.venues):
+        own = [astuple(day.venues[name]) for day in days if name in day.venues]
+        bought, sold, cost = np.hstack(own).sum(axis=1)
+        figures = tidy(bought_kwh=bought * hours, sold_kwh=sold * hours, cost=cost / len(days))
+        found.append(Venue(venue=name, **figures))
+    return found
 
 
 def site_figures(

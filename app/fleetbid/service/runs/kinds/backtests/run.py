@@ -4,16 +4,20 @@ import os
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
 from fleetbid.core.arrays import Floats
 from fleetbid.core.backtest.actuals import StationDays
+from fleetbid.core.backtest.intraday import Trader
 from fleetbid.core.backtest.report import Backtest
 from fleetbid.core.backtest.walk import run_backtest
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
+from fleetbid.core.errors import InvalidInputError, MissingDataError
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.slots import Slots
-from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid
+from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid, iso
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.stations import station_slots
 from fleetbid.service.runs.kind import Kind, Outcome
@@ -44,11 +48,39 @@ def compute(request: BacktestRequest, data: Data, budget: Budget) -> Outcome[Bac
         live=request.dispatch == "live",
         stations=station_days(data, request.stations, inputs.rules, budget, warnings),
         effects=effects,
+        trader=_trader(request, inputs, warnings),
     )
     return Outcome(
         backtest_result(backtest, inputs, request, played),
         [*dict.fromkeys(warnings), *_warnings(backtest)],
     )
+
+
+def _trader(request: BacktestRequest, inputs: BidInputs, warnings: list[str]) -> Trader | None:
+    if (asked := request.intraday) is None:
+        return None
+    rules, index = inputs.rules, inputs.prices.series("id_price")
+    start, end = rules.intervals(request.first_day).start, rules.intervals(request.last_day).end
+    grid = TimeGrid.between(start, end, 15)
+    missing = np.isnan(index.mean_on(grid))
+    if missing.all():
+        raise MissingDataError("intraday: the market has no id_price on these days. Post it.")
+    if asked.sight_minutes < rules.intraday_lead_minutes + 15:
+        raise InvalidInputError(
+            "intraday.sight_minutes: nothing can be traded so near to delivery. Make it at least "
+            f"{rules.intraday_lead_minutes + 15}."
+        )
+    if missing.any():
+        warnings.append(
+            f"id_price is missing in {missing.sum()} quarter-hours, first at "
+            f"{iso(grid.times[missing.argmax()])}. They are not traded."
+        )
+    warnings.append(
+        "Intraday trading is optimistic: every order is filled at an index that is known only "
+        "afterwards. Foresight trades in the auction alone."
+    )
+    sight_s, every_s = asked.sight_minutes * MINUTE, asked.every_minutes * MINUTE
+    return Trader(index, asked.spread_per_mwh, asked.min_gain_per_mwh, sight_s, every_s)
 
 
 def station_days(

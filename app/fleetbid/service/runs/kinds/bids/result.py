@@ -32,6 +32,7 @@ from fleetbid.service.runs.kinds.bids.record import (
     reserve_calibration,
     safety_factors,
 )
+from fleetbid.service.runs.site_power import BatteryPower
 
 _MONEY = "currency"
 _PRICE = "currency per MWh, or per MW per hour"
@@ -78,6 +79,7 @@ class ProductOutlook(Model):
 class BidSite(Model):
     site: str | None = described("Null for what names no site.", "north")
     power_kw: list[float] = series("The cars' expected load, less solar power.")
+    battery_kw: BatteryPower = None
     peak_kw: float = described("The day's expected highest import, with the building's.", 42, "kW")
     saving: float = described("Its share of the saving on charging on arrival.", 7.5, _MONEY)
 
@@ -195,11 +197,19 @@ def _sites(bid: Bid, names: Sequence[str | None]) -> list[BidSite]:
         rounded(outlook.power_kw, 3),
         rounded(outlook.peak_kw, 3),
         rounded(outlook.saving),
+        rounded(outlook.battery_kw, 3),
+        outlook.has_battery,
         strict=True,
     )
     return [
-        BidSite(site=name, power_kw=power_kw, peak_kw=peak_kw, saving=saving)
-        for name, power_kw, peak_kw, saving in rows
+        BidSite(
+            site=name,
+            power_kw=power_kw,
+            peak_kw=peak_kw,
+            saving=saving,
+            battery_kw=battery_kw if has_battery else None,
+        )
+        for name, power_kw, peak_kw, saving, battery_kw, has_battery in rows
         if name is not None or any(power_kw) or saving
     ]
 

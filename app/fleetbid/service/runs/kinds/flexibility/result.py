@@ -2,6 +2,7 @@
 
 from fleetbid.schema import Model, described
 from fleetbid.service.runs.fields import Times, Timezone, series
+from fleetbid.service.runs.site_power import BatteryPower
 
 NOTE = (
     "These bounds are an outer limit. Every schedule that serves all drivers lies inside them, but "
@@ -24,12 +25,13 @@ class BoundsByControl(Model):
     none: Bounds = described("Cars that charge on arrival.", {})
     delay: Bounds = described("Cars at full power or off.", {})
     adjust: Bounds = described("Cars whose charging power can be set.", {})
-    v2g: Bounds = described("Cars that can also discharge.", {})
+    v2g: Bounds = described("Cars that can also discharge, and the sites' batteries.", {})
 
 
 class SiteBounds(Bounds):
     site: str | None = described("Null for the cars that name none.", "north")
     power_kw: list[float] = series("What its cars draw on the baseline.")
+    battery_kw: BatteryPower = None
 
 
 class FlexibilityResult(Bounds):

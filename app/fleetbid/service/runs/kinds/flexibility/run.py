@@ -59,7 +59,10 @@ def compute(request: FlexibilityRequest, data: Data, budget: Budget) -> Outcome[
     names, by_site = standing.sites.names, cars.by_site.rows()
     sites = [
         SiteBounds(
-            site=names[row], power_kw=window.shown(by_site[row].baseline_kw), **lists(by_site[row])
+            site=names[row],
+            battery_kw=[0.0] * grid.steps if standing.sites.each[row].battery else None,
+            power_kw=window.shown(by_site[row].baseline_kw),
+            **lists(by_site[row]),
         )
         for row in standing.shown_sites
     ]

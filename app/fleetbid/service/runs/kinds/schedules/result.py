@@ -7,6 +7,7 @@ from fleetbid.core.model.fleet import Control
 from fleetbid.core.scheduling.solvers.linear import SolverName
 from fleetbid.schema import Model, described
 from fleetbid.service.runs.fields import Times, Timezone, series
+from fleetbid.service.runs.site_power import BatteryPower
 from fleetbid.service.runs.tours import TourAtRisk
 
 
@@ -46,7 +47,8 @@ class VehicleSchedule(Model):
 
 class SiteSchedule(Model):
     site: str | None = described("Null for the cars and solar power that name none.", "north")
-    power_kw: list[float] = series("What its cars draw together.")
+    power_kw: list[float] = series("What its cars and its battery draw together.")
+    battery_kw: BatteryPower = None
     baseline_kw: list[float] = series("Charging on arrival, as far as the limits allow.")
     limit_kw: float | None = described("Its own setting.", 200.0, "kW")
     room_kw: list[float | None] | None = described(
@@ -89,7 +91,7 @@ class ScheduleResult(Model):
         "The length of a step. The first may be shorter.", 15, "min", default=None
     )
     site_limit_kw: float | None = described("The fleet's limit, if it has one.", 250.0, "kW")
-    power_kw: list[float] = series("What the cars draw together.")
+    power_kw: list[float] = series("What the cars and the sites' batteries draw together.")
     baseline_kw: list[float] = series("Charging on arrival, as far as the site limit allows.")
     shortfall_kwh: float = described("What all drivers miss together.", 0.0, "kWh")
     solver: SolverName | None = described(

@@ -97,7 +97,7 @@ def _vehicles(standing: Standing, window: Window, schedule: Schedule) -> list[Ve
             remaining_kwh=remaining_kwh[session],
             **charges.get(session, {}),
         )
-        for session in range(len(fleet))
+        for session in np.flatnonzero(~fleet.stationary).tolist()
     ]
 
 
@@ -129,10 +129,13 @@ def _sites(
     building = np.zeros(drawn.shape) if sites.building_kw is None else sites.building_kw
     peak_kw = rounded(((drawn + building - solar) / window.share).max(axis=1).clip(0))
     cost, saving = rounded(np.array([schedule.site_cost, schedule.site_saving]))
+    stored_kw = schedule.power_kw * standing.fleet.stationary[schedule.slots.battery]
+    battery_kw = schedule.objective.by_site(schedule.slots, stored_kw)
     return [
         SiteSchedule(
             site=each[row].name,
             power_kw=window.shown(drawn[row]),
+            battery_kw=window.shown(battery_kw[row]) if each[row].battery else None,
             baseline_kw=window.shown(baseline[row]),
             limit_kw=each[row].limit_kw if np.isfinite(each[row].limit_kw) else None,
             room_kw=_finite(window.shown(room)) if np.isfinite(room).any() else None,

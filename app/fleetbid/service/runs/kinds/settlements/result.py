@@ -20,10 +20,12 @@ from fleetbid.service.runs.kinds.backtests.result import (
     InvoiceParts,
     LeftOutDay,
     SiteFigures,
+    Venues,
     adding_up,
     money,
     site_figures,
     tidy,
+    venue_parts,
 )
 
 MOST_SESSIONS = 100_000
@@ -136,6 +138,7 @@ class SettlementResult(Model):
     left_out: list[LeftOutDay] = described("The days that could not be.", [])
     vehicles: list[VehicleStatement] = described("Each vehicle, the largest saving first.", [])
     sites: list[SiteFigures] = described("Each site that had a car or a load.", [])
+    venues: Venues
     delivery: Deliveries
     unserved_kwh: float = described("As in `totals`.", 0.0, "kWh", default=0.0)
     driver_share: float = described("The fleet's, when it was settled.", 0.4, "share", default=0.0)
@@ -164,7 +167,17 @@ def settlement_result(
     # The stations' saving, and that of a day with no car, go to no vehicle and no site.
     nobodys = sum(day.saving for day in days) - saving.sum()
     by_site = sum_by(np.append(fleet.site, 0), np.append(saving, nobodys) / count, len(names))
-    vehicles = _vehicles(by_session, fleet.vehicle_id, nobodys, totals, driver_share)
+    stored = fleet.stationary
+    by_battery = sum_by(fleet.site[stored], saving[stored] / count, len(names))
+    cars = _BySession(*(values[~stored] for values in by_session))
+    nobodys += saving[stored].sum()
+    vehicles = _vehicles(cars, fleet.vehicle_id[~stored], nobodys, totals, driver_share)
+    sites = site_figures(
+        names, [(d.actual, d.on_arrival) for d in days], adding_up(by_site, totals.saving)
+    )
+    for site in sites:
+        if (row := names.index(site.site)) in fleet.site[stored]:
+            site.battery_saving = rounded(by_battery[row], _MONEY_DECIMALS)
     totals.total_payout = round(sum(vehicle.payout for vehicle in vehicles), 6)
     return SettlementResult(
         timezone=inputs.rules.timezone,
@@ -181,9 +194,8 @@ def settlement_result(
         delivery=_delivery(days),
         unserved_kwh=totals.unserved_kwh,
         driver_share=driver_share,
-        sites=site_figures(
-            names, [(d.actual, d.on_arrival) for d in days], adding_up(by_site, totals.saving)
-        ),
+        sites=sites,
+        venues=venue_parts([day.actual for day in days]),
     )
 
 

@@ -10,6 +10,7 @@ from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
 from fleetbid.core.market.prices import Prices
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY, Fleet
+from fleetbid.core.model.site_batteries import daily_stays, with_batteries
 from fleetbid.core.model.timegrid import DAY
 from fleetbid.core.statement.days import make_statement
 from fleetbid.service.resources.data import Data
@@ -44,6 +45,8 @@ def compute(
     fleet = data.sessions(name, since, after)
     if last is not None and last.end > start:
         fleet = Fleet.joined([fleet, _still_plugged(data, name, last, fleet, after)])
+    sites = data.sites(name, since, end)
+    fleet = with_batteries(fleet, daily_stays(sites, before, after, rules.timezone))
     prices = data.prices(request.market, start, after)
     earlier = data.prices(request.market, before, after)
     inputs = BidInputs(
@@ -51,7 +54,7 @@ def compute(
         rules,
         Prices({column: earlier.series(column) for column in prices.columns if prices.has(column)}),
         fleet,
-        sites=data.sites(name, since, end),
+        sites=sites,
     )
     traded = read_traded(data, request, fleet, before, after, warnings)
     stations = station_days(data, request.stations, rules, budget, [])
@@ -66,7 +69,7 @@ def compute(
             by_warning.setdefault(warning, []).append(str(day.day))
     warnings += [f"{', '.join(dates)}: {warning}" for warning, dates in by_warning.items()]
     result = settlement_result(days, left_out, inputs, data.fleet(name).driver_share)
-    asked = np.flatnonzero((fleet.departure > start) & (fleet.arrival < end))
+    asked = np.flatnonzero((fleet.departure > start) & (fleet.arrival < end) & ~fleet.stationary)
     if len(asked) > MOST_SESSIONS:
         warnings.append(f"The {len(asked):,} sessions are not listed. Settle fewer days for that.")
     elif list_sessions:

@@ -40,7 +40,7 @@ def read_traded(
         request.estimate,
         {station: meter.get(station, StepSeries.empty()) for station in request.stations},
         partial(_activations, data, request, awards),
-        lru_cache(2)(partial(_setpoints, data, fleet_id, fleet)),
+        lru_cache(2)(partial(_setpoints, data, fleet_id, fleet, data.sites(name, 0, 0).names)),
     )
 
 
@@ -102,14 +102,20 @@ def _unpriced(kw: StepSeries) -> Activated:
     return Activated(kw, np.full(len(kw), np.nan))
 
 
-def _setpoints(data: Data, fleet_id: int, fleet: Fleet, start: int, end: int) -> Setpoints:
+def _setpoints(
+    data: Data, fleet_id: int, fleet: Fleet, sites: list[str | None], start: int, end: int
+) -> Setpoints:
     """A recorded car is the last session of its vehicle, or else transaction, to have arrived."""
     with data.database.read() as connection:
-        cars = dispatch_log.read_cars(connection, fleet_id, start, end)
+        cars = dispatch_log.read_cars(
+            connection, fleet_id, start, end, bool(fleet.stationary.any())
+        )
     near = np.flatnonzero((fleet.departure > start) & (fleet.arrival < end))
     if cars.empty or not len(near):
         return Setpoints.none()
     names = list(map(dispatch_log.car_name, fleet.vehicle_id[near], fleet.transaction_id[near]))
+    for own in np.flatnonzero(fleet.stationary[near]):
+        names[own] = dispatch_log.battery_name(sites[fleet.site[near[own]]])
     sessions = pd.DataFrame({"name": names, "arrival": fleet.arrival[near], "session": near})
     cars = pd.merge_asof(
         cars.sort_values("by"),

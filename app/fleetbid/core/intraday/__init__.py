@@ -1,0 +1,1 @@
+"""Trading after the auction: orders that the fleet can deliver."""

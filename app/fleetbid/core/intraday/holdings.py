@@ -1,0 +1,137 @@
+"""The fleet as the assets of an intraday program: battery by battery, in pools, or in mixes.
+
+Pools promise a little more than their cars can do. A *mix* promises nothing that they cannot: each
+group of cars follows a weighted mean of two plans that were made for each of them. Their limits
+are convex, so they can follow any such mean, and it leaves at least that mean of the headroom.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
+from fleetbid.core.lp.program import Program
+from fleetbid.core.model.fleet import Fleet
+from fleetbid.core.model.headroom import Endurance, headroom_kw
+from fleetbid.core.model.physics import levels_kwh
+from fleetbid.core.model.slots import Slots, plug_in
+from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.model.tours.chains import Chains, step_by_step
+from fleetbid.core.model.tours.trips import Trips, carried
+from fleetbid.core.portfolio.aggregate.pools import group_sessions, pool_slots, session_hours
+from fleetbid.core.portfolio.assets import Asset
+from fleetbid.core.portfolio.assets.batteries import add_batteries, missed_energy
+from fleetbid.core.portfolio.costs import discharge_cost
+from fleetbid.core.portfolio.model import Costs
+
+
+@dataclass(frozen=True)
+class Mixes:
+    """An `Asset`. `weight` and `plans_kw` have a row for each plan and a column for each slot."""
+
+    slots: Slots
+    plans_kw: Floats
+    weight: Ints
+
+    def add_power(self, program: Program, rows: Ints, factor: float = 1.0) -> None:
+        program.add(rows[self.slots.site, self.slots.step], self.weight, factor * self.plans_kw)
+
+    def add_headroom(self, program: Program, rows: Ints, endurance: Endurance) -> None:
+        own_kw = np.array([headroom_kw(self.slots, kw, *endurance) for kw in self.plans_kw])
+        replace(self, plans_kw=own_kw).add_power(program, rows, -1.0)
+
+    def add_unbroken_footroom(self, program: Program, rows: Ints) -> None:
+        self.add_power(program, rows, -1.0)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The assets in a program. The rest are sums of variables, each times a factor."""
+
+    assets: list[Asset]
+    wear: Costs
+    """In thousandths of the currency, as is `waste`."""
+    waste: Costs
+    """What is charged beyond the wear, so that no battery burns energy in its losses."""
+    missed_kwh: Costs
+    kept_kwh: Costs
+    """What the batteries that go on after the plan hold at its end."""
+
+
+@dataclass(frozen=True)
+class Holdings:
+    slots: Slots
+    goes_on: Bools
+    """By battery, as is `pool`."""
+    pool: Ints
+    order: Ints
+    """For each slot, its place among those of a schedule."""
+    mixed: Bools | None = None
+    """By slot: whether it keeps to a mix of `plans_kw`."""
+    plans_kw: Floats | None = None
+
+    @classmethod
+    def of(cls, fleet: Fleet, grid: TimeGrid, pools: int) -> "Holdings":
+        stays = carried(fleet, grid.start)
+        chains = Chains.of(stays, plug_in(stays, grid))
+        later = stays.departure > grid.end
+        if stays.has_trips:
+            trips = Trips.of(stays)
+            later[trips.stay] |= (trips.goes_on > 0) & ~trips.leads
+        goes_on = np.isin(np.arange(len(stays)), chains.first[later])
+        apart = replace(stays, site=2 * stays.site + goes_on)
+        pool = group_sessions(apart, session_hours(stays, grid), pools)
+        return cls(chains.joined_slots(), goes_on, pool, chains.order)
+
+    def pooled(self) -> "Holdings":
+        """A vehicle that moves between sites stays on its own."""
+        slots = self.slots
+        moves = slots.whole_batteries(np.diff(slots.site, prepend=0).astype(bool) & ~slots.opens)
+        rest = step_by_step(slots.only(~moves))
+        pools = np.unique(self.pool[rest.battery])
+        goes_on = np.isin(pools, self.pool[self.goes_on])
+        if not len(pools):
+            return self
+        both = slots.only(moves).followed_by(pool_slots(rest, self.pool))
+        return replace(self, slots=both, goes_on=np.r_[self.goes_on, goes_on])
+
+    def mixing(self, plans_kw: list[Floats], steered: Bools, free_slots: int) -> "Holdings":
+        """Of the `steered` batteries, the largest and an even sample stay free to fill the lots."""
+        slots = self.slots
+        size = slots.by_battery(np.ones(len(slots))) * steered
+        large = slots.by_battery(slots.charge_kw) > 5 * np.median(slots.charge_kw) * size
+        order = np.lexsort((np.random.default_rng(0).random(len(size)), ~large))
+        free = order[(size[order].cumsum() <= free_slots) & (size[order] > 0)]
+        mixed = ~np.isin(slots.battery, free)
+        return replace(self, mixed=mixed, plans_kw=np.array(plans_kw)[:, self.order[mixed]])
+
+    def add_to(self, program: Program, soft: bool, price: Floats, fee: Floats) -> Parts:
+        """`price` less `fee` is the least that energy is worth in each step."""
+        slots = self.slots if self.mixed is None else self.slots.only(~self.mixed)
+        missed = missed_energy(program, slots) if soft else None
+        own, last = add_batteries(program, slots, missed), slots.closes
+        wasted = discharge_cost(slots, price, fee) - slots.wear_cost_per_mwh
+        parts = Parts(
+            [own],
+            [(own.discharge, slots.wear_cost_per_mwh * slots.hours)],
+            [(own.discharge, wasted * slots.hours)],
+            [] if missed is None else [(missed[last], 1 / slots.efficiency[last])],
+            [(own.level[last & self.goes_on[slots.battery]], 1.0)],
+        )
+        if self.mixed is not None and self.plans_kw is not None:
+            self._add_mixes(program, parts, self.slots.only(self.mixed), self.plans_kw)
+        return parts
+
+    def _add_mixes(self, program: Program, parts: Parts, slots: Slots, plans_kw: Floats) -> None:
+        pools, pool = np.unique(self.pool[slots.battery], return_inverse=True)
+        weight = program.variables((len(plans_kw), len(pools)))
+        program.add(program.equations("a mix for each pool", len(pools), 1.0), weight)
+        parts.assets.append(Mixes(slots, plans_kw, weight[:, pool]))
+        for own, kw in zip(weight, plans_kw, strict=True):
+            level, last = levels_kwh(slots, kw), slots.closes
+            for terms, by_slot in (
+                (parts.wear, (-kw).clip(0) * slots.wear_cost_per_mwh * slots.hours),
+                (parts.missed_kwh, (slots.low_kwh - level).clip(0) / slots.efficiency * last),
+                (parts.kept_kwh, level * last * self.goes_on[slots.battery]),
+            ):
+                terms.append((own, sum_by(pool, by_slot, len(pools)).round(6)))

@@ -1,0 +1,1 @@
+"""`intraday`: orders after the auction."""
