@@ -175,3 +175,112 @@ def test_a_trip_needs_its_battery(api):
     body = {"sessions": [stay(0, 4, trip_kwh=120, energy_kwh=50)]}
     answer = api.post(f"/v1/fleets/{api.fleet()}/snapshots", json=body)
     assert "trip_kwh needs capacity_kwh" in answer.json()["detail"]
+
+
+def test_a_bid_buys_both_trips_in_the_night(api, bus, market):
+    scenario = {"probability": 1, "prices": PRICES[:24]}
+    result = api.result(
+        "bids", fleet=bus, market=market, day="2026-03-02", price_scenarios=[scenario]
+    )
+    bought = [curve["steps"][0]["quantity_kw"] for curve in result["curves"]]
+    assert bought == [10, 100, 100, *[0] * 21]
+    assert result["expected_cost"]["total"] == pytest.approx(4.8)
+
+
+def call(api, fleet, market, hour, *sessions):
+    body = {"market": market, "time": at(hour), "step_minutes": 60, "sessions": sessions}
+    return api.call("POST", f"/v1/fleets/{fleet}/dispatch", json=body)
+
+
+def seen(arrival, soc):
+    return {"vehicle_id": "bus", "arrival": at(arrival), "soc_now": soc}
+
+
+def test_a_dispatch_takes_the_departure_and_the_later_tours_from_the_timetable(api, bus, market):
+    soc, drawn = 0.2, 0.0
+    for hour in range(4):
+        answer = call(api, bus, market, hour, seen(0, soc))
+        assert (answer["tours_at_risk"], answer["fallback"]) == ([], False)
+        assert answer["vehicles"][0]["expected_departure"] == at(4)
+        soc, drawn = soc + answer["power_kw"] / 300, drawn + answer["power_kw"]
+    assert 210 - 1e-3 <= drawn <= 240
+    call(api, bus, market, 4)
+    # It left with what the dispatch saw, which is what the next stay now counts from.
+    [morning] = plan(api, bus, market, start=5)["result"]["vehicles"]
+    assert morning["soc_arrival"] == pytest.approx(soc - 0.4, abs=1e-3)
+    assert call(api, bus, market, 6, seen(6, soc - 0.4))["power_kw"] == 0
+
+
+def test_a_tour_is_named_while_its_vehicle_is_still_away(api, market):
+    fleet = api.fleet(defaults=BUS)
+    post(api, fleet, tour(4, 6, 250), tour(8, 10, 200))
+    # It is back with 50 kWh at the best, and must leave with 230.
+    assert call(api, fleet, market, 5)["tours_at_risk"] == []
+    [risk] = call(api, fleet, market, 6.5)["tours_at_risk"]
+    assert (risk["depart"], risk["lacks_kwh"]) == (at(8), 80)
+    answer = call(api, fleet, market, 7, seen(7, 0.1))
+    assert (answer["power_kw"], answer["tours_at_risk"][0]["lacks_kwh"]) == (100, 100)
+    assert answer["vehicles"][0]["expected_shortfall_kwh"] == 100
+
+
+def test_a_vehicle_that_changes_chargers_keeps_its_tour(api, market):
+    fleet = api.fleet(defaults=BUS)
+    post(api, fleet, tour(4, 6, 240), tour(20, 21, 10))
+    call(api, fleet, market, 0, seen(0, 0.1))
+    call(api, fleet, market, 1)
+    answer = call(api, fleet, market, 2, seen(2, 0.2))
+    assert answer["vehicles"][0]["expected_departure"] == at(4)
+    assert (answer["power_kw"], answer["tours_at_risk"][0]["lacks_kwh"]) == (100, 10)
+
+
+def test_a_bid_starts_from_the_charge_that_the_dispatch_saw(api, market):
+    fleet = api.fleet(defaults=BUS)
+    post(api, fleet, tour(-20, -18, 10), tour(4, 6, 240))
+    dear = [{"time": at(n), "da_price": 500} for n in range(-24, 0)]
+    own = api.market(dear + PRICES)
+    call(api, fleet, own, -14, seen(-18, 0.3))
+    scenario = {"probability": 1, "prices": dear + PRICES}
+    result = api.result(
+        "bids", fleet=fleet, market=own, day="2026-03-02", price_scenarios=[scenario]
+    )
+    assert sum(curve["steps"][0]["quantity_kw"] for curve in result["curves"]) == 180
+
+
+@pytest.mark.parametrize(("dispatch", "basis"), [("live", "planned"), ("hindsight", "history")])
+def test_a_backtest_carries_the_battery_over_and_charges_for_running_it_down(api, dispatch, basis):
+    """Nights cost 20 and days 200. On arrival, the morning's 120 kWh are bought by day, and
+    pay a fee where quarter-hours differ from their hour's award."""
+    prices = [{"time": at(n), "da_price": 20 if n % 24 < 4 else 200} for n in range(-240, 96)]
+    market, fleet = api.market(prices, deviation_fee=0.2), api.fleet(defaults=BUS)
+    daily = {"days": ["mon", "tue", "wed", "thu", "fri", "sat", "sun"], "until": "2026-03-08"}
+    post(api, fleet, *(tour(h - 240, h - 238) | daily for h in (4, 8)))
+    span = {"first_day": "2026-03-02", "last_day": "2026-03-03", "bid": {"basis": basis}}
+    result = api.result("backtests", fleet=fleet, market=market, dispatch=dispatch, **span)
+    first, second = result["days"]
+    assert (result["totals"]["unserved_kwh"], result["totals"]["on_arrival"]) == (0, 48 + 2.4)
+    # It begins full and ends the day emptier, which is owed at the mean price.
+    assert first["parts"]["carried"] == pytest.approx(240 * 0.17)
+    paid = second["bill"] - second["parts"]["carried"]
+    assert 210 * 0.02 <= paid <= 240 * 0.02 + 0.2
+    if basis == "history":  # With no reading, each bid fills the battery every night.
+        assert (paid, second["deviation_kwh"]) == pytest.approx((4.8, 0), abs=0.01)
+    else:
+        assert first["deviation_kwh"] == 0
+
+
+def test_an_intraday_sale_leaves_enough_for_the_later_tour(api, bus, market):
+    """Of 240 kWh bought for the night, the tours need 210. The dear stay could give the rest."""
+    bought = [(0, 2, 100), (2, 3, 40), (3, 24, 0)]
+    awards = [
+        {"product": "energy", "start": at(start), "end": at(end), "quantity_kw": kw}
+        for start, end, kw in bought
+    ]
+    api.call("POST", f"/v1/fleets/{bus}/awards", json={"market": market, "awards": awards})
+    call(api, bus, market, 0, seen(0, 0.2))
+    quotes = [{"start": at(1), "end": at(2), "sell_price": 500}]
+    result = api.result("intraday", fleet=bus, market=market, time=at(0), quotes=quotes)
+    assert -sum(order["quantity_kw"] for order in result["orders"]) <= 30
+    quotes.append({"start": at(6), "end": at(7), "buy_price": 100})
+    result = api.result("intraday", fleet=bus, market=market, time=at(0), quotes=quotes)
+    sold, rebought = (order["quantity_kw"] for order in result["orders"])
+    assert (sold, rebought >= 70) == (-100, True)

@@ -97,6 +97,8 @@ def keep_ended(connection: sa.Connection, fleet_id: int, ended: pd.DataFrame, no
     lock_owner(connection, fleet_id)
     seen = whole(ended).assign(live=1.0)
     over = sessions.c.live.is_(None) & (sessions.c.departure <= now)
+    # A stay of a timetable is a plan, and no record of what was charged.
+    over &= sessions.c.trip_kwh.is_(None) | sessions.c.energy_kwh.is_not(None)
     uploaded = read_rows(connection, fleet_id, CURRENT, near(seen), over)
     record = same_sessions(seen, uploaded) if len(uploaded) else np.full(len(seen), NOBODY)
     nameless = np.append(uploaded["vehicle_id"].isna(), False)[record]

@@ -19,6 +19,7 @@ from fleetbid.core.forecast.experience import Evidence
 from fleetbid.core.market.awards import Awarded, merged
 from fleetbid.core.market.curves import award_curves
 from fleetbid.core.market.products import CLEARING_PRICE, Product
+from fleetbid.core.model.fleet import Fleet
 
 ONE_DAY = timedelta(days=1)
 
@@ -47,20 +48,24 @@ class Bidder:
     stations: StationDays | None = None
     _started: dict[date, Future[DayBids | str]] = field(default_factory=dict)
 
-    def start(self, days: Iterable[date], evidence: Evidence) -> None:
-        """Begin on these days and on their morrows, whose awards the evening plans for."""
+    def start(self, days: Iterable[date], evidence: Evidence, fleet: Fleet | None = None) -> None:
+        """Begin on these days and on their morrows, whose awards the evening plans for.
+
+        `fleet` takes the place of the inputs' own.
+        """
         for day in sorted({day + n * ONE_DAY for day in days for n in (0, 1)}):
             if day not in self._started:
-                self._started[day] = self.pool.submit(self._solve, day, evidence)
+                self._started[day] = self.pool.submit(self._solve, day, evidence, fleet)
 
     def wait_for(self, day: date) -> DayBids | str:
         """The day's bids, or why it has none."""
         return self._started[day].result()
 
-    def _solve(self, day: date, evidence: Evidence) -> DayBids | str:
+    def _solve(self, day: date, evidence: Evidence, fleet: Fleet | None) -> DayBids | str:
         """A bid for each gate, each knowing what the day before and the earlier gates won."""
         inputs, rules = known_for(self.inputs, day, self.stations), self.inputs.rules
         inputs = replace(inputs, evidence=evidence)
+        bidding = inputs if fleet is None else replace(inputs, fleet=fleet)
         columns = ["da_price", *(CLEARING_PRICE[product] for product in self.reserves)]
         if np.isnan([inputs.prices.sample(c, rules.intervals(day)) for c in columns]).any():
             return "Its clearing prices are missing."
@@ -73,7 +78,7 @@ class Bidder:
             budget = Budget(self.bid_limit_s or left_s) if limited else self.budget
             options = self.options if len(gates) == 1 else replace(self.options, gate=gate)
             try:
-                bid = make_bid(replace(inputs, awards=merged([earlier, won])), options, budget)
+                bid = make_bid(replace(bidding, awards=merged([earlier, won])), options, budget)
             except (MissingDataError, TimeLimitError) as error:
                 if isinstance(error, TimeLimitError) and not limited:
                     raise

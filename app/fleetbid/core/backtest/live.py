@@ -35,6 +35,8 @@ from fleetbid.core.model.physics import gain_kwh
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import Slots, plug_in
 from fleetbid.core.model.timegrid import HOUR, TimeGrid
+from fleetbid.core.model.tours.chains import Chains
+from fleetbid.core.model.tours.trips import after_charging, carried, fullest_kwh
 from fleetbid.core.portfolio.evaluate import Headroom, own_headroom
 
 AUCTION_S = 2 * HOUR
@@ -107,8 +109,10 @@ class LiveOperator:
         sites: Sites,
         awards: Mapping[Product, Awarded],
         budget: Budget,
+        later: Fleet | None = None,
     ) -> LiveDay:
-        """`cars` are the sessions numbered `near`, with their levels at the grid's start."""
+        """`cars` are the sessions numbered `near`, with their levels at the grid's start. `later`
+        are the next day's stays of vehicles on tours, whose timetable is known."""
         inputs, effects, past = self._inputs, self.effects, self._past(day, grid.start)
         slots, level, told = plug_in(cars, grid), cars.present_kwh.copy(), effects.as_told(cars)
         power_kw, reach_kw = np.zeros(len(slots)), {side: np.zeros(len(slots)) for side in SIDES}
@@ -124,6 +128,10 @@ class LiveOperator:
             if any(site.demand_charge_per_kw for site in sites.each):
                 metered_kw = sum_by(cell, power_kw, solar_kw.size).reshape(-1, grid.steps)
                 known = with_meter(sites, grid, metered_kw)
+            booked = None
+            if later is not None and (cars.has_trips or len(later)):
+                cars, booked = _on_tours(cars, later, level, now, grid.step_s)
+                told = effects.as_told(cars)
             true = replace(cars.take(car), present_kwh=level[car])
             own = car[~true.stationary]
             plugged = self._follow(near[own], told.take(own), level[own], past, now, grid.step_s)
@@ -131,7 +139,7 @@ class LiveOperator:
                 plugged = plugged.with_batteries(true.take(true.stationary))
             trading = _published(inputs, awards, day, now)
             situation = Situation(
-                now, grid.step_s, plugged, known.known_at(now), past, trading, None, self.evidence
+                now, grid.step_s, plugged, known.known_at(now), past, trading, booked, self.evidence
             )
             if self._trader is not None:
                 trades = self._trader.trades(situation, grid.end, budget)
@@ -148,6 +156,9 @@ class LiveOperator:
             self.lacked_kwh[near[car[due]]] = (due_kwh[car] - level[car] - into * gained)[due]
             level[car] += gained
             solar_kw[:, step] = orders.solar_kw
+        if cars.has_trips:
+            stays = carried(cars, grid.start)
+            slots = Chains.of(stays, plug_in(stays, grid)).as_planned(power_kw)[1]
         reserves: Reserves = {p: inputs.rules.reserve(p) for p in awards if p != "energy"}
         if effects.needs_samples:
             lasting = {need: lasting_kw(slots, power_kw, *need) for need in endurances(reserves)}
@@ -188,6 +199,20 @@ class LiveOperator:
         self.called_kwh += float(abs(call_kw).mean()) * step.step_hours
         self.missed_call_kwh += float(abs(played.moved_kw - call_kw).mean()) * step.step_hours
         return played
+
+
+def _on_tours(
+    cars: Fleet, later: Fleet, level_kwh: Floats, now: int, step_s: int
+) -> tuple[Fleet, Fleet]:
+    """The cars with the charge that each arrives with, and the stays that begin after this step.
+
+    A vehicle that leaves and is back within the step is taken to leave as full as it can, so that
+    it is never overfilled. The next step mends that.
+    """
+    stays = Fleet.joined([cars, later])
+    stays = after_charging(stays, fullest_kwh(stays, now, np.r_[level_kwh, np.zeros(len(later))]))
+    booked = stays.take(stays.on_tours & (stays.arrival >= now + step_s))
+    return stays.take(np.arange(len(cars))), booked
 
 
 def _published(

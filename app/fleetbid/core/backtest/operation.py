@@ -10,6 +10,7 @@ from fleetbid.core.backtest.actuals import Actuals, read_actuals, sites_of
 from fleetbid.core.backtest.intraday import Trader
 from fleetbid.core.backtest.live import LiveOperator
 from fleetbid.core.backtest.settlement import Metered, Settlement, net_load_kw, settle, with_meter
+from fleetbid.core.backtest.tours import account, as_driven
 from fleetbid.core.backtest.world import Effects
 from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
@@ -26,6 +27,7 @@ from fleetbid.core.model.physics import gain_kwh
 from fleetbid.core.model.site_batteries import battery_stays, with_batteries
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import DAY, TimeGrid
+from fleetbid.core.model.tours.chains import charged_on_arrival
 from fleetbid.core.portfolio.evaluate import fleet_headroom, shortfalls_kw
 from fleetbid.core.scheduling.many_sites import Planned
 from fleetbid.core.scheduling.objective import Priority, awarded
@@ -56,7 +58,7 @@ class Operation:
         inputs = replace(inputs, fleet=with_batteries(inputs.fleet, stays))
         self.inputs, self.owed_price, self.priority = inputs, owed_price, priority
         self._sites, self.operator = sites_of(inputs), LiveOperator(inputs, effects, trader)
-        self._levels = np.zeros(len(inputs.fleet))
+        self._fleet, self._levels = inputs.fleet, np.zeros(len(inputs.fleet))
         self._owed_kwh = 0.0
         self._reached: int | None = None
 
@@ -64,7 +66,7 @@ class Operation:
         """Schedule all of the day's cars to the awards; without any, to those of foresight."""
         inputs, horizon, steps = self.inputs, actuals.horizon, actuals.grid.steps
         # The next morning's cars matter only through a car that is there on both days.
-        overnight = _plugged_at(inputs.fleet, actuals.grid.end).any()
+        overnight = _plugged_at(inputs.fleet, actuals.grid.end).any() or inputs.fleet.has_trips
         near, cars = self._begin(horizon if overnight else actuals.grid)
         if cars.stationary.any():  # As in a bid, each day ends with the charge that it began with.
             cars = replace(
@@ -122,7 +124,9 @@ class Operation:
             headroom = {s: kw[: grid.steps] for s, kw in stations.headroom_kw(reserves).items()}
             power_kw = stations.slots.by_step(stations.power_kw)[: grid.steps]
             left = StationsPart(grid, power_kw, headroom).left_of(won, rules)
-        day = self.operator.run_day(actuals.day, grid, near, cars, self._sites, left, budget)
+        later = self._fleet.take(self._fleet.on_tours & (self._fleet.arrival >= grid.end))
+        later = later.during(grid.end, grid.end + DAY)
+        day = self.operator.run_day(actuals.day, grid, near, cars, self._sites, left, budget, later)
         if len(day.trades.start):
             won = {**won, "energy": with_trades(won["energy"], day.trades)}
             actuals = self._at_own_prices(actuals, won)
@@ -155,9 +159,8 @@ class Operation:
         """Every car charges at once, whatever was won."""
         actuals = replace(actuals, venues={})
         near, cars = self._begin(actuals.grid)
-        slots = managed_baseline(
-            cars, actuals.grid, connections_on(self._sites, actuals.grid, None, [])
-        ).slots
+        grid, sites = actuals.grid, connections_on(self._sites, actuals.grid, None, [])
+        slots = managed_baseline(charged_on_arrival(cars, grid, sites), grid, sites).slots
         awards: Awards = {"energy": won["energy"].mean_kw(actuals.grid)}
         swaps = actuals.stations
         stations = None if swaps is None else Planned(swaps, swaps.baseline_kw)
@@ -170,11 +173,20 @@ class Operation:
         )
         return replace(priced, stations=actuals.stations)
 
+    def known_at(self, grid: TimeGrid) -> Fleet:
+        """The fleet, with the charge of each vehicle on tours as it stands when the grid begins."""
+        near, cars = self._begin(grid.extended(3 * 24))
+        read = np.isin(np.arange(len(self._fleet)), near[cars.on_tours])
+        read_at = np.full(read.sum(), float(grid.start))
+        fleet = self._fleet.changed(read, present_kwh=self._levels[read], measured_at=read_at)
+        return fleet.take(~fleet.stationary)
+
     def _begin(self, grid: TimeGrid) -> tuple[Ints, Fleet]:
         """The sessions that meet the grid, by number and with their levels at its start."""
-        fleet = self.inputs.fleet
         if self._reached != grid.start:
-            self._levels, self._owed_kwh = fleet.level_at(grid.start), 0.0
+            self._fleet, self._owed_kwh = self.inputs.fleet, 0.0
+            self._levels = self._fleet.level_at(grid.start)
+        fleet = self._fleet
         near = np.flatnonzero((fleet.departure > grid.start) & (fleet.arrival < grid.end))
         cars = fleet.take(near).measured(self._levels[near], grid.start)
         return near, replace(cars, departure=np.where(cars.stationary, grid.end, cars.departure))
@@ -201,14 +213,17 @@ class Operation:
             )
             / fleet.efficiency
         )
-        owed_kwh = float(due_kwh[_plugged_at(fleet, grid.end)].sum())
+        owed_kwh = float(due_kwh[_plugged_at(fleet, grid.end) & ~fleet.on_tours].sum())
+        lacking_kwh = (fleet.target_kwh - self._levels) / fleet.efficiency
+        if fleet.has_trips:
+            self._fleet = as_driven(self._fleet, self._levels, grid.end)
+            tours = account(fleet, self._fleet, self._levels, grid.end)
+            lacking_kwh[tours.stay], due_kwh[tours.stay] = tours.lacking_kwh, tours.denied_kwh
+            owed_kwh += tours.owed_kwh
         carried = (owed_kwh - self._owed_kwh) * self.owed_price / KW_PER_MW
         self._owed_kwh, self._reached = owed_kwh, grid.end
         left = (fleet.departure > grid.start) & (fleet.departure <= grid.end)
-        lacking, denied = (
-            ((fleet.target_kwh - self._levels) / fleet.efficiency)[left],
-            due_kwh[left],
-        )
+        lacking, denied = lacking_kwh[left], due_kwh[left]
         sites = connections_on(self._sites, grid, None, [])
         cars_kw = sites.by_site(slots.site, slots.step, power_kw)
         self._sites = with_meter(self._sites, grid, cars_kw)

@@ -123,6 +123,10 @@ def _walk(
     bid, rule_of_thumb, foresight, on_arrival = operations
     pool, budget = bidder.pool, bidder.budget
     for number, day in enumerate(days):
+        if bidder.inputs.fleet.has_trips and bidder.options.basis != "history":
+            # A bid must know how full the batteries are, so none is solved ahead.
+            bidder.start([day.day], bid.operator.evidence, bid.known_at(day.grid))
+            ahead = 0
         bidder.start(
             [later.day for later in days[number : number + ahead + 1]], bid.operator.evidence
         )

@@ -146,6 +146,8 @@ def _choose_basis(past: Known, booked: Fleet) -> Basis:
     begin as it leads one to expect, and else `blended`."""
     start = past.rules.intervals(past.day).start
     begun = int((booked.arrival >= start).sum())
+    if booked.has_trips and booked.on_tours.all() and past.fleet.on_tours.all():
+        return "planned"  # A timetable is whole, however few of its tours fall on the day.
     if not begun:
         return "history"
     try:

@@ -7,6 +7,7 @@ from fleetbid.core.bidding.lots import in_coarse_lots
 from fleetbid.core.bidding.problem import Bid
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.model.slots import unreachable_kwh
+from fleetbid.core.model.tours.risks import risk_warnings, risks_at_full_power
 
 _MOST_NAMED = 20
 _NOTICEABLE_KWH = 0.01
@@ -33,7 +34,7 @@ def _unreachable_targets(bid: Bid, known: Known) -> list[str]:
     fleet = known.booked
     if known.basis == "planned" and not len(fleet) and not np.any(bid.problem.power_limits):
         return [f"No stay is planned for {known.day}, so every quantity is zero."]
-    missed = unreachable_kwh(fleet, bid.problem.grid.start)
+    missed = unreachable_kwh(fleet, bid.problem.grid.start) * ~fleet.on_tours
     short = np.flatnonzero(missed > _NOTICEABLE_KWH)
     warnings = [
         f"The stay of {fleet.label(session)} cannot reach its target. It is served as far as "
@@ -42,7 +43,7 @@ def _unreachable_targets(bid: Bid, known: Known) -> list[str]:
     ]
     if len(rest := short[_MOST_NAMED:]):
         warnings.append(f"{len(rest)} more stays leave short, by {missed[rest].sum():.6g} kWh.")
-    return warnings
+    return warnings + risk_warnings(risks_at_full_power(fleet, bid.problem.grid.start))
 
 
 def _limits_passed(bid: Bid) -> list[str]:

@@ -37,6 +37,8 @@ _MARGIN, _MARGIN_WORTH = 0.25, 0.15
 """The margin as a share of the headroom sold, and its price as a share of the forfeit."""
 _PAUSE_WORTH = 0.5
 """The price of reserve that needs a pause, as a share of the forfeit."""
+_CHEAP_SHARE = 0.25
+"""A vehicle on tours can wait for cheap hours, so its charge is worth this quantile of prices."""
 _CHANGE_SHARE, _WAITING_SHARE = 0.002, 0.0002
 """Of the mean price: for each kWh changed, and for each kWh and hour that it waits."""
 
@@ -82,7 +84,10 @@ def plan_ahead(
 
     worn = discharge_cost(slots, horizon.price, terms.fee)
     program.add_cost(batteries.discharge, worn * slots.hours)
-    at_end = slots.step == grid.steps - 1
+    keeps = np.isin(slots.battery, pools.on_tours) & slots.closes
+    at_end = (slots.step == grid.steps - 1) & ~keeps
+    later_price = np.quantile(horizon.price, _CHEAP_SHARE) if keeps.any() else 0.0
+    program.add_cost(batteries.level[keeps], -later_price / slots.efficiency[keeps])
     program.add_cost(
         batteries.level[at_end],
         -np.average(horizon.price, weights=grid.hours) / slots.efficiency[at_end],

@@ -17,6 +17,7 @@ from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
+from fleetbid.core.model.tours.trips import carried
 from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
 
 # The figures below are our own choices.
@@ -56,6 +57,7 @@ class Cars:
 def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid) -> Cars:
     states, now = plugged.states, step.start
     fleet, knows_need = _as_they_behave(plugged, step)
+    fleet = carried(fleet, now)
     begins, level = np.maximum(fleet.arrival, now), fleet.present_kwh
     # A car that stays past its time may leave at any moment, so it gets what it lacks at once.
     overdue = plugged.knows_departure & (fleet.departure <= begins)
@@ -67,7 +69,7 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     fleet = replace(fleet, departure=np.where(doubted, fleet.departure, departure))
     taken, shortfall = np.ones(len(fleet)), unreachable_kwh(fleet, now)
     shortfall += ((plugged.fleet.goal_kwh - level) / fleet.efficiency).clip(0) * (
-        plugged.knows_need & (states.faulted > 0)
+        plugged.knows_need & (states.faulted > 0) & ~fleet.on_tours
     )
     leaves = np.where(guessed & ~knows_departure, step.end, np.minimum(departure, step.end))
     fleet = _in_good_time(fleet, states, seen, ~guessed & ~fleet.stationary, step)

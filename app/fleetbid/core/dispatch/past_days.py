@@ -84,6 +84,7 @@ class PastDays:
             first, stop = np.searchsorted(self._history.arrival, [start, start + 2 * DAY + HOUR])
             stride = max(-(-int(stop - first) // (2 * _MOST_SESSIONS)), 1)
             cars = self._history.take(np.arange(first, stop, stride))
+            cars = cars.take(~cars.on_tours)  # They come by their timetable.
             cars = delayed(cars, self.habits, self.risk)
             cars = cars.shifted(days_later(cars.arrival, age, self.timezone) - cars.arrival)
             self._moved[age] = scaled(replace(cars, present_kwh=np.full(len(cars), np.nan)), stride)

@@ -12,12 +12,14 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
 from fleetbid.core.dispatch.cars import Cars
 from fleetbid.core.dispatch.crowding import level_power_kw
+from fleetbid.core.dispatch.tours import regrouped, with_later_stays
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots, plug_in
 from fleetbid.core.model.timegrid import HOUR, UnevenGrid
 from fleetbid.core.portfolio.aggregate.pools import group_sessions, pool_slots, session_hours
 from fleetbid.core.portfolio.aggregate.site_rows import AtSites, SiteRows, share_out
+from fleetbid.core.portfolio.aggregate.tour_pools import while_plugged
 from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF
 
 # The figures below are our own choices.
@@ -37,6 +39,8 @@ class Pools:
     rows: SiteRows
     step: Slots
     """By car: the coming step, held to its share of a shared site."""
+    on_tours: Ints
+    """The pools whose vehicles keep what they hold when they leave."""
 
     @property
     def present(self) -> int:
@@ -48,15 +52,32 @@ def make_pools(cars: Cars, to_come: Sequence[Fleet], sites: Connections, grid: U
     rows = SiteRows.of(sites, [cars.possible, later])
     present = plug_in(cars.possible, grid, cars.possible.present_kwh)
     coming, step = plug_in(later, grid, np.zeros(len(later))), cars.step
+    if on_tours := cars.possible.has_trips or later.has_trips:
+        both, count = with_later_stays(cars, later, grid), len(cars.possible)
+        present = replace(both.only(both.battery < count), batteries=count)
+        coming = both.only(both.battery >= count)
+        coming = replace(coming, battery=coming.battery - count, batteries=len(later))
     if rows.shared.any():
         present = share_out(present, _for_those_present(sites, present, coming), rows.shared)[0]
         step = _held_step(cars, present, rows.shared[cars.fleet.site])
     pool = _pools_present(cars, rows.row, grid)
     later_pool = _grouped(later, rows.row, session_hours(later, grid), _POOLS_TO_COME)
-    later_pool += pool.max(initial=-1) + 1
-    both = present.followed_by(coming)
-    slots = pool_slots(replace(both, site=rows.row[both.site]), np.r_[pool[cars.owner], later_pool])
-    return Pools(slots, pool, rows.merged(AtSites.of(sites, both)), rows, step)
+    both, touring = present.followed_by(coming), np.zeros(0, bool)
+    by_row = replace(both, site=rows.row[both.site])
+    if on_tours:
+        own = np.full(len(pool), -1)
+        own[cars.owner] = np.where(cars.possible.on_tours, np.arange(count), -1)
+        pool = regrouped(pool, own, by_row)
+        own = np.where(later.on_tours, count + np.arange(len(later)), -1)
+        later_pool = regrouped(later_pool, own, by_row)
+    of_battery = np.r_[pool[cars.owner], later_pool + pool.max(initial=-1) + 1]
+    slots = pool_slots(by_row, of_battery)
+    if on_tours:
+        own = of_battery[np.r_[cars.possible.on_tours, later.on_tours]]
+        slots, touring = while_plugged(slots), np.isin(np.unique(of_battery[both.battery]), own)
+    return Pools(
+        slots, pool, rows.merged(AtSites.of(sites, both)), rows, step, np.flatnonzero(touring)
+    )
 
 
 def _for_those_present(sites: Connections, present: Slots, coming: Slots) -> Connections:

@@ -24,6 +24,7 @@ from fleetbid.core.dispatch.response import Response
 from fleetbid.core.dispatch.setpoints import follow_plan
 from fleetbid.core.dispatch.situation import Situation
 from fleetbid.core.dispatch.state import CarStates
+from fleetbid.core.dispatch.tours import risks_ahead
 from fleetbid.core.errors import MissingDataError, SolverError, TimeLimitError
 from fleetbid.core.forecast.sites import connections_on
 from fleetbid.core.market.products import Product
@@ -35,7 +36,8 @@ from fleetbid.core.model.physics import power_range_kw
 from fleetbid.core.model.site_batteries import daily_stays
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import plug_in
-from fleetbid.core.model.timegrid import HOUR, TimeGrid, iso
+from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid, iso
+from fleetbid.core.model.tours.risks import Risk, risk_warnings
 from fleetbid.core.tolerances import ROUNDOFF
 
 TIME_LIMIT_S = 5.0
@@ -74,6 +76,7 @@ class Dispatch:
     """By site: the most that its cars may draw."""
     outlook: Outlook
     is_safe_plan: bool
+    tours_at_risk: list[Risk]
     warnings: list[str]
 
     @property
@@ -95,9 +98,8 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     seen = situation.evidence.experience + of_cars(plugged.states.take(~plugged.states.tapering))
     evidence = replace(situation.evidence, experience=seen)
     cars, unbroken_kw = read_cars(plugged, situation.past, seen, step), dict.fromkeys(SIDES, 0.0)
-    grid = plan_grid(
-        step, situation.step_s, int(cars.departure.max(initial=now)), situation.sites.timezone
-    )
+    last = now + DAY if cars.fleet.has_trips else int(cars.departure.max(initial=now))
+    grid = plan_grid(step, situation.step_s, last, situation.sites.timezone)
     sites = connections_on(situation.sites, grid, now, warnings)
     horizon = ahead = None
     try:
@@ -129,6 +131,7 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     most_kw = power_range_kw(cars.step, np.zeros(len(setpoint)))[1]
     missed_kwh = _missed_kwh(cars, sites, grid, ahead) * ~cars.fleet.stationary
     warnings += _crowded(situation.sites, cars.fleet.site, missed_kwh)
+    risks = risks_ahead(cars, situation.bookings, missed_kwh, step)
     return Dispatch(
         valid_until=step.end,
         states=replace(
@@ -150,7 +153,8 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
         available_kw=sites.high_kw[:, 0] + sites.solar_kw[:, 0],
         outlook=outlook,
         is_safe_plan=ahead is None,
-        warnings=warnings + _overloaded(situation.sites, limits, setpoint),
+        tours_at_risk=risks,
+        warnings=warnings + _overloaded(situation.sites, limits, setpoint) + risk_warnings(risks),
     )
 
 
@@ -240,13 +244,13 @@ def _cars_to_come(situation: Situation, grid: TimeGrid) -> list[Fleet]:
         return usual
     booked = replace(booked, arrival=np.maximum(booked.arrival, after))
     expected_kwh = sum(float(np.maximum(day.goal_kwh, 0).sum()) for day in usual)
-    rest = 1 - np.maximum(booked.goal_kwh, 0).sum() / max(expected_kwh, ROUNDOFF)
+    rest = 1 - np.maximum(booked.goal_kwh, 0)[~booked.on_tours].sum() / max(expected_kwh, ROUNDOFF)
     return [booked, *(scaled(day, rest) for day in usual if rest > 0)]
 
 
 def _gaps(situation: Situation, horizon: Horizon) -> list[str]:
     warnings = []
-    if not len(situation.past):
+    if not len(situation.past) and not situation.cars.fleet.has_trips:
         warnings.append(
             "The fleet has no history, so no further cars are expected, and a car "
             "whose driver states nothing charges at once."

@@ -16,9 +16,10 @@ from fleetbid.core.model.headroom import Endurance, headroom_kw
 from fleetbid.core.model.physics import levels_kwh
 from fleetbid.core.model.slots import Slots, plug_in
 from fleetbid.core.model.timegrid import TimeGrid
-from fleetbid.core.model.tours.chains import Chains, step_by_step
+from fleetbid.core.model.tours.chains import Chains
 from fleetbid.core.model.tours.trips import Trips, carried
 from fleetbid.core.portfolio.aggregate.pools import group_sessions, pool_slots, session_hours
+from fleetbid.core.portfolio.aggregate.tour_pools import group_vehicles, step_by_step
 from fleetbid.core.portfolio.assets import Asset
 from fleetbid.core.portfolio.assets.batteries import add_batteries, missed_energy
 from fleetbid.core.portfolio.costs import discharge_cost
@@ -81,7 +82,10 @@ class Holdings:
         goes_on = np.isin(np.arange(len(stays)), chains.first[later])
         apart = replace(stays, site=2 * stays.site + goes_on)
         pool = group_sessions(apart, session_hours(stays, grid), pools)
-        return cls(chains.joined_slots(), goes_on, pool, chains.order)
+        slots = chains.joined_slots()
+        if (own := stays.on_tours).any():
+            pool[own] = pool.max() + 1 + group_vehicles(slots, own, apart.site, pools)
+        return cls(slots, goes_on, pool, chains.order)
 
     def pooled(self) -> "Holdings":
         """A vehicle that moves between sites stays on its own."""

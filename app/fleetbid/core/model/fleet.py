@@ -85,7 +85,7 @@ class Fleet:
     evse_id: Objects
     phases: Objects
     trip: Objects
-    """None, or its row of `trips.Trips` if the battery carries over from or to another stay."""
+    """None, or its row of `tours.trips.Trips` if its battery carries over between stays."""
 
     @classmethod
     def from_table(cls, table: Any) -> "Fleet":
@@ -161,8 +161,12 @@ class Fleet:
         return bool(self.charge_curve.astype(bool).any())
 
     @property
+    def on_tours(self) -> Bools:
+        return self.trip.astype(bool)
+
+    @property
     def has_trips(self) -> bool:
-        return bool(self.trip.astype(bool).any())
+        return bool(self.on_tours.any())
 
     @property
     def curves(self) -> ChargeCurves:

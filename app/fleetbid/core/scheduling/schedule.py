@@ -173,17 +173,15 @@ def make_schedule(
     objective: Objective,
     budget: Budget,
     stations: Slots | None = None,
-    refill: bool = False,
 ) -> Schedule:
     """Drivers come first, and the objective second. Battery `n` of the slots is session `n`.
 
     `stations` share in delivering awards. They get a last site of their own in the objective.
-    `refill` is that of `trips.carried`.
     """
     budget.check()
     fleet, objective = _matched(fleet, grid, objective)
     stays, at_once = (
-        carried(fleet, grid.start, refill),
+        carried(fleet, grid.start),
         charged_on_arrival(fleet, grid, objective.sites),
     )
     real = connect(stays, grid, objective.sites)

@@ -91,8 +91,11 @@ def stays_between(tours: pd.DataFrame, known: pd.DataFrame, timezone: str) -> pd
     )
     # Times are floats from here on, since a vehicle may have no known stay to take one from.
     times = {"arrival": float, "departure": float}
-    stays, known = stays.astype(times), known.astype(times)
-    known = known.drop(columns=["id", "posted_revision", "own_reading"]).sort_values("arrival")
+    stays, known = (
+        stays.astype(times),
+        sessions.whole(known).astype(times).assign(live=known["live"]),
+    )
+    known = known.sort_values("arrival")
     parts = [
         _first_stays(stays[first].set_index("vehicle_id"), known, timezone),
         stays[~first],

@@ -26,6 +26,7 @@ from fleetbid.service.live.documents import (
     SiteSetpoint,
 )
 from fleetbid.service.runs.fields import rounded
+from fleetbid.service.runs.tours import listed
 
 _AT_RISK_KWH, _MOST_AT_RISK = 0.5, 20
 
@@ -86,6 +87,7 @@ def as_answer(
         at_risk=[
             vehicle.model_copy(update={"response": []}) for vehicle in at_risk[:_MOST_AT_RISK]
         ],
+        tours_at_risk=listed(orders.tours_at_risk),
         sites=[
             SiteSetpoint(
                 site=site,

@@ -110,7 +110,8 @@ def as_sent(
                 f"sessions[{needs_battery.argmax()}]: {field} needs capacity_kwh and soc_arrival."
             )
     knows_departure = told & np.isfinite(column("departure"))
-    knows_need = told & (
+    on_tour = knows_departure & battery & np.isfinite(column("trip_kwh"))
+    knows_need = on_tour | told & (
         np.isfinite(given("energy_kwh")) | (battery & np.isfinite(given("soc_target")))
     )
     arrival, assumed = column("arrival"), np.isnan(given("max_charge_kw"))
@@ -120,6 +121,7 @@ def as_sent(
             knows_departure, column("departure"), np.maximum(arrival, step.start) + UNKNOWN_STAY_S
         ),
         energy_kwh=np.where(knows_need, column("energy_kwh"), UNKNOWN_NEED_KWH),
+        trip_kwh=np.where(on_tour, column("trip_kwh"), np.nan),
         stated=knows_departure & knows_need,
         inferred_charge_kw=past.habits.usual_power_kw(
             np.array([car.get("vehicle_id") for car in cars], object), _ASSUMED_KW

@@ -44,6 +44,7 @@ from fleetbid.service.live.documents import (
 )
 from fleetbid.service.live.history import activations, has_arrivals, past_days, recent_prices
 from fleetbid.service.live.record import as_record, recalled, remember, states_of
+from fleetbid.service.live.tours import read_timetable, with_stays_to_resume
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.ended_stays import as_history
 from fleetbid.service.resources.evidence import experience_of
@@ -77,7 +78,11 @@ def answer_dispatch(
             known = replace(known, awards=stations.left_of(known.awards, known.rules))
     sites = data.sites(name, now, now + DAY + 2 * HOUR)
     past = past_days(data, name, now, sites, risk)
+    timetable = read_timetable(data, name, cars, last, step)
     plugged, left, experience = _follow(data, name, cars, last, step, past, warnings)
+    bookings = _bookings(data, name, step) if timetable is None else timetable.to_come
+    if timetable is not None:
+        plugged = replace(plugged, fleet=timetable.joined_to(plugged.fleet))
     midnight = local_moment(past.day, settings.timezone)
     evidence = Evidence(experience, activations(data, market, midnight) if market else None)
     if dialect and dialect.version != "2.1" and plugged.fleet.max_discharge_kw.any():
@@ -96,7 +101,7 @@ def answer_dispatch(
         sites,
         past,
         known,
-        _bookings(data, name, step),
+        bookings,
         evidence,
     )
     orders = dispatch(situation, Budget(TIME_LIMIT_S))
@@ -115,7 +120,8 @@ def answer_dispatch(
         with database.write() as connection:
             if last and left:
                 efficiency = settings.defaults.efficiency or DEFAULT_EFFICIENCY
-                keep_ended(connection, fleet_id, as_history(left, last, now, efficiency), now)
+                ended = with_stays_to_resume(as_history(left, last, now, efficiency), left, now)
+                keep_ended(connection, fleet_id, ended, now)
                 remember(connection, fleet_id, left, now)
             dispatches.put(connection, fleet_id, record)
     return answer
@@ -152,7 +158,9 @@ def recorded_situation(
 ) -> Situation:
     """The cars of a recorded call, as they are by `now` if they draw what was expected."""
     step = first_step(now, 15 * MINUTE)
+    timetable = read_timetable(data, name, last.cars, last, TimeGrid(now, 1, 1))
     fleet, knows_departure, knows_need = as_sent(data, name, last.cars, step, past, [])
+    fleet = fleet if timetable is None else timetable.joined_to(fleet)
     states = states_of(last.cars, last.start)
     drawn_kwh = np.nan_to_num(states.expected_kw) * (now - last.start) / HOUR
     level_kwh = states.level_kwh + stored(drawn_kwh, fleet.efficiency)
@@ -162,7 +170,7 @@ def recorded_situation(
     plugged = Plugged(fleet, knows_departure[there], knows_need[there], states.take(there))
     evidence = Evidence(experience_of(last.experience, now - last.start), None)
     # A stay that begins in this very step is a booking too: no further call will bring it.
-    bookings = _bookings(data, name, TimeGrid(last.start, 1, 1))
+    bookings = timetable.to_come if timetable else _bookings(data, name, TimeGrid(last.start, 1, 1))
     if bookings is not None:
         known = {(car.get("vehicle_id"), car["arrival"]) for car in last.cars}
         stays = zip(bookings.vehicle_id, bookings.arrival.tolist(), strict=True)

@@ -11,6 +11,7 @@ from fleetbid.core.market.products import Product
 from fleetbid.readers.records import Label, Session
 from fleetbid.schema import Model, Moment, Name, described
 from fleetbid.service.runs.fields import Times, series
+from fleetbid.service.runs.tours import TourAtRisk
 
 MAX_CARS = 100_000
 
@@ -166,6 +167,11 @@ class DispatchSummary(Model):
         "How many are expected to leave half a kWh or more short.", 0, "count"
     )
     at_risk: list[Setpoint] = described("The twenty of those that lack the most.", [])
+    tours_at_risk: list[TourAtRisk] = described(
+        "The tours of the coming day that are expected to leave short, the soonest first.",
+        [],
+        default_factory=list,
+    )
     sites: list[SiteSetpoint] = described("Each site; empty for a fleet that has none.", [])
     batteries: list[BatterySetpoint] = described("Each site's battery.", [], default=[])
     reserves: list[HeldReserve] = described("Each reserve that is sold in the coming hours.", [])

@@ -66,15 +66,22 @@ class Data:
 
     def sessions(self, fleet: str, start: int, end: int, modes: bool = True) -> Fleet:
         """The sessions that meet the span, whole and in order of arrival."""
-        # A battery that carries over depends on earlier stays, and must serve later ones.
-        wide = start - _TRIPS_AROUND_S, end + _TRIPS_AROUND_S
-        if self._read(sessions.has_trips, "fleet", fleet, *wide):
-            posted = self._read(sessions.read_sessions, "fleet", fleet, *wide)
-            meets = (posted["departure"] > start) & (posted["arrival"] < end)
-            return self.as_fleet(fleet, posted[meets | on_tours(posted)], modes).during(start, end)
+        if (posted := self.around_trips(fleet, start, end)) is not None:
+            return self.as_fleet(fleet, posted, modes).during(start, end)
         return self.as_fleet(
             fleet, self._read(sessions.read_sessions, "fleet", fleet, start, end), modes
         )
+
+    def around_trips(self, fleet: str, start: int, end: int) -> pd.DataFrame | None:
+        """The rows that meet the span, and the days around for vehicles on tours; None if there
+        are none. A battery that carries over depends on earlier stays, and must serve later ones.
+        """
+        wide = start - _TRIPS_AROUND_S, end + _TRIPS_AROUND_S
+        if not self._read(sessions.has_trips, "fleet", fleet, *wide):
+            return None
+        posted = self._read(sessions.read_sessions, "fleet", fleet, *wide)
+        meets = (posted["departure"] > start) & (posted["arrival"] < end)
+        return posted[meets | on_tours(posted)].reset_index(drop=True)
 
     def as_fleet(self, fleet: str, posted: pd.DataFrame, modes: bool = True) -> Fleet:
         """Rows of sessions with the fleet's defaults, its sites' numbers and its drivers' modes."""

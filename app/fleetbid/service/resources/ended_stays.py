@@ -36,7 +36,12 @@ def as_history(
         if not needs_told or _took_all_it_would(car, level_kwh, eta * (missed_at - car["arrival"])):
             row["energy_kwh"] = max(level_kwh / eta, 0)
             row.pop("soc_target", None)
-        if row["stated"] and "asked_kwh" in car:
+        if "trip_kwh" in car and "soc_arrival" in car and "capacity_kwh" in car:
+            # The charge that it left with tells what it comes back with.
+            soc = car["soc_arrival"] + level_kwh / car["capacity_kwh"]
+            row["soc_target"] = min(max(soc, 0.0), car.get("soc_max", 1.0))
+            row.pop("energy_kwh", None)
+        elif row["stated"] and "asked_kwh" in car:
             row["stated_departure"] = car["departure"]
             row["stated_energy_kwh"] = car.get("energy_kwh", max(car["asked_kwh"] / eta, 0))
         if row["departure"] > row["arrival"]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats, sum_by
+from fleetbid.core.arrays import Floats, Ints, sum_by
+from fleetbid.core.bidding.scenarios.tours import as_taken_over
 from fleetbid.core.forecast.known import Known
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
@@ -12,9 +13,12 @@ from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import MINUTE, TimeGrid
 from fleetbid.core.portfolio.aggregate.pools import due, group_sessions, pool_slots, session_hours
 from fleetbid.core.portfolio.aggregate.site_rows import AtSites, SiteRows, share_out
+from fleetbid.core.portfolio.aggregate.tour_pools import chained, group_vehicles, while_plugged
 
 _RESERVE_CHECK_MINUTES = 15
 _EVENING_POOLS = 2
+_TOUR_POOLS = 12
+"""At the least. Vehicles on tours are less alike than cars, and their pools are often away."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connection
     """`sessions` in a few batteries, with power and energy multiplied by `scale`."""
     known, grid, rows = layout.known, layout.grid, layout.rows
     day_start = known.rules.intervals(known.day).start
+    sessions, tours = sessions.take(~sessions.on_tours), sessions.take(sessions.on_tours)
     in_day = sessions.departure > day_start
     unreachable = scale * float(unreachable_kwh(sessions, grid.start)[in_day].sum())
     # A car that may only be delayed has nothing to offer once it is full, however long it stays.
@@ -59,8 +64,12 @@ def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connection
         )
     else:
         slots = _evenly_past_the_edges(resumed, grid, posted_kwh)
+    tour_pool = np.empty(0, np.int64)
+    if len(tours):
+        vehicles, tour_pool, lacking = _on_tours(layout, tours)
+        slots, unreachable = slots.followed_by(vehicles), unreachable + scale * lacking
     slots, stays = _scaled(slots, scale), layout.batteries
-    steady_kw = scale * _steady_kw(sessions, grid, layout.sustain_minutes)
+    steady_kw = scale * _steady_kw(Fleet.joined([sessions, tours]), grid, layout.sustain_minutes)
     if len(stays):
         own = plug_in(stays, grid)
         slots = slots.followed_by(own)
@@ -71,16 +80,31 @@ def pooled_cars(layout: Layout, sessions: Fleet, scale: float, sites: Connection
     pool, hours = np.zeros(len(sessions), np.int64), session_hours(sessions, grid)
     pool[in_day] = group_sessions(by_row.take(in_day), hours[in_day], layout.pools)
     pool[~in_day] = -1 - group_sessions(by_row.take(~in_day), hours[~in_day], _EVENING_POOLS)
+    pool = np.r_[pool, pool.max(initial=0) + 1 + tour_pool]
     pool = np.r_[
         pool, pool.max(initial=0) + 1 + 2 * rows.row[stays.site] + (stays.arrival < day_start)
     ]
+    pooled = pool_slots(replace(slots, site=rows.row[slots.site]), pool)
     return Cars(
-        pool_slots(replace(slots, site=rows.row[slots.site]), pool),
+        while_plugged(pooled) if len(tours) else pooled,
         steady_kw,
         unreachable,
         missed_kwh,
         AtSites.of(sites, slots),
     )
+
+
+def _on_tours(layout: Layout, tours: Fleet) -> tuple[Slots, Ints, float]:
+    """The vehicles' slots, each stay's pool, and what the day's tours must lack."""
+    grid, day = layout.grid, layout.known.rules.intervals(layout.known.day)
+    stays = as_taken_over(tours, grid)
+    slots = _evenly_past_the_edges(stays, grid, stays.level_at(grid.start))
+    usual = plug_in(replace(tours, arrival=stays.arrival), grid).baseline_kw
+    slots = chained(stays, replace(slots, baseline_kw=usual))
+    every, count = np.ones(len(stays), bool), max(layout.pools, _TOUR_POOLS)
+    today = (stays.departure > day.start) & (stays.arrival < day.end)
+    lacking = float(unreachable_kwh(stays, grid.start)[today].sum())
+    return slots, group_vehicles(slots, every, layout.rows.row[stays.site], count), lacking
 
 
 def _evenly_past_the_edges(sessions: Fleet, grid: TimeGrid, posted_kwh: Floats) -> Slots:

@@ -12,6 +12,7 @@ from fleetbid.core.bidding.scenarios.cars import Layout, peak_kw, pooled_cars
 from fleetbid.core.bidding.scenarios.connections import sunny_sites, usual_sites
 from fleetbid.core.bidding.scenarios.price_paths import forecast_paths, given_paths
 from fleetbid.core.bidding.scenarios.site_batteries import batteries_in_bid
+from fleetbid.core.bidding.scenarios.tours import lead_in_start, with_tours
 from fleetbid.core.forecast.calendar import sessions_moved
 from fleetbid.core.forecast.fleet import FleetDay, forecast_fleet
 from fleetbid.core.forecast.known import DEFAULT_HISTORY_DAYS, Known
@@ -74,7 +75,10 @@ def frame_problem(
     if len(known.fleet) >= _EVEN_FLEET_SESSIONS:
         unseen //= 2
     days = _fleet_days(known, inputs, options, count, unseen, warnings)
-    sessions = {day: day.sessions(known) for day in dict.fromkeys(days)}
+    sessions = {
+        day: with_tours(day.sessions(known), known, inputs.fleet, day.source)
+        for day in dict.fromkeys(days)
+    }
     grid = _span(known, [sessions[day] for day in days[:count]])
     if with_evening:
         sessions = {
@@ -182,7 +186,7 @@ def _evening(known: Known, inputs: BidInputs, day: FleetDay, grid: TimeGrid) -> 
     before, start = timedelta(days=1), known.rules.intervals(known.day).start
     fleet = inputs.fleet if known.basis == "planned" else known.fleet
     moved = sessions_moved(fleet, day.source - before, known.day - before, known.rules.timezone)
-    return moved.take((moved.departure > grid.start) & (moved.departure <= start))
+    return moved.take((moved.departure > grid.start) & (moved.departure <= start) & ~moved.on_tours)
 
 
 def _own_rows(sites: Connections, scenarios: int) -> int:
@@ -204,7 +208,8 @@ def _span(known: Known, fleets: Sequence[Fleet]) -> TimeGrid:
     """The day's intervals and those of its overnight sessions."""
     day = known.rules.intervals(known.day)
     first = min(int(sessions.arrival.min(initial=day.start)) for sessions in fleets)
-    first = max(first, min(known.gate, day.start - LEAD_IN_HOURS * HOUR))
+    lead_in = min(known.gate, day.start - LEAD_IN_HOURS * HOUR)
+    first = max(first, lead_in_start(known, fleets[0], lead_in))
     last = max(int(sessions.departure.max(initial=day.end)) for sessions in fleets)
     last = min(last, day.end + _LOOK_AHEAD_HOURS[known.basis] * HOUR)
     start, end = first - (first - day.start) % day.step_s, last + (day.end - last) % day.step_s

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fleetbid.core.arrays import Bools, Floats, Ints, expand_ranges, sum_by
+from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.model.chargers import Chargers, managed_baseline
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
@@ -67,7 +67,7 @@ class Chains:
         most, backwards = slots.running_sum(gain_kwh(slots, slots.charge_kw)), slice(None, None, -1)
         behind = pd.Series((own.low_kwh + gained - most)[backwards])
         due = most + behind.groupby(slots.battery[backwards]).cummax().to_numpy()[backwards]
-        touring = self.stays.trip.astype(bool)[own.battery]
+        touring = self.stays.on_tours[own.battery]
         due = np.where(touring, np.minimum(due, slots.high_kwh), own.low_kwh)
         rises = touring & ~slots.whole_batteries(slots.discharge_kw > 0)
         slack_h = (-due / (self.stays.gain_kw[own.battery] + TINY)).clip(0, MOST_SLACK_H)
@@ -88,7 +88,10 @@ class Chains:
             curves = taper.curves.counted_from(-gained)
             taper = replace(taper, curves=curves, fastest_kwh=taper.fastest_kwh + gained)
         slots = replace(self.joined_slots(), wear_cost_per_mwh=own.slots.wear_cost_per_mwh)
-        return replace(own, slots=slots, taper=taper)
+        trips, goes_on = Trips.of(self.stays), np.zeros(len(self.stays), bool)
+        goes_on[trips.stay] = trips.goes_on > 0
+        outlasts = own.outlasts | goes_on[own.slots.battery]
+        return replace(own, slots=slots, taper=taper, outlasts=outlasts)
 
     def by_stay(self, joined: Floats) -> Floats:
         """Values of the joined slots, in the order of the stays' own."""
@@ -128,27 +131,3 @@ def charged_on_arrival(fleet: Fleet, grid: TimeGrid, sites: Connections) -> Flee
         if not (np.abs(held_kwh(fleet) - held_kwh(last)) > NEGLIGIBLE).any():
             break
     return fleet
-
-
-def step_by_step(slots: Slots) -> Slots:
-    """With one slot for every step from a battery's first to its last, as pools need them."""
-    if not np.any(slots.after_trip):
-        return slots
-    steps = slots.grid.steps
-    owner, step = expand_ranges(slots.step[slots.opens], slots.step[slots.closes] + 1)
-    cells, own = (
-        slots.battery[slots.opens][owner] * steps + step,
-        slots.battery * steps + slots.step,
-    )
-    latest = slots.only(np.searchsorted(own, cells, "right") - 1)
-    place = np.searchsorted(cells, own)
-    away: Bools = latest.step != step
-    return replace(
-        latest,
-        step=step,
-        charge_kw=sum_by(place, slots.charge_kw, len(cells)),
-        discharge_kw=sum_by(place, slots.discharge_kw, len(cells)),
-        baseline_kw=sum_by(place, slots.baseline_kw, len(cells)),
-        slack_h=latest.slack_h * ~away,
-        after_trip=False,
-    )

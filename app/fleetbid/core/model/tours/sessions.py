@@ -97,7 +97,12 @@ def fleet_with_trips(
     stated = np.where(by_energy, held + asked, np.nan_to_num(target) * fleet.capacity_kwh)
     owed = np.maximum(stated, low + trip)
     goal = np.maximum(on_arrival(fleet, np.arange(len(fleet))), owed - held)
-    fleet = replace(fleet, target_kwh=np.where(touring, goal, asked))
+    fleet = replace(
+        fleet,
+        target_kwh=np.where(touring, goal, asked),
+        firm=fleet.firm | touring,
+        stated=fleet.stated | touring,
+    )
     return _with_rows(fleet, replace(trips, owed_kwh=owed[stay]), before[stay] >= 0)
 
 

@@ -48,7 +48,7 @@ class Trips:
 
     @classmethod
     def of(cls, fleet: Fleet) -> "Trips":
-        stay = np.flatnonzero(fleet.trip.astype(bool))
+        stay = np.flatnonzero(fleet.on_tours)
         table = np.array(fleet.trip[stay].tolist()).reshape(len(stay), len(fields(cls)) - 2)
         order = np.lexsort((table[:, 1], table[:, 0]))
         stay, table = stay[order], table[order]
@@ -95,7 +95,7 @@ def after_charging(fleet: Fleet, level_kwh: Floats) -> Fleet:
 
 def pinned(fleet: Fleet, start: int) -> Fleet:
     """With the level at `start` as a reading, so that it no longer depends on the target."""
-    begun = fleet.trip.astype(bool) & (fleet.arrival <= start) & ~(fleet.measured_at > start)
+    begun = fleet.on_tours & (fleet.arrival <= start) & ~(fleet.measured_at > start)
     level = fleet.level_at(start)[begun]
     return fleet.changed(begun, present_kwh=level, measured_at=np.full(len(level), float(start)))
 
@@ -136,6 +136,12 @@ def carried(fleet: Fleet, start: int, refill: bool = False, within_site: bool = 
     target[own] = np.maximum(wanted, trips.owed_kwh - held)
     floor[own] = np.where(steered & (fleet.max_discharge_kw[own] == 0), -held, floor[own])
     return replace(fleet, target_kwh=target, floor_kwh=floor)
+
+
+def to_be_filled(fleet: Fleet, which: Bools) -> Fleet:
+    """With these stays of vehicles on tours wanting all that they can get."""
+    rows = ((*row[:-1], np.inf) for row in fleet.trip[which])
+    return fleet.changed(which, trip=np.fromiter(rows, object, which.sum()))
 
 
 def spare_kwh(fleet: Fleet) -> Floats:

@@ -16,6 +16,7 @@ from fleetbid.core.model.timegrid import DAY, MINUTE, TimeGrid
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.evidence import evidence_at
 from fleetbid.service.resources.stations import station_slots
+from fleetbid.service.resources.timetable import sessions_as_dispatched
 from fleetbid.service.runs.kind import Kind, Outcome
 from fleetbid.service.runs.kinds.bids.request import BidRequest
 from fleetbid.service.runs.kinds.bids.result import BidResult, bid_result
@@ -50,7 +51,7 @@ def _load(request: BidRequest, data: Data) -> BidInputs:
         day=request.day,
         rules=rules,
         prices=prices,
-        fleet=data.sessions(request.fleet, since, day.end),
+        fleet=sessions_as_dispatched(data, request.fleet, since, day.end, rules.gate(request.day)),
         unserved_cost_per_kwh=data.fleet(request.fleet).unserved_cost_per_kwh,
         sites=data.sites(request.fleet, day.start - DAY, day.end + DAY),
         awards=data.awards(request.fleet, request.market, day.start - DAY, day.end),

@@ -112,7 +112,7 @@ def _charges(schedule: Schedule) -> dict[int, dict[str, Any]]:
     soc[slots.battery, slots.step] = begins[slots.battery] + gained
     return {
         session: {"soc_arrival": round(begins[session], 6), "soc": _finite(rounded(soc[session]))}
-        for session in np.flatnonzero(fleet.trip.astype(bool)).tolist()
+        for session in np.flatnonzero(fleet.on_tours).tolist()
     }
 
 

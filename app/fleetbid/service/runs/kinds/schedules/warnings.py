@@ -53,7 +53,7 @@ def _urgency_warnings(fleet: Fleet, schedule: Schedule, cause: str) -> list[str]
     slots = plug_in(fleet, schedule.slots.grid)
     late = levels_kwh(slots, schedule.power_kw) < slots.low_kwh - NOTICEABLE
     fixed = (fleet.control == "none")[slots.battery]
-    urgent = ~fleet.trip.astype(bool) | (fleet.kept_kwh > 0)
+    urgent = ~fleet.on_tours | (fleet.kept_kwh > 0)
     served = ((schedule.missed_kwh == 0) & urgent)[slots.battery]
     return [
         f"Cars {which} have to wait because of {cause}, first at "
