@@ -5,7 +5,7 @@ import { go } from "../lib/address.js";
 import { get, path, remove } from "../lib/api.js";
 import { confirmed } from "../lib/ask.js";
 import { h } from "../lib/dom.js";
-import { count, number } from "../lib/format.js";
+import { count } from "../lib/format.js";
 import { forAllFleets } from "../lib/rights.js";
 import { clock, datedDay, dayAndClock, localDay, zoneName } from "../lib/time.js";
 import { action, card, heading, labelled, select, table } from "../lib/widgets.js";
@@ -61,10 +61,14 @@ export const uploadsPage = deskPage("uploads", async (scope) => {
   const columns = [
     [
       "What",
-      (upload) => [h("strong", uploadKind(upload.kind)), h("br"), h("small", whose(upload))],
+      (upload) => [
+        h("div", h("strong", uploadKind(upload.kind))),
+        h(
+          "small",
+          `${count(upload.accepted, "row")} · ${whose(upload)} · ${covers(upload, timezone)}`,
+        ),
+      ],
     ],
-    ["Covers", (upload) => covers(upload, timezone)],
-    ["Rows", ({ accepted }) => number(accepted), "number"],
     ["Stored", ({ created_at }) => dayAndClock(created_at, timezone)],
     ["", (upload) => withdrawButton(upload, timezone, outlet), "number"],
   ];
@@ -92,7 +96,7 @@ const whose = ({ fleet, site, market, station, feed }) =>
  * @param {string} zone
  */
 function covers({ start, end }, zone) {
-  if (!start || !end) return "Not known";
+  if (!start || !end) return "times not known";
   const [from, to] = [start, end].map((moment) => datedDay(localDay(moment, zone)));
   return `${from} ${clock(start, zone)} to ${from === to ? "" : `${to} `}${clock(end, zone)}`;
 }

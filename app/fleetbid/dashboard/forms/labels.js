@@ -66,6 +66,7 @@ const FIELDS = {
   offer: "Value these incentives only",
   record: "Past offers and their profits",
   keep_to_modes: "Keep to the drivers’ stored modes",
+  stored_awards: "Deliver the stored awards",
   keep_prices: "Keep the prices of the awards replaced",
   da_price: "Day-ahead price",
   minutes_before_gate: "Minutes before the gate",

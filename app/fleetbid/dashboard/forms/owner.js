@@ -61,9 +61,10 @@ class Owner extends EventTarget {
     await this.#ready;
     const settings = this.#settings.read();
     if (!(await this.#mayChangeCurrency(settings))) return;
+    const changed = this.stored();
     this.items.set(name, await put(path(`${this.kind}s`, name), settings));
     this.#draw(name);
-    fill(this.#said, done(`The settings of ${name} are saved.`));
+    if (changed) fill(this.#said, done(`The settings of ${name} are saved.`));
   }
 
   #draw(chosen) {

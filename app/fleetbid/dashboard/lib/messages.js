@@ -1,6 +1,6 @@
 // The service writes for programs: in UTC, with the API's names. This says it as the pages do.
 
-import { fieldLabel, isField, productName } from "../forms/labels.js";
+import { choiceLabel, fieldLabel, isField, productName } from "../forms/labels.js";
 import { browserZone, clock, datedDay, localDay, zoneName } from "./time.js";
 
 let pageZone = browserZone;
@@ -22,7 +22,14 @@ const ADVICE = [
   [/ ?(?:GET|POST) \/v1\/\S+ (?:lists them|tells more|makes one)\./g, ""],
   [/Post drivers' answers to \S+\./g, "Enter drivers’ answers under Incentives."],
   [/(?<=^|[.:] )Post\b/g, "Add"],
-  [/\bsend (timezone)\b/g, "set the time zone below"],
+  [/\bsend timezone\b/g, "set the time zone below"],
+  [/\bSend (\w+): false\b/g, "Set $1 to “no”"],
+  [/\bThe basis is \w+: the\b/g, "The"],
+  [
+    /\bask for basis history\b/g,
+    `set “${fieldLabel("basis")}” to “${choiceLabel("basis", "history")}”`,
+  ],
+  [/\b([1-9]\d*\.\d\d)\d+(?= kWh?\b)/g, "$1"],
 ];
 
 // Users' own words come in quotes or name a vehicle, and are left as they are.

@@ -27,7 +27,7 @@ import { action } from "../lib/widgets.js";
  */
 
 // Our choices.
-const NOTABLE_KWH = 0.5;
+const [NOTABLE_KWH, GRAVE_SHARE] = [0.5, 0.01];
 const [FAR_SHARE, COARSE_SHARE, FINE_KW] = [0.25, 0.1, 0.1];
 
 /** @param {Result} result */
@@ -40,9 +40,14 @@ export const bidCautions = (bid) => [
 ];
 
 /** @param {Bid} bid */
-function shortfall({ request: { fleet, market }, result }) {
+function shortfall(bid) {
+  const {
+    request: { fleet, market },
+    result,
+  } = bid;
+  const grave = result.unserved_kwh > GRAVE_SHARE * sum(result.load_kw) * stepHours(bid);
   return h(
-    "div.notice.bad",
+    `div.notice.${grave ? "bad" : "warn"}`,
     { role: "alert" },
     h("strong", `Cars are expected to leave ${kwh(result.unserved_kwh)} short`),
     h("p", "A limit is too low, or their stays are too short. What they do not get is no saving."),

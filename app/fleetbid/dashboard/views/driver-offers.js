@@ -66,6 +66,7 @@ export function driverOffers(run) {
   }
   /** @type {Column<Offer>[]} */
   const columns = [
+    ["Answer", (offer) => controls.get(offer) ?? (offer.offer ? "–" : "Offered the day before")],
     ["Arrives", (offer) => dayAndClock(offer.arrival, timezone), "short"],
     ["Expected mode", (offer) => choiceLabel("control", offer.mode), "short"],
     ["Incentive", (offer) => money(offer.incentive, currency, 3), "number"],
@@ -73,10 +74,10 @@ export function driverOffers(run) {
   ];
   if (vehicles.some((offer) => offer.chance != null))
     columns.push(["Chance of that mode", (offer) => percent(offer.chance), "number"]);
-  columns.push(["Answer", (offer) => controls.get(offer) ?? "–"]);
   const read = readAnswers(run, asked, answers).then(draw);
   const above = [later(read, "The answers could not be read"), totals, outlet];
-  const { element, showStored } = driverModes(run, vehicles, columns, above);
+  const stays = vehicles.toSorted((one, other) => +one.carried_over - +other.carried_over);
+  const { element, showStored } = driverModes(run, stays, columns, above);
   return element;
 }
 
