@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.dashboard.visitor import Visitor
+from tests.dashboard.visitor import DESKTOP, Visitor
 
 QUIET = [
     "--disable-gpu",
@@ -14,13 +14,18 @@ QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    # These spare processes that draw nothing of the page.
+    "--disable-software-rasterizer",
+    "--in-process-gpu",
+    "--no-zygote",
+    "--disable-features=SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup",
 ]
 expect.set_options(timeout=60_000)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
-    """For one module only: Playwright's event loop would be in the way of other tests."""
+    """For this folder only: Playwright's event loop would be in the way of other tests."""
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
     if found is None:
         pytest.skip("the dashboard's tests need chromium on PATH")
@@ -30,7 +35,7 @@ def browser():
         chromium.close()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def shared_windows(browser):
     """Loading the page and Plotly costs more than most tests do."""
     return {}
@@ -38,21 +43,25 @@ def shared_windows(browser):
 
 @pytest.fixture
 def visit(browser, shared_windows):
-    """`visit(api, "#/data")` opens that page. A window with options is new, as is a `fresh` one."""
+    """`visit(api, "#/data")` opens that page. A service that one test owns needs it `fresh`."""
     own, used = [], []
 
-    def open_window(api, address="", refusals=(), fresh=False, **options):
+    def open_window(api, address="", refusals=(), fresh=False, viewport=DESKTOP):
         url = str(api.base_url)
-        if fresh or options:
-            own.append(Visitor(browser, url, **options))
+        if fresh:
+            own.append(Visitor(browser, url))
             visitor = own[-1]
         else:
             visitor = shared_windows[url] = shared_windows.get(url) or Visitor(browser, url)
         used.append(visitor)
+        visitor.page.set_viewport_size(viewport)
         visitor.begin(address, refusals)
         return visitor
 
     yield open_window
-    for visitor in own:
-        visitor.page.context.close()
+    for visitor in used:
+        if visitor in own:
+            visitor.page.context.close()
+        else:
+            visitor.open("#/key")  # Some pages would go on refreshing, and outlast their service.
     assert [fault for visitor in used for fault in visitor.faults] == []

@@ -80,12 +80,14 @@ def test_the_bid_on_show_is_tomorrows(demo, runs, visit):
 
 
 def test_the_gate_counts_down(demo, runs, visit):
-    visitor, gate = visit(demo, "#/key", fresh=True), runs["bids"]["result"]["gate"]
-    visitor.page.clock.set_fixed_time(visitor.page.evaluate("Date.parse", gate) / 1000 - 5400)
-    visitor.open(f"#/bids/{runs['bids']['id']}")
+    visitor, gate = visit(demo, f"#/bids/{runs['bids']['id']}"), runs["bids"]["result"]["gate"]
+    real = visitor.page.evaluate_handle("({now: Date.now})")
+    before = "([gate, ms]) => void (Date.now = () => Date.parse(gate) - ms)"
+    visitor.page.evaluate(before, [gate, 5_400_000])
     expect(visitor.tile("Gate closes in")).to_contain_text("1 h 30 min")
-    visitor.page.clock.set_fixed_time(gate)
+    visitor.page.evaluate(before, [gate, 0])
     expect(visitor.tile("Gate closed")).to_be_visible()
+    real.evaluate("real => void Object.assign(Date, real)")
 
 
 def test_every_view_is_full_and_fits_and_its_downloads_and_its_form_work(demo, runs, visit):
@@ -120,8 +122,7 @@ def test_every_view_is_full_and_fits_and_its_downloads_and_its_form_work(demo, r
 
 
 def test_every_page_of_the_desk_is_full_and_fits(demo, runs, visit):
-    visitor = visit(demo, "#/key")
-    visitor.page.set_viewport_size(PHONE)
+    visitor = visit(demo, "#/key", viewport=PHONE)
     vehicle = runs["settlements"]["result"]["vehicles"][0]["vehicle_id"]
     for address, text in {
         "today": "cars? plugged in",

@@ -22,7 +22,7 @@ def test_a_feed_is_added_fails_recovers_and_is_stopped(database, visit):
 
     with publishing() as sources, serve_in_thread(database, **sources.settings) as api:
         market, fleet = api.market(timezone="Europe/Berlin", currency="EUR"), api.fleet()
-        visitor = visit(api, "#/feeds", viewport=PHONE, refusals=[409, 422])
+        visitor = visit(api, "#/feeds", viewport=PHONE, fresh=True, refusals=[409, 422])
         page, card = visitor.page, visitor.card(market)
 
         def save(area):

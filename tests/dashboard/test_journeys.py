@@ -8,8 +8,9 @@ from datetime import date, timedelta
 import pytest
 from playwright.sync_api import expect
 
+from fleetbid.store import keys
 from tests.dashboard.visitor import drop
-from tests.service import Service
+from tests.in_process import finish_queued, on_sqlite, serve_in_thread, work_in_thread
 
 DAYS = [date(2026, 5, 1) + timedelta(days=n) for n in range(11)]
 # Headings that no reader could guess, dates that could be read either way, and one bad row.
@@ -29,9 +30,10 @@ PRICES = "time,location,da_price\n" + "".join(
 
 
 @pytest.fixture
-def service(tmp_path):
-    with Service(tmp_path) as started:
-        yield started
+def api(database):
+    """With no worker yet."""
+    with serve_in_thread(database) as client:
+        yield client
 
 
 def correct(visitor, card, label, choice):
@@ -67,9 +69,9 @@ def bring_prices(visitor):
     expect(card).to_contain_text("Stored 264 rows")
 
 
-def test_a_newcomer_gets_from_two_files_to_a_simulated_day(service, visit):
-    api = service.serve(workers=0)
-    visitor = visit(api, permissions=["clipboard-read", "clipboard-write"])
+@on_sqlite
+def test_a_newcomer_gets_from_two_files_to_a_simulated_day(api, database, visit):
+    visitor = visit(api, fresh=True)
     page, loads = visitor.page, []
     page.on("load", lambda _: loads.append(page.url))
     expect(page.get_by_text("Two files make a bid")).to_be_visible()
@@ -86,7 +88,7 @@ def test_a_newcomer_gets_from_two_files_to_a_simulated_day(service, visit):
     page.get_by_role("link", name="Change it and start again").click()
     visitor.press("Start")
     expect(page.get_by_role("progressbar")).to_be_visible()
-    service.start("worker")
+    finish_queued(database)
 
     # One bus takes 400 kWh, on arrival at 90 a MWh.
     expect(visitor.tile("Saving")).to_contain_text("Charging on arrival costs €36.00")
@@ -97,7 +99,8 @@ def test_a_newcomer_gets_from_two_files_to_a_simulated_day(service, visit):
         "succeeded",
         "cancelled",
     ]
-    trade_a_past_day_by_keyboard(visitor)
+    with work_in_thread(database):
+        trade_a_past_day_by_keyboard(visitor)
     assert loads == []
 
 
@@ -132,13 +135,14 @@ def trade_a_past_day_by_keyboard(visitor):
     assert visitor.rows("Simulated shares")[0][:2] == ["Bus 7", "€32.00"]
 
 
-def test_a_key_opens_the_page_its_progress_and_its_downloads(service, visit):
-    api = service.serve(workers=0)
+@on_sqlite
+def test_a_key_opens_the_page_its_progress_and_its_downloads(api, database, visit):
     stay = {"arrival": "2026-05-01T08:00Z", "departure": "2026-05-01T10:00Z", "energy_kwh": 7}
     fleet = api.fleet([stay | {"max_charge_kw": 7}])
     window = {"start": stay["arrival"], "end": stay["departure"], "step_minutes": 60}
     run = api.call("POST", "/v1/flexibility", json={"fleet": fleet, **window})
-    key = service.command("keys", "create", "viewer", "--read-only").stdout.split()[-1]
+    with database.write() as connection:
+        key = keys.create(connection, "viewer", read_only=True)
 
     visitor = visit(api, f"#/flexibility/{run['id']}", refusals=[401], fresh=True)
     page = visitor.page
@@ -150,14 +154,14 @@ def test_a_key_opens_the_page_its_progress_and_its_downloads(service, visit):
     expect(page.get_by_role("progressbar")).to_be_visible()
     expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
 
-    service.start("worker")
+    finish_queued(database)
     expect(visitor.card("Power")).to_be_visible()
     rows = csv.DictReader(io.StringIO(visitor.download("Rows as CSV")))
     assert [float(row["baseline_kw"]) for row in rows] == [7, 0]
     assert key not in page.url
     assert page.evaluate("localStorage.length") == 0
 
-    service.stop()
+    page.route("**/v1/**", lambda route: route.abort("connectionrefused"))
     visitor.expect_refusal("ERR_CONNECTION_REFUSED")
     page.get_by_role("link", name="All runs").click()
     expect(page.get_by_role("alert")).to_contain_text("The service does not answer")

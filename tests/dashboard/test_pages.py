@@ -76,7 +76,7 @@ def test_users_text_stays_text_in_the_page_and_its_charts(api, names, visit):
 
 def test_a_bid_has_25_hours_when_the_clocks_go_back_and_its_link_can_be_shared(api, names, visit):
     scope = "&".join(f"{field}={quote(name)}" for field, name in names.items())
-    visitor = visit(api, f"#/bids?{scope}&day={DAY}", permissions=["clipboard-write"])
+    visitor = visit(api, f"#/bids?{scope}&day={DAY}")
     visitor.press("Make this bid")
     interval = visitor.page.get_by_label("Interval", exact=True)
     expect(interval.locator("option")).to_have_count(25)

@@ -12,7 +12,7 @@ from tests.receiver import receiving
 @on_sqlite
 def test_a_webhook_is_added_tried_and_removed(database, visit):
     with receiving() as receiver, serve_in_thread(database, webhook_hosts=receiver.host) as api:
-        visitor = visit(api, "#/webhooks", viewport=PHONE, refusals=[422])
+        visitor = visit(api, "#/webhooks", viewport=PHONE, fresh=True, refusals=[422])
         page = visitor.page
         page.get_by_label("Name").fill("desk")
         page.get_by_label("Address").fill("http://127.0.0.1:9/unlisted")

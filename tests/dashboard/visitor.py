@@ -28,10 +28,13 @@ class Visitor:
 
     NONSENSE = re.compile(r"undefined|NaN|null|Infinity|\[object")
 
-    def __init__(self, browser, url, viewport=DESKTOP, **options):
+    def __init__(self, browser, url):
         self.url, self.faults, self.refusals = url.rstrip("/") + "/", [], set()
         context = browser.new_context(
-            viewport=viewport, locale="en-US", timezone_id="Asia/Tokyo", **options
+            viewport=DESKTOP,
+            locale="en-US",
+            timezone_id="Asia/Tokyo",
+            permissions=["clipboard-read", "clipboard-write"],
         )
         context.set_default_timeout(60_000)
         self.page = context.new_page()
@@ -59,6 +62,7 @@ class Visitor:
         self.faults, self.refusals = [], set(refusals)
         if self.page.url.startswith(self.url):
             self.page.evaluate("sessionStorage.clear()")
+            self.page.unroute_all()
         self.open(address)
 
     def open(self, address):
@@ -114,12 +118,6 @@ class Visitor:
         self.settle()
         chart = self.card(card).locator("fleetbid-chart").first
         return dict(chart.evaluate("chart => chart.data.map(trace => [trace.name, trace.y])"))
-
-    def fits_a_phone(self):
-        self.page.set_viewport_size(PHONE)
-        fits = self.overflow_px() <= 0
-        self.page.set_viewport_size(DESKTOP)
-        return fits
 
     def overflow_px(self):
         return self.page.evaluate("document.documentElement.scrollWidth - innerWidth")
