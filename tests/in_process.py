@@ -28,11 +28,12 @@ def _routes():
 
 
 @contextmanager
-def serve_in_thread(database, **settings):
+def serve_in_thread(database, on=None, **settings):
+    """`on` is a listening socket, for services that are to have one address in turn."""
     app = create_app(database, Settings(database_url=database.url, **settings))
     app.router.routes = _routes()
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+    with on.dup() if on else socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
         try:

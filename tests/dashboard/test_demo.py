@@ -113,6 +113,8 @@ def test_every_view_is_full_and_fits_and_its_downloads_and_its_form_work(demo, r
         for across, up in titles:
             assert across == "Day" or across.endswith(")"), kind
             assert any(unit in up for unit in "(W%"), kind
+        if shown := {"bids": "Regulation: safety factor", "backtests": "Not played"}.get(kind):
+            expect(visitor.main).to_contain_text(shown)
         if kind == "swap-plans":
             bays = {f"Bay {battery['bay']}" for battery in run["result"]["batteries"]}
             assert set(visitor.card("Batteries").locator(".ytick").all_text_contents()) == bays

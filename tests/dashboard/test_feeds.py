@@ -7,12 +7,10 @@ from fleetbid.core.model.timegrid import DAY
 from fleetbid.service.ingest.feeds.fetching import fetch_next
 from fleetbid.settings import Settings
 from tests.dashboard.visitor import PHONE
-from tests.in_process import on_sqlite, serve_in_thread
 from tests.sources import publishing
 
 
-@on_sqlite
-def test_a_feed_is_added_fails_recovers_and_is_stopped(database, visit):
+def test_a_feed_is_added_fails_recovers_and_is_stopped(serve, database, visit):
     def fetch(*minutes_later):
         settings = Settings(database_url=database.url, **sources.settings)
         with ThreadPoolExecutor(1) as beside_playwrights_loop:
@@ -20,9 +18,9 @@ def test_a_feed_is_added_fails_recovers_and_is_stopped(database, visit):
                 asked = database, settings, "energy-charts", int(time.time()) + 60 * minutes
                 beside_playwrights_loop.submit(fetch_next, *asked).result()
 
-    with publishing() as sources, serve_in_thread(database, **sources.settings) as api:
+    with publishing() as sources, serve(**sources.settings) as api:
         market, fleet = api.market(timezone="Europe/Berlin", currency="EUR"), api.fleet()
-        visitor = visit(api, "#/feeds", viewport=PHONE, fresh=True, refusals=[409, 422])
+        visitor = visit(api, "#/feeds", viewport=PHONE, refusals=[409, 422])
         page, card = visitor.page, visitor.card(market)
 
         def save(area):
@@ -55,4 +53,4 @@ def test_a_feed_is_added_fails_recovers_and_is_stopped(database, visit):
         visitor.press("Stop")
         visitor.answer("Those that it has stay", "Stop it")
         expect(card).to_have_count(0)
-        page.goto("about:blank")
+        visitor.open("#/key")

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from fleetbid.store import keys
 from tests.dashboard.visitor import drop
-from tests.in_process import finish_queued, on_sqlite, serve_in_thread, work_in_thread
+from tests.in_process import finish_queued, work_in_thread
 
 DAYS = [date(2026, 5, 1) + timedelta(days=n) for n in range(11)]
 # Headings that no reader could guess, dates that could be read either way, and one bad row.
@@ -30,10 +30,9 @@ PRICES = "time,location,da_price\n" + "".join(
 
 
 @pytest.fixture
-def api(database):
+def api(idle_api):
     """With no worker yet."""
-    with serve_in_thread(database) as client:
-        yield client
+    return idle_api
 
 
 def correct(visitor, card, label, choice):
@@ -69,9 +68,8 @@ def bring_prices(visitor):
     expect(card).to_contain_text("Stored 264 rows")
 
 
-@on_sqlite
 def test_a_newcomer_gets_from_two_files_to_a_simulated_day(api, database, visit):
-    visitor = visit(api, fresh=True)
+    visitor = visit(api)
     page, loads = visitor.page, []
     page.on("load", lambda _: loads.append(page.url))
     expect(page.get_by_text("Two files make a bid")).to_be_visible()
@@ -135,7 +133,6 @@ def trade_a_past_day_by_keyboard(visitor):
     assert visitor.rows("Simulated shares")[0][:2] == ["Bus 7", "€32.00"]
 
 
-@on_sqlite
 def test_a_key_opens_the_page_its_progress_and_its_downloads(api, database, visit):
     stay = {"arrival": "2026-05-01T08:00Z", "departure": "2026-05-01T10:00Z", "energy_kwh": 7}
     fleet = api.fleet([stay | {"max_charge_kw": 7}])
@@ -144,7 +141,7 @@ def test_a_key_opens_the_page_its_progress_and_its_downloads(api, database, visi
     with database.write() as connection:
         key = keys.create(connection, "viewer", read_only=True)
 
-    visitor = visit(api, f"#/flexibility/{run['id']}", refusals=[401], fresh=True)
+    visitor = visit(api, f"#/flexibility/{run['id']}", refusals=[401])
     page = visitor.page
     page.get_by_label("Key", exact=True).fill("not-a-key")
     page.keyboard.press("Enter")

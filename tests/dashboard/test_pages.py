@@ -12,7 +12,7 @@ DAY = "2026-11-01"  # New York's clocks go back.
 WINDOW = {"start": f"{DAY}T00:00", "end": f"{DAY}T06:00"}
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def names(api):
     """A fleet and a market whose names hold markup and an address's special marks."""
     fleet, market = (f'<img src=x>?#&%20"{uuid.uuid4().hex[:6]}' for _ in range(2))

@@ -7,7 +7,7 @@ from fleetbid.store import keys
 from tests.api.test_statements import DAYS, Month, at
 from tests.bodies import DAY, hourly, session
 from tests.dashboard.visitor import address, drop
-from tests.in_process import finish_queued, on_sqlite, serve_in_thread
+from tests.in_process import finish_queued
 
 
 @pytest.fixture
@@ -125,6 +125,20 @@ def test_what_a_charger_was_told_is_shown_for_any_time_of_a_past_day(api, month,
     expect(visitor.tile("In all")).to_contain_text("00:00 to Thu 29 Jan 01:00")
 
 
+def test_each_cars_state_and_response_are_shown(api, month, visit):
+    sold = {"product": "regulation_down", "start": at(0), "end": at(1), "quantity_kw": 4}
+    month.post("awards", market=month.market, awards=[sold | {"price": 500}])
+    cars = [{"vehicle_id": name, **month.stay(0, 6)} for name in ("van", "bus")]
+    month.post("dispatch", time=at(0), sessions=[cars[0], cars[1] | {"status": "Offline"}])
+    visitor = visit(api, address("setpoints", month.names, day=DAYS[0]))
+    assert [(row[0], row[2]) for row in visitor.rows("Recorded setpoints")] == [
+        ("bus", "Unreachable"),
+        ("van", "Following"),
+    ]
+    drawn = visitor.plotted("When the reserves are activated")["Setpoint"]
+    assert drawn[0] - drawn[-1] == pytest.approx(4, abs=0.01)
+
+
 def test_drivers_answers_are_entered_and_no_run_overrides_a_refusal(api, visit):
     cars = [session(name, departure=8) for name in ("ann", "bob", "cy")]
     columns = {"da_price": [50] * 24, "ramp_up_price": [90] * 24, "ramp_down_price": [90] * 24}
@@ -153,12 +167,13 @@ def test_drivers_answers_are_entered_and_no_run_overrides_a_refusal(api, visit):
     expect(visitor.tile("Power may vary")).to_contain_text("0")
 
 
-@on_sqlite
-def test_a_simulation_is_finished_or_removed_and_a_key_sees_only_its_buttons(database, visit):
-    with serve_in_thread(database) as api:
+def test_a_simulation_is_finished_or_removed_and_a_key_sees_only_its_buttons(
+    serve, database, visit
+):
+    with serve() as api:
         month = Month(api, database)
         names = {"fleet": month.fleet, "market": month.market}
-        visitor = visit(api, address("setpoints", names, day=DAYS[1]), fresh=True)
+        visitor = visit(api, address("setpoints", names, day=DAYS[1]))
         visitor.press("Simulate the day")
         visitor.press("Cancel")
         visitor.press("Start it again")
@@ -192,4 +207,3 @@ def test_a_simulation_is_finished_or_removed_and_a_key_sees_only_its_buttons(dat
             "Enter another key",
         }
         assert not visitor.page.get_by_role("link", name="Add data").is_visible()
-        visitor.page.goto("about:blank")

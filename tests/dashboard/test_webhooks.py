@@ -5,14 +5,12 @@ from playwright.sync_api import expect
 from fleetbid.service.automation.webhooks import delivery
 from fleetbid.store.database import now_ms
 from tests.dashboard.visitor import PHONE
-from tests.in_process import on_sqlite, serve_in_thread
 from tests.receiver import receiving
 
 
-@on_sqlite
-def test_a_webhook_is_added_tried_and_removed(database, visit):
-    with receiving() as receiver, serve_in_thread(database, webhook_hosts=receiver.host) as api:
-        visitor = visit(api, "#/webhooks", viewport=PHONE, fresh=True, refusals=[422])
+def test_a_webhook_is_added_tried_and_removed(serve, database, visit):
+    with receiving() as receiver, serve(webhook_hosts=receiver.host) as api:
+        visitor = visit(api, "#/webhooks", viewport=PHONE, refusals=[422])
         page = visitor.page
         page.get_by_label("Name").fill("desk")
         page.get_by_label("Address").fill("http://127.0.0.1:9/unlisted")
@@ -37,7 +35,7 @@ def test_a_webhook_is_added_tried_and_removed(database, visit):
             beside_playwrights_loop.submit(
                 delivery.attempt_next, database, "desk", [receiver.host], now_ms()
             ).result()
-        page.reload()
+        visitor.open("#/webhooks")
         (row,) = visitor.rows("Calls to desk")
         assert row[2:4] == ["Failed", "1"]
         assert "410" in row[4]
@@ -49,4 +47,4 @@ def test_a_webhook_is_added_tried_and_removed(database, visit):
         visitor.answer("its secret", "Remove it")
         expect(visitor.card("desk")).to_have_count(0)
         assert api.call("GET", "/v1/webhooks")["items"] == []
-        page.goto("about:blank")
+        visitor.open("#/key")

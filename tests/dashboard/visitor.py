@@ -34,6 +34,7 @@ class Visitor:
             viewport=DESKTOP,
             locale="en-US",
             timezone_id="Asia/Tokyo",
+            reduced_motion="reduce",
             permissions=["clipboard-read", "clipboard-write"],
         )
         context.set_default_timeout(60_000)
@@ -118,6 +119,12 @@ class Visitor:
         self.settle()
         chart = self.card(card).locator("fleetbid-chart").first
         return dict(chart.evaluate("chart => chart.data.map(trace => [trace.name, trace.y])"))
+
+    def fits_a_phone(self):
+        self.page.set_viewport_size(PHONE)
+        fits = self.overflow_px() <= 0
+        self.page.set_viewport_size(DESKTOP)
+        return fits
 
     def overflow_px(self):
         return self.page.evaluate("document.documentElement.scrollWidth - innerWidth")

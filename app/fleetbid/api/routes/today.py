@@ -17,7 +17,7 @@ from fleetbid.service.desk.document import Today
 from fleetbid.service.desk.month import Month, month_so_far
 from fleetbid.service.desk.sites import site_day
 from fleetbid.service.desk.state import fleet_today
-from fleetbid.service.live.documents import DispatchSummary
+from fleetbid.service.live.documents import DispatchSummary, ResponsePoint
 from fleetbid.service.runs.fields import Timezone
 from fleetbid.store import dispatches, resources
 from fleetbid.store.resources import Resource
@@ -58,6 +58,10 @@ class SetCar(Model):
     departure: datetime | None = described("As stated.", "2026-06-02T07:00:00Z")
     charged_kwh: float = described("What its battery had gained since then.", 3.5, "kWh")
     power_kw: float = described("The charger's setpoint.", 7.4, "kW")
+    state: str | None = described(
+        "As in the dispatch's answer. Null in older records.", "following", default=None
+    )
+    response: list[ResponsePoint] = described("As in that answer.", [], default_factory=list)
 
 
 class Setpoints(Model):
@@ -129,6 +133,8 @@ def get_setpoints(name: NamePath, database: Store, at: At = None) -> Setpoints:
             departure=to_datetime(car["departure"]) if "departure" in car else None,
             charged_kwh=round(car["level_kwh"], 3),
             power_kw=round(car["power_kw"], 3),
+            state=car.get("state"),
+            response=[{"call_kw": call, "power_kw": kw} for call, kw in car.get("response") or ()],
         )
         for car in record.cars
     ]

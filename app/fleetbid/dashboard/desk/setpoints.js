@@ -12,6 +12,7 @@ import { clock, dayAndClock, localDay, longDay } from "../lib/time.js";
 import { action, card, heading, labelled, tile, tiles, warnings } from "../lib/widgets.js";
 import { committedField } from "../views/bid-scope.js";
 import { shortfallTone } from "../views/reserve-flag.js";
+import { isAmiss, responds, responseCard, responseRange, stateBadge } from "./car-states.js";
 import { daySpan, energyChart, readDay } from "./power.js";
 import { deskPage, linkTo, pastDay, scopeBar } from "./scope.js";
 
@@ -36,10 +37,13 @@ import { deskPage, linkTo, pastDay, scopeBar } from "./scope.js";
  * @property {string} arrival
  * @property {string | null} departure
  * @property {number} charged_kwh
+ * @property {string | null} state
+ * @property {{call_kw: number, power_kw: number}[]} response
  */
 
 const ROWS = 15;
 const MINUTE_MS = 60_000;
+const name = (/** @type {Told} */ car) => car.vehicle_id ?? `Transaction ${car.transaction_id}`;
 const iso = (/** @type {number} */ moment) => new Date(moment).toISOString();
 
 export const setpointsPage = deskPage("setpoints", async (scope) => {
@@ -150,6 +154,7 @@ function recorded(call, vehicles, at, today) {
       call.cars_at_risk ? "The cars most at risk come first." : null,
       vehicles.length ? carTable(call, vehicles, today) : h("p.muted", none),
     ),
+    responseCard(vehicles, name),
   ];
 }
 
@@ -159,7 +164,6 @@ function recorded(call, vehicles, at, today) {
  * @param {Today} today
  */
 function carTable(call, vehicles, { timezone }) {
-  const name = (/** @type {Told} */ car) => car.vehicle_id ?? `Transaction ${car.transaction_id}`;
   const when = (/** @type {string | null} */ moment) =>
     moment ? dayAndClock(moment, timezone) : "Not stated";
   const short = new Map(call.at_risk.map((car) => [car.vehicle_id, car.expected_shortfall_kwh]));
@@ -168,13 +172,17 @@ function carTable(call, vehicles, { timezone }) {
   const columns = [
     ["Car", name, "short"],
     ["Setpoint", (car) => kw(car.power_kw), "number"],
+    ["State", stateBadge],
     ["Charged so far", (car) => kwh(car.charged_kwh), "number"],
     ["Short by", (car) => (lacks(car) ? kwh(lacks(car)) : "–"), "number"],
     ["Arrived", (car) => when(car.arrival), "short"],
     ["Leaves", (car) => when(car.departure), "short"],
   ];
+  if (vehicles.some(responds)) columns.splice(3, 0, ["If activated", responseRange, "number"]);
   if (vehicles.some((car) => car.site)) columns.push(["Site", (car) => car.site, "short"]);
-  const cars = vehicles.toSorted((one, other) => lacks(other) - lacks(one));
+  const cars = vehicles.toSorted(
+    (one, other) => lacks(other) - lacks(one) || +isAmiss(other) - +isAmiss(one),
+  );
   return searchableTable("Recorded setpoints", columns, cars, {
     prompt: "Find a car or site",
     textOf: (car) => `${name(car)} ${car.site ?? ""}`,

@@ -5,6 +5,7 @@ import { h } from "../lib/dom.js";
 import { count, kwh, money, percent, running } from "../lib/format.js";
 import { addDays, shortDay } from "../lib/time.js";
 import { card, table, tile, tiles } from "../lib/widgets.js";
+import { effectsCard } from "./backtest-effects.js";
 import { costParts } from "./costs.js";
 import { daysLeftOut } from "./left-out.js";
 import { siteFigures } from "./site-figures.js";
@@ -38,6 +39,7 @@ export default {
         costParts(result.totals.parts, result.totals.bill, result.currency),
       ),
     ),
+    effectsCard(result),
     card("Days", null, days(result)),
     siteFigures(result),
   ],

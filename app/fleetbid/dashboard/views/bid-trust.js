@@ -10,6 +10,7 @@ import { count, kw, money, number, percent } from "../lib/format.js";
  * @property {{days: number, shortfall: number, share_kept: number} | null} [calibration]
  * @property {{product: string, days: number, error: number | null, naive_error: number | null}[]} [price_errors]
  * @property {{product: string, least_kw: number, more_cars: number}[]} [too_small_for]
+ * @property {{product: string, factor: number, days: number, fitted_shortfall: number, shortfall: number}[]} [safety_factors]
  * @property {number | null} [stated_departures_worth]
  */
 
@@ -18,15 +19,29 @@ import { count, kw, money, number, percent } from "../lib/format.js";
  * @param {Checks} result
  */
 export function trustFacts(result) {
-  const { calibration, price_errors = [], too_small_for = [], currency } = result;
+  const {
+    calibration,
+    safety_factors = [],
+    price_errors = [],
+    too_small_for = [],
+    currency,
+  } = result;
   const worth = result.stated_departures_worth;
   return [
     calibration && [
       `Reserve missing, tried on ${count(calibration.days, "other day")}`,
       percent(calibration.shortfall, 1),
     ],
-    calibration &&
+    !safety_factors.length &&
+      calibration &&
       calibration.share_kept < 1 && ["Reserve offers cut to", percent(calibration.share_kept)],
+    ...safety_factors.map(({ product, factor, days, fitted_shortfall, shortfall }) => [
+      `${productName(product)}: safety factor`,
+      number(factor, 2) +
+        (days
+          ? ` (${percent(shortfall, 1)} missing, and ${percent(fitted_shortfall, 1)} without it)`
+          : " (not tried on past days)"),
+    ]),
     ...price_errors
       .filter(({ error }) => error != null)
       .map(({ product, days, error, naive_error }) => [
