@@ -18,6 +18,7 @@ from fleetbid.core.model.site_batteries import battery_stays, with_batteries
 from fleetbid.core.model.sites import Site, SiteBattery, Sites
 from fleetbid.core.scheduling.objective import awarded, cheapest
 from fleetbid.core.scheduling.schedule import make_schedule
+from fleetbid.datasets.overnight import sample_fleet, sample_prices
 from tests.builders import fleet_of, fleets, hours_grid, stay
 
 HOURS = 5
@@ -148,3 +149,19 @@ def test_plans_and_orders_agree_with_a_program_written_apart(cars, battery, befo
     )
     gain = front.find_orders(fleet, book, Budget()).gain
     assert gain == pytest.approx(idle - best, rel=0.011, abs=1e-3)
+
+
+@pytest.mark.parametrize("reserve_kw", [0, 5])
+def test_a_large_fleets_mixes_can_be_delivered_and_gain_nearly_all(monkeypatch, reserve_kw):
+    grid = hours_grid(24)
+    fleet, price = sample_fleet(40, grid), sample_prices(grid)
+    bought_kw = make_schedule(fleet, grid, cheapest(price, 100), Budget()).total_kw
+    now = price + np.random.default_rng(0).normal(0, 25, grid.steps)
+    held = {"regulation_up": np.minimum(bought_kw / 4, reserve_kw)} if reserve_kw else {}
+    book = book_of(price, bought_kw, now + 2, now - 2, 100, 1, grid, **held)
+    exact = front.find_orders(fleet, book, Budget())
+    for name, value in {"WHOLE_SLOTS": 0, "_POOLS": 8, "_FREE_SLOTS": 60}.items():
+        monkeypatch.setattr(front, name, value)
+    mixed = front.find_orders(fleet, book, Budget())
+    assert 0.8 * exact.gain < mixed.gain < 1.011 * exact.gain
+    assert (delivering(fleet, book, mixed.quantity_kw) < delivering(fleet, book, 0) + 1e-3).all()

@@ -1,15 +1,15 @@
 """The fleet as the assets of an intraday program: battery by battery, in pools, or in mixes.
 
 Pools promise a little more than their cars can do. A *mix* promises nothing that they cannot: each
-group of cars follows a weighted mean of two plans that were made for each of them. Their limits
-are convex, so they can follow any such mean, and it leaves at least that mean of the headroom.
+car follows a weighted mean of two plans that were made for it, which takes one variable. Its limits
+are convex, so it can follow any such mean, and it leaves at least that mean of the headroom.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetbid.core.arrays import Bools, Floats, Ints, sum_by
+from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.lp.program import Program
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import Endurance, headroom_kw
@@ -24,18 +24,21 @@ from fleetbid.core.portfolio.assets import Asset
 from fleetbid.core.portfolio.assets.batteries import add_batteries, missed_energy
 from fleetbid.core.portfolio.costs import discharge_cost
 from fleetbid.core.portfolio.model import Costs
+from fleetbid.core.tolerances import NEGLIGIBLE
 
 
 @dataclass(frozen=True)
 class Mixes:
-    """An `Asset`. `weight` and `plans_kw` have a row for each plan and a column for each slot."""
+    """An `Asset`. `plans_kw` has a row for each plan, and `weight` is the second one's, by slot."""
 
     slots: Slots
     plans_kw: Floats
     weight: Ints
 
     def add_power(self, program: Program, rows: Ints, factor: float = 1.0) -> None:
-        program.add(rows[self.slots.site, self.slots.step], self.weight, factor * self.plans_kw)
+        own, (first, second) = rows[self.slots.site, self.slots.step], factor * self.plans_kw
+        program.add_constant(own, first)
+        program.add(own, self.weight, _noticed(second - first))
 
     def add_headroom(self, program: Program, rows: Ints, endurance: Endurance) -> None:
         own_kw = np.array([headroom_kw(self.slots, kw, *endurance) for kw in self.plans_kw])
@@ -127,15 +130,17 @@ class Holdings:
         return parts
 
     def _add_mixes(self, program: Program, parts: Parts, slots: Slots, plans_kw: Floats) -> None:
-        pools, pool = np.unique(self.pool[slots.battery], return_inverse=True)
-        weight = program.variables((len(plans_kw), len(pools)))
-        program.add(program.equations("a mix for each pool", len(pools), 1.0), weight)
-        parts.assets.append(Mixes(slots, plans_kw, weight[:, pool]))
-        for own, kw in zip(weight, plans_kw, strict=True):
-            level, last = levels_kwh(slots, kw), slots.closes
-            for terms, by_slot in (
-                (parts.wear, (-kw).clip(0) * slots.wear_cost_per_mwh * slots.hours),
-                (parts.missed_kwh, (slots.low_kwh - level).clip(0) / slots.efficiency * last),
-                (parts.kept_kwh, level * last * self.goes_on[slots.battery]),
-            ):
-                terms.append((own, sum_by(pool, by_slot, len(pools)).round(6)))
+        weight, one = program.variables(slots.batteries, high=1.0), program.variables(1, 1.0, 1.0)
+        parts.assets.append(Mixes(slots, plans_kw, weight[slots.battery]))
+        level, last = np.array([levels_kwh(slots, kw) for kw in plans_kw]), slots.closes
+        for terms, (first, second) in (
+            (parts.wear, (-plans_kw).clip(0) * slots.wear_cost_per_mwh * slots.hours),
+            (parts.missed_kwh, (slots.low_kwh - level).clip(0) / slots.efficiency * last),
+            (parts.kept_kwh, level * last * self.goes_on[slots.battery]),
+        ):
+            terms += [(one, first.sum()), (weight, _noticed(slots.by_battery(second - first)))]
+
+
+def _noticed(change: Floats) -> Floats:
+    """The solvers' noise would fill the program with tiny terms."""
+    return np.where(abs(change) > NEGLIGIBLE, change, 0.0)

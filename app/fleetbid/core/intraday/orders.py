@@ -3,9 +3,12 @@
 A small fleet enters the program battery by battery. For a large one, pools say where to go, the
 scheduler plans every car for that and for the position, and the orders are chosen among mixes of
 those two plans (`holdings`). That gives up a little of the gain, and none of the certainty.
+Orders that rest on anything that the program cannot vouch for are tried on the scheduler.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,20 +17,22 @@ from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError, TimeLimitError
 from fleetbid.core.intraday.book import Book
 from fleetbid.core.intraday.holdings import Holdings
-from fleetbid.core.intraday.program import Plan, nearest_plan, reach_kw, traded_plan
+from fleetbid.core.intraday.program import GAP, Plan, nearest_plan, reach_kw, traded_plan
 from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR
-from fleetbid.core.scheduling.objective import awarded, nearest
+from fleetbid.core.portfolio.costs import target_price
+from fleetbid.core.scheduling.objective import Objective, awarded, cheapest, nearest
 from fleetbid.core.scheduling.schedule import Schedule, make_schedule
 from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE
 
 # The figures below are our own choices.
-WHOLE_SLOTS = 4_000
+WHOLE_SLOTS = 3_000
 """Up to so many, every battery has variables of its own."""
-_POOLS, _QUICK_POOLS, _FREE_SLOTS = 40, 16, 1_000
-_TRIES = 4
-"""With orders half as large each time, where chargers cannot follow what the program assumed."""
+_POOLS, _QUICK_POOLS, _FREE_SLOTS = 24, 16, 300
+_CUTS = 0.97, 0.9, 0.8, 0.6, 0.4, 0.0
+"""What is left of each order, time after time, while the scheduler finds that they are too much."""
 
 
 @dataclass(frozen=True)
@@ -78,57 +83,123 @@ def find_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
     holdings = Holdings.of(fleet, book.grid, _POOLS)
     # The program takes power as continuous, and as free of the charge.
     steered = (fleet.min_charge_kw == 0) & ~fleet.charge_curve.astype(bool)
-    if len(holdings.slots) > WHOLE_SLOTS:
-        rough = _best(holdings.pooled(), book, budget.part(0, 0.2), in_lots=False)
-        moves = np.zeros(len(book.quotes)), rough.quantity_kw
-        plans = [_schedule(fleet, book, kw, budget).power_kw for kw in moves[: 1 + moves[1].any()]]
-        return _best(holdings.mixing(plans, steered, _FREE_SLOTS), book, budget.part(0.6, 1))
-    orders = _best(holdings, book, budget)
-    if steered.all() or not orders.quantity_kw.any():
-        return orders
-    without = _schedule(fleet, book, 0 * orders.quantity_kw, budget)
-    for left in reversed(range(_TRIES)):
-        if _no_worse(_schedule(fleet, book, orders.quantity_kw, budget), without, book):
+    without = cache(lambda: _schedule(fleet, book, np.zeros(len(book.quotes)), budget))
+    if large := len(holdings.slots) > WHOLE_SLOTS:
+        pools = holdings.pooled()
+        base, most_kw = nearest_plan(pools, book, budget), _most_kw(pools, book)
+        aim_kw = traded_plan(pools, book, base, budget, most_kw, "any").orders_kw
+        plans = [without().power_kw, _towards(fleet, book, aim_kw, budget)]
+        holdings = holdings.mixing(plans, steered, _FREE_SLOTS)
+    trader = _Trader(holdings, book, budget)
+    most_kw = trader.most_kw
+    # Where no flow can plan the cars, a further dive takes far less time than a trial.
+    slow = large and bool(book.reserves_kw or fleet.max_discharge_kw.any())
+    for share in _CUTS:
+        orders = trader.orders(most_kw, search=not large)
+        if not orders.quantity_kw.any() or (
+            (large or steered.all()) and trader.keeps(orders.after)
+        ):
             return orders
-        largest_kw = abs(orders.quantity_kw).max() / 2 * bool(left)
-        quotes = replace(book.quotes, max_kw=np.minimum(book.quotes.max_kw, largest_kw))
-        orders = _best(holdings, replace(book, quotes=quotes), budget)
-        cut = "Minimum powers or charge curves rule out the best orders, so they were cut."
-        orders = replace(orders, warnings=(*orders.warnings, cut))
-    return orders
+        real = None if slow else _schedule(fleet, book, orders.quantity_kw, budget)
+        if real and _no_worse(real, without(), book):
+            off_kw = real.delivered.deviation_kw * np.c_[[1.0, -1.0]]
+            return replace(orders, after=replace(orders.after, deviation_kw=off_kw.clip(0)))
+        most_kw = np.minimum(most_kw, share * abs(orders.quantity_kw))
+    return trader.none("The cars could not follow any of the orders that were tried.")
 
 
 def quick_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
     """For pools alone, on any grid. The cars may fall a little short of them."""
-    return _best(Holdings.of(fleet, book.grid, _QUICK_POOLS).pooled(), book, budget)
+    trader = _Trader(Holdings.of(fleet, book.grid, _QUICK_POOLS).pooled(), book, budget)
+    return trader.orders(trader.most_kw, search=True)
 
 
-def _best(holdings: Holdings, book: Book, budget: Budget, in_lots: bool = True) -> Orders:
+class _Trader:
+    def __init__(self, holdings: Holdings, book: Book, budget: Budget) -> None:
+        self._book, self._budget, self.most_kw = book, budget, _most_kw(holdings, book)
+        self._base = base = nearest_plan(holdings, book, budget)
+        self._before = traded_plan(holdings, book, base, budget, 0 * self.most_kw, "any")
+        base = replace(base, objective=self._before.objective)
+        self._plan = partial(traded_plan, holdings, book, base, budget)
+
+    def none(self, *warnings: str) -> Orders:
+        return Orders(self._book, self._before, self._before, warnings)
+
+    def keeps(self, plan: Plan) -> bool:
+        """Whether the gap has grown in no step."""
+        return bool((plan.deviation_kw <= self._base.deviation_kw + NEGLIGIBLE).all())
+
+    def orders(self, most_kw: Floats, search: bool) -> Orders:
+        """With `search`, they always keep the gap."""
+        if not most_kw.any():
+            return self.none()
+        plans: list[Plan] = []
+        with suppress(SolverError, TimeLimitError):
+            plans.append(dived := self._plan(most_kw, "dive"))
+            if search and not (
+                self.keeps(dived) and dived.objective <= (1 - GAP) * dived.bound + NOTICEABLE
+            ):
+                plans = list(filter(self.keeps, plans))
+                plans.append(self._plan(most_kw, "search"))
+        self._budget.check()
+        if not plans:
+            return self.none("No orders in whole lots were found in time.")
+        best = min(plans, key=lambda plan: plan.objective)
+        return (
+            Orders(self._book, self._before, best)
+            if best.objective < 0 and best.orders_kw.any()
+            else self.none()
+        )
+
+
+def _most_kw(holdings: Holdings, book: Book) -> Floats:
+    """By side and quote."""
     quotes, (quote, step) = book.quotes, book.covered
     most_kw = np.where(np.isnan([quotes.buy_price, quotes.sell_price]), 0.0, quotes.max_kw)
     for own, reach in zip(most_kw, reach_kw(holdings, book), strict=True):
         np.minimum.at(own, quote, reach[step])
-    base = nearest_plan(holdings, book, budget)
-    if not (most_kw >= book.rules.least_kw("energy") - NEGLIGIBLE).any():
-        return Orders(book, base, base)
-    before = traded_plan(holdings, book, base, budget, 0 * most_kw, in_lots=False)
-    base = replace(base, objective=before.objective)
-    try:
-        after = traded_plan(holdings, book, base, budget, most_kw, in_lots)
-    except (SolverError, TimeLimitError):
-        budget.check()
-        return Orders(book, before, before, ("No orders in whole lots were found in time.",))
-    gains = after.objective < (0 if in_lots else before.objective) and after.orders_kw.any()
-    return Orders(book, before, after if gains else before)
+    return np.where(most_kw < book.rules.least_kw("energy") - NEGLIGIBLE, 0.0, most_kw)
 
 
 def _schedule(fleet: Fleet, book: Book, orders_kw: Floats, budget: Budget) -> Schedule:
-    target_kw, sites = book.position_kw + book.by_step(orders_kw), book.sites
-    objective = nearest(target_kw, sites)
-    if book.reserves_kw or sites.solar_kw.any() or sites.fees:
-        awards = {"energy": target_kw, **book.reserves_kw}
-        objective = awarded(awards, book.rules, book.grid, book.price, {}, sites, None, "awards")
-    return make_schedule(fleet, book.grid, objective, budget.part(0.5, 0.5))
+    """Each car's plan for the position with these orders. A flow is tried first."""
+    target_kw, sites, part = (
+        book.position_kw + book.by_step(orders_kw),
+        book.sites,
+        budget.part(0.5, 0.5),
+    )
+    awards: Awards = {"energy": target_kw, **book.reserves_kw}
+    whole = awarded(awards, book.rules, book.grid, book.price, {}, sites, None, "awards")
+    if not (fleet.max_discharge_kw.any() or sites.solar_kw.any()):
+        plan = replace(
+            make_schedule(fleet, book.grid, _near(book, target_kw), part), objective=whole
+        )
+        if all(kw.max() < NEGLIGIBLE for kw in plan.delivered.short_kw.values()):
+            return plan
+    return make_schedule(fleet, book.grid, whole, part)
+
+
+def _towards(fleet: Fleet, book: Book, orders_kw: Floats, budget: Budget) -> Floats:
+    """A second plan for the mixes, which keep the limits and reserves whatever it does.
+
+    So it is made the quickest way: a battery that can feed follows the quotes on its own.
+    """
+    grid, part = book.grid, budget.part(0.5, 0.5)
+    objective = _near(book, book.position_kw + book.by_step(orders_kw))
+    charging = replace(
+        fleet, max_discharge_kw=np.zeros(len(fleet)), floor_kwh=fleet.floor_kwh.clip(0)
+    )
+    flow = make_schedule(charging, grid, objective, part)
+    if not (feeds := fleet.max_discharge_kw > 0).any():
+        return flow.power_kw
+    own = make_schedule(fleet, grid, cheapest(objective.price, None), part)
+    return np.where(feeds[own.slots.battery], own.power_kw, flow.power_kw)
+
+
+def _near(book: Book, target_kw: Floats) -> Objective:
+    """What cannot be met of the target had best be made up where that is cheapest."""
+    price = np.mean(book.imbalance_prices(), axis=0)
+    return replace(nearest(target_kw, book.sites), price=price, fee=target_price(price))
 
 
 def _no_worse(schedule: Schedule, than: Schedule, book: Book) -> bool:

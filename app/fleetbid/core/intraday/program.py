@@ -12,14 +12,19 @@ fleet can come to what it holds. Then orders are chosen that leave none of that 
     drivers miss no more, and batteries that go on after the plan end it with the same energy
 
 So no orders at all are always a solution, and none bets on the price of a deviation.
+
+Whole lots are found by an integer `search`, or far sooner by a `dive`, which rounds one order at a
+time. A dive can corner itself, so it may let the gap grow at a high price. Its caller must look.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.budget import Budget
+from fleetbid.core.errors import SolverError
 from fleetbid.core.intraday.book import Book
 from fleetbid.core.intraday.holdings import Holdings, Parts
 from fleetbid.core.lp.backends import Solution
@@ -41,8 +46,9 @@ from fleetbid.core.portfolio.model import (
 )
 from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE
 
+Sizes = Literal["any", "dive", "search"]
 _BUY_SELL = np.c_[[1.0, -1.0]]
-_GAP, _LOTS_LIMIT_S = 0.01, 20.0
+GAP, _SEARCH_S = 0.01, 10.0
 """Our choices: whole lots are sought to within this share of the gain, and for so long."""
 
 
@@ -62,6 +68,9 @@ class Plan:
     running_cost: float
     """Wear and grid fees."""
     objective: float
+    """Less the base plan's, and without the price of a gap that has grown."""
+    bound: float
+    """No orders of any size do better."""
 
 
 def nearest_plan(holdings: Holdings, book: Book, budget: Budget) -> Plan:
@@ -79,11 +88,11 @@ def nearest_plan(holdings: Holdings, book: Book, budget: Budget) -> Plan:
     for variables, cost in (*delivery.priced(hours), *parts.wear, *parts.waste, *missed):
         program.add_cost(variables, cost)
     plan = _read(_solved(program, budget), book, parts, delivery, np.zeros(len(book.quotes)))
-    return replace(plan, deviation_kw=plan.deviation_kw * held)
+    return replace(plan, deviation_kw=plan.deviation_kw * held, objective=0.0)
 
 
 def traded_plan(
-    holdings: Holdings, book: Book, base: Plan, budget: Budget, most_kw: Floats, in_lots: bool
+    holdings: Holdings, book: Book, base: Plan, budget: Budget, most_kw: Floats, sizes: Sizes
 ) -> Plan:
     """The best that is nowhere worse than `base`. `most_kw` is by side and quote."""
     program, hours, quotes = Program(), np.diff(book.grid.edges) / HOUR, book.quotes
@@ -99,13 +108,14 @@ def traded_plan(
     tick = book.rules.quantity_tick_kw
     price = np.nan_to_num([quotes.buy_price, quotes.sell_price]) * _BUY_SELL + margin
     most = np.floor(most_kw / tick + NEGLIGIBLE)
-    lots = program.variables(most.shape, high=most, integer=in_lots)
+    lots = program.variables(most.shape, high=most, integer=sizes == "search")
     program.add_cost(lots, price * tick * (quotes.end - quotes.start) / HOUR)
-    if in_lots and (fewest := round(book.rules.least_kw("energy") / tick)) > 1:
+    fewest = round(book.rules.least_kw("energy") / tick)
+    if sizes == "search" and fewest > 1:
         placed = program.variables(most.shape, high=1.0, integer=True)
-        sizes = program.rows("an order's size", (2, *most.shape), low=0.0)
-        program.add(sizes, lots, _BUY_SELL[:, None])
-        program.add(sizes, placed, np.array([np.full_like(most, -fewest), most]))
+        within = program.rows("an order's size", (2, *most.shape), low=0.0)
+        program.add(within, lots, _BUY_SELL[:, None])
+        program.add(within, placed, np.array([np.full_like(most, -fewest), most]))
     quote, step = book.covered
     position_kw = np.where(np.isnan(book.position_kw), base.load_kw, book.position_kw)
     energy = program.variables(len(hours), -np.inf)
@@ -118,14 +128,47 @@ def traded_plan(
     awards = fixed_awards(program, book.reserves_kw)
     awards["energy"] = energy
     delivery = add_delivery(program, parts.assets, book.sites, awards, terms)
-    _no_worse(program, parts, delivery, base)
+    penalty = target_price(np.r_[price.ravel(), dear, cheap]) * hours
+    grown = program.variables((2, len(hours)), high=np.inf if sizes == "dive" else 0, cost=penalty)
+    _no_worse(program, parts, delivery, base, grown)
     for variables, cost in (*delivery.priced(hours), *parts.wear, *parts.waste):
         program.add_cost(variables, cost)
     # The solver's gap is a share of its objective, so that is made the gain.
-    program.variables(1, 1.0, 1.0, -base.objective * in_lots)
-    solution = _solved(program, budget, in_lots)
-    bought, sold = np.round(solution[lots]) if in_lots else solution[lots]
-    return _read(solution, book, parts, delivery, (bought - sold) * tick)
+    program.variables(1, 1.0, 1.0, -base.objective)
+    if sizes == "dive":
+        solution = _dive(program, lots.ravel(), fewest, grown, budget)
+    elif sizes == "search":
+        solution = program.solve(budget, gap=GAP, limit_s=_SEARCH_S)
+    else:
+        solution = _solved(program, budget)
+    bought, sold = solution[lots] if sizes == "any" else np.round(solution[lots])
+    plan = _read(solution, book, parts, delivery, (bought - sold) * tick)
+    return replace(plan, objective=plan.objective - float((solution[grown] * penalty).sum()))
+
+
+def _dive(program: Program, lots: Ints, fewest: int, grown: Ints, budget: Budget) -> Solution:
+    """The order that is nearest to whole lots goes there, unless that lets the gap grow."""
+    simplex, best = program.solve_warm(budget)
+    bound = best.objective
+    while True:
+        size = best[lots]
+        small = size < fewest - NEGLIGIBLE
+        sides = np.where(small, np.c_[[0, fewest]], [np.floor(size), np.ceil(size)])
+        off = abs(sides - size)
+        if not (between := off.min(axis=0) > NEGLIGIBLE).any():
+            return replace(best, bound=bound)
+        own = np.where(between, off.min(axis=0), np.inf).argmin(keepdims=True)
+        tried = []
+        for whole in sides[np.argsort(off[:, own[0]]), own, None]:
+            simplex.fix(lots[own], whole)
+            if isinstance(found := simplex.solve(budget.remaining_s), Solution):
+                tried.append((found, whole))
+                if found[grown].sum() < best[grown].sum() + NEGLIGIBLE:
+                    break
+        if not tried:
+            raise SolverError("The solver could not round the orders to whole lots.")
+        best, whole = min(tried, key=lambda pair: pair[0].objective)
+        simplex.fix(lots[own], whole)
 
 
 def reach_kw(holdings: Holdings, book: Book) -> Floats:
@@ -140,12 +183,11 @@ def reach_kw(holdings: Holdings, book: Book) -> Floats:
     return reach
 
 
-def _no_worse(program: Program, parts: Parts, delivery: Delivery, base: Plan) -> None:
-    for name, variables, most_kw in (
-        ("the gap", delivery.deviation, base.deviation_kw),
-        ("a reserve's shortfall", _shortfalls(delivery), base.short_kw),
-    ):
-        program.add(program.rows(name, most_kw.shape, high=most_kw + SOLVER_NOISE), variables)
+def _no_worse(program: Program, parts: Parts, delivery: Delivery, base: Plan, grown: Ints) -> None:
+    gap = program.rows("the gap", grown.shape, high=base.deviation_kw + SOLVER_NOISE)
+    program.add(gap, np.stack([delivery.deviation, grown]), _BUY_SELL[:, None])
+    short = program.rows("a reserve", base.short_kw.shape, high=base.short_kw + SOLVER_NOISE)
+    program.add(short, _shortfalls(delivery))
     for name, terms, low, high in (
         ("what drivers miss", parts.missed_kwh, -np.inf, base.missed_kwh),
         ("the energy at the end", parts.kept_kwh, base.kept_kwh, base.kept_kwh),
@@ -159,9 +201,7 @@ def _shortfalls(delivery: Delivery) -> Ints:
     return np.array([*delivery.short.values()], np.int64).reshape(-1, delivery.load.shape[1])
 
 
-def _solved(program: Program, budget: Budget, in_lots: bool = False) -> Solution:
-    if in_lots:
-        return program.solve(budget, gap=_GAP, limit_s=_LOTS_LIMIT_S)
+def _solved(program: Program, budget: Budget) -> Solution:
     if not (solution := program.solve(budget, "glop_dual")).optimal:
         raise budget.exceeded()
     return solution
@@ -184,4 +224,5 @@ def _read(
         total(parts.kept_kwh),
         total([*fees, *parts.wear]) / KW_PER_MW,
         solution.objective,
+        solution.bound,
     )

@@ -19,7 +19,9 @@ def with_prices(data: Data, fleet: str, market: str, reading: Reading, keep: boo
         for product, own in stored.items()
         if not np.isnan(own.price).all()
     }
-    open_rows = table[table["price"].isna() & table["product"].isin(list(prices))]
+    open_rows = table[
+        table["price"].isna() & table["trade_id"].isna() & table["product"].isin(list(prices))
+    ]
     parts = {}
     for index, product, start, end in open_rows[["product", "start", "end"]].itertuples():
         under = prices[product].between(start, end)
