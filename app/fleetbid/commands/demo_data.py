@@ -147,6 +147,15 @@ def requests_for(day: date) -> dict[str, dict[str, Any]]:
     return {
         "bids": bid_request(day),
         "settlements": both | {"first_day": yesterday, "last_day": yesterday},
+        "intraday": both
+        | {
+            "time": at(-2, 19),
+            "quotes": [
+                {"start": at(-2, hour), "end": at(-2, hour + 1)}
+                | {"buy_price": price + 2, "sell_price": price - 2}
+                for hour, price in {20: 95, 21: 35, 22: 70}.items()
+            ],
+        },
         "flexibility": overnight,
         "schedules": overnight | both,
         "responses": overnight

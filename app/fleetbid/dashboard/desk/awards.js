@@ -13,6 +13,7 @@ import { fleetUploader } from "./files.js";
 import { energyChart, later, readDay, reserveChart } from "./power.js";
 import { deskPage, linkTo, noMarket, scopeBar } from "./scope.js";
 import { clearButton } from "./tasks.js";
+import { tradesCard } from "./trades.js";
 
 /** @import { Today } from "./documents.js" */
 /** @import { Day } from "./power.js" */
@@ -28,9 +29,13 @@ export const awardsPage = deskPage("awards", async (scope) => {
   const [shown, list] = [h("div.stack"), h("div.stack")];
   /** @param {string} [row] The one that was edited, which keeps the focus. */
   async function draw(row) {
-    const [series, awards] = await Promise.all([readDay(today, day), readAwards(today, day)]);
+    const [series, awards, trades] = await Promise.all([
+      readDay(today, day),
+      readAwards(today, day),
+      tradesCard(today, day, () => redraw(undefined)),
+    ]);
     fill(shown, delivery(series, today));
-    fill(list, awardTable(awards, today, day, redraw));
+    fill(list, awardTable(awards, today, day, redraw), trades);
     if (row) list.querySelector(`[aria-label="${row}"]`)?.focus();
     return series;
   }
@@ -50,7 +55,7 @@ export const awardsPage = deskPage("awards", async (scope) => {
   const awarded = series.of("awarded_kw") || series.reserves.length > 0;
   const entry = card(
     awarded ? "Change the awards" : "Enter the awards",
-    "Later awards replace what they cover. One with no price keeps the price that it had.",
+    "Later awards replace what they cover. One with no price keeps the price that it had. An exchange’s list of trades adds to them.",
     clearing(today, day, bids.items[0]?.id, series),
     upload,
   );

@@ -1,7 +1,9 @@
 // What to enter at the exchange for one day.
 
+import { productName } from "../forms/labels.js";
 import { get, isUnderWay, path } from "../lib/api.js";
 import { h } from "../lib/dom.js";
+import { listed } from "../lib/format.js";
 import { runLink } from "../lib/runs.js";
 import { ago, longDay } from "../lib/time.js";
 import { empty, heading, warnings } from "../lib/widgets.js";
@@ -41,7 +43,12 @@ export const ordersPage = deskPage("orders", async (scope, signal) => {
       outlet,
     ];
   }
-  const run = await get(path("bids", good.id));
+  const [run, { gates }] = await Promise.all([
+    get(path("bids", good.id)),
+    get(path("fleets", fleet, "curves"), { market, day }),
+  ]);
+  /** @type {{bid: string, products: string[]}[]} */
+  const elsewhere = gates.filter((/** @type {{bid: string}} */ gate) => gate.bid !== run.id);
   return [
     heading(
       "Orders",
@@ -51,6 +58,14 @@ export const ordersPage = deskPage("orders", async (scope, signal) => {
     ),
     scopeBar(scope, day),
     other && h("div.notice.warn", other, "These orders are from an earlier one."),
+    elsewhere.map(({ bid, products }) =>
+      h(
+        "div.notice",
+        `The orders for ${listed(products.map(productName))} are those of `,
+        h("a", { href: runLink({ kind: "bids", id: bid }) }, "the bid at another gate"),
+        ".",
+      ),
+    ),
     bidFigures(run, signal),
     warnings(run.warnings),
     ordersCard(run, ROWS),

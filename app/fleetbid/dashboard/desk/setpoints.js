@@ -12,6 +12,7 @@ import { clock, dayAndClock, localDay, longDay } from "../lib/time.js";
 import { action, card, heading, labelled, tile, tiles, warnings } from "../lib/widgets.js";
 import { committedField } from "../views/bid-scope.js";
 import { shortfallTone } from "../views/reserve-flag.js";
+import { batteryCard } from "./batteries.js";
 import { isAmiss, responds, responseCard, responseRange, stateBadge } from "./car-states.js";
 import { daySpan, energyChart, readDay } from "./power.js";
 import { deskPage, linkTo, pastDay, scopeBar } from "./scope.js";
@@ -27,6 +28,7 @@ import { deskPage, linkTo, pastDay, scopeBar } from "./scope.js";
  * @property {number} cars_at_risk
  * @property {Car[]} at_risk
  * @property {Reserve[]} reserves
+ * @property {import("./batteries.js").Battery[]} [batteries]
  * @property {string[]} warnings
  *
  * @typedef {object} Told
@@ -149,6 +151,7 @@ function recorded(call, vehicles, at, today) {
   const none = call.cars ? "Single cars’ setpoints are no longer kept." : "No car was plugged in.";
   return [
     figures(call, today),
+    batteryCard(call.batteries),
     card(
       title,
       call.cars_at_risk ? "The cars most at risk come first." : null,

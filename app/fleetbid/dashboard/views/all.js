@@ -5,6 +5,7 @@ import bids from "./bids.js";
 import corridors from "./corridors.js";
 import flexibility from "./flexibility.js";
 import incentives from "./incentives.js";
+import intraday from "./intraday.js";
 import recommendations from "./recommendations.js";
 import responses from "./responses.js";
 import schedules from "./schedules.js";
@@ -13,7 +14,7 @@ import simulations from "./simulations.js";
 import swapPlans from "./swap-plans.js";
 
 export const GROUPS = {
-  Trading: [bids, settlements, flexibility, schedules, simulations, backtests],
+  Trading: [bids, intraday, settlements, flexibility, schedules, simulations, backtests],
   Drivers: [recommendations, responses, incentives],
   "Battery swapping": [swapPlans, corridors],
 };

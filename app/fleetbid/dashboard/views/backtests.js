@@ -9,6 +9,7 @@ import { effectsCard } from "./backtest-effects.js";
 import { costParts } from "./costs.js";
 import { daysLeftOut } from "./left-out.js";
 import { siteFigures } from "./site-figures.js";
+import { venueFigures } from "./venues.js";
 import { shortfallFlag, shortfallTone } from "./reserve-flag.js";
 
 export default {
@@ -42,6 +43,7 @@ export default {
     effectsCard(result),
     card("Days", null, days(result)),
     siteFigures(result),
+    venueFigures(result),
   ],
 };
 

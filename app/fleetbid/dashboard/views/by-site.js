@@ -15,6 +15,7 @@ import { card, chooser } from "../lib/widgets.js";
  * @property {number[]} power_kw
  * @property {(number | null)[] | null} [room_kw]
  * @property {number[]} [max_power_kw]
+ * @property {number[] | null} [battery_kw]
  * @property {number} [peak_kw]
  * @property {number | null} [saving]
  */
@@ -41,9 +42,10 @@ export function bySite(result, served = true) {
   const first = sites.findIndex(({ site }) => site != null);
   const choice = { name: "site", label: "Site", options: sites.map(nameOf), first };
   const { fields, panel } = chooser([choice], (/** @type {number} */ place) => {
-    const { power_kw, room_kw, max_power_kw } = sites[place];
+    const { power_kw, room_kw, max_power_kw, battery_kw } = sites[place];
     const traces = [
-      shaded("Cars", power_kw, "blue"),
+      shaded(battery_kw ? "Cars and battery" : "Cars", power_kw, "blue"),
+      drawn("Battery", battery_kw ?? null, "violet"),
       drawn("Room for cars", room_kw ?? null, "rose", { dash: "dash" }),
       drawn("The most possible", max_power_kw ?? null, "teal"),
     ];

@@ -14,6 +14,7 @@ import { outOfDate } from "./out-of-date.js";
 import { shortfallFlag, shortfallTone } from "./reserve-flag.js";
 import { siteFigures } from "./site-figures.js";
 import { statement } from "./statement.js";
+import { venueFigures } from "./venues.js";
 
 /** @import { Column } from "../desk/documents.js" */
 /** @import { Site } from "./site-figures.js" */
@@ -94,6 +95,7 @@ export default {
       ),
       card("Drivers", "A name opens that driver’s statement.", drivers(run)),
       siteFigures(result),
+      venueFigures(result),
       card("Days", null, days(result)),
     ];
   },

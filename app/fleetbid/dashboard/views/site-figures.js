@@ -12,6 +12,7 @@ import { card, table } from "../lib/widgets.js";
  * @property {number} peak_kw
  * @property {number} on_arrival_peak_kw
  * @property {number} saving A day's mean.
+ * @property {number | null} [battery_saving]
  */
 
 /** @param {{sites?: Site[], currency: string, totals: {days: number}}} result */
@@ -25,6 +26,10 @@ export function siteFigures({ sites = [], currency, totals }) {
     ["Peak", (site) => kw(site.peak_kw), "number"],
     ["Peak on arrival", (site) => kw(site.on_arrival_peak_kw), "number"],
   ];
+  const stored = (/** @type {Site} */ { battery_saving }) =>
+    battery_saving == null ? "–" : money(battery_saving * totals.days, currency);
+  if (sites.some((site) => site.battery_saving != null))
+    columns.splice(2, 0, ["Of that, its battery", stored, "number"]);
   const about = "Over all the days. Energy and peaks are the cars’, less solar power.";
   return card("Sites", about, table("Sites", columns, sites));
 }
