@@ -21,7 +21,8 @@ CASES = {
     "Lots of 100 kW": {"tick_kw": 100},
     "Lots of 100 kW, by the hour": {"tick_kw": 100, "quarters": 4},
     "Lots of 100 kW, a tenth sold as reserve": {"tick_kw": 100, "reserve": 0.1},
-    "Lots of 100 kW, 30% V2G": {"tick_kw": 100, "v2g": 0.3},
+    "Lots of 100 kW, a battery of 1 MW and 2 MWh": {"tick_kw": 100, "battery": True},
+    "Lots of 100 kW, 30% V2G, run once": {"tick_kw": 100, "v2g": 0.3},
 }
 
 
@@ -47,10 +48,13 @@ def spans(quarters, **columns):
     ]
 
 
-def case(api, tick_kw=0.1, quarters=1, reserve=0.0, v2g=0.0):
+def case(api, tick_kw=0.1, quarters=1, reserve=0.0, v2g=0.0, battery=False):
     price = sample_prices(GRID)
     rows = [{"time": iso(t), "da_price": p} for t, p in zip(GRID.times, price, strict=True)]
     fleet = api.fleet(sessions(v2g), site_limit_kw=2.5 * CARS)
+    if battery:
+        site = {"battery": {"capacity_kwh": 2000, "max_charge_kw": 1000}}
+        api.call("PUT", f"/v1/fleets/{fleet}/sites/store", json=site)
     asked = {"fleet": fleet, "market": api.market(rows, quantity_tick_kw=tick_kw)}
     kw = (
         np.round(np.array(api.result("schedules", **asked, **SPAN)["power_kw"]) / tick_kw) * tick_kw
@@ -59,17 +63,16 @@ def case(api, tick_kw=0.1, quarters=1, reserve=0.0, v2g=0.0):
     def post(product, awards):
         body = {"market": asked["market"], "awards": [{"product": product} | a for a in awards]}
         api.call("POST", f"/v1/fleets/{fleet}/awards", json=body)
-        return api.result("schedules", **asked, **SPAN)["deviation_kwh"]
 
-    before_kwh = post("energy", spans(1, quantity_kw=kw))
+    post("energy", spans(1, quantity_kw=kw))
     if reserve:
-        before_kwh = post("regulation_up", spans(1, quantity_kw=reserve * kw.clip(0)))
+        post("regulation_up", spans(1, quantity_kw=reserve * kw.clip(0)))
     now = (price + np.random.default_rng(0).normal(0, 20, GRID.steps))[::quarters]
     quotes = spans(quarters, buy_price=now + HALF_SPREAD, sell_price=now - HALF_SPREAD)
-    run = measure(partial(api.result, "intraday", **asked, time=SPAN["start"], quotes=quotes), 3)
-    orders = run.value["orders"]
-    after_kwh = post("energy", [{"trade_id": n} | order for n, order in enumerate(orders)])
-    figures = run.cpu_seconds, run.value["gain"], before_kwh, after_kwh
+    run = measure(
+        partial(api.result, "intraday", **asked, time=SPAN["start"], quotes=quotes), 1 if v2g else 3
+    )
+    figures = run.cpu_seconds, *(run.value[name] for name in ("gain", "gap_kwh", "gap_left_kwh"))
     return [f"{figure:.1f}" for figure in figures]
 
 
@@ -82,7 +85,7 @@ def main():
         with work_in_thread(database), serve_in_thread(database) as api:
             print_table(
                 f"Intraday orders for {CARS:,} cars",
-                ["Case", "CPU seconds", "Gain", "Deviation before, kWh", "After, kWh"],
+                ["Case", "CPU seconds", "Gain", "Gap, kWh", "Gap left, kWh"],
                 [[name, *case(api, **options)] for name, options in CASES.items()],
             )
 

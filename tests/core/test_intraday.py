@@ -35,12 +35,13 @@ batteries = st.builds(
     soc_max=st.just(1),
     wear_cost_per_mwh=st.sampled_from([0, 20]),
 )
+STORE = SiteBattery(60, 30, 30, 1, 0.5, 0, 1, 20)
 limits = st.sampled_from([None, 6, 15])
 
 
-def beside(fleet, battery):
+def beside(fleet, battery, grid=GRID):
     sites = Sites("UTC", each=(Site(battery=battery),))
-    return with_batteries(fleet, battery_stays(sites, [GRID.start, GRID.end]))
+    return with_batteries(fleet, battery_stays(sites, [grid.start, grid.end]))
 
 
 def book_of(price, position_kw, buy, sell, limit_kw=None, tick_kw=1, grid=GRID, **reserves_kw):
@@ -151,10 +152,10 @@ def test_plans_and_orders_agree_with_a_program_written_apart(cars, battery, befo
     assert gain == pytest.approx(idle - best, rel=0.011, abs=1e-3)
 
 
-@pytest.mark.parametrize("reserve_kw", [0, 5])
-def test_a_large_fleets_mixes_can_be_delivered_and_gain_nearly_all(monkeypatch, reserve_kw):
+@pytest.mark.parametrize(("reserve_kw", "battery"), [(0, None), (5, None), (5, STORE)])
+def test_mixes_can_be_delivered_and_gain_nearly_all(monkeypatch, reserve_kw, battery):
     grid = hours_grid(24)
-    fleet, price = sample_fleet(40, grid), sample_prices(grid)
+    fleet, price = beside(sample_fleet(40, grid), battery, grid), sample_prices(grid)
     bought_kw = make_schedule(fleet, grid, cheapest(price, 100), Budget()).total_kw
     now = price + np.random.default_rng(0).normal(0, 25, grid.steps)
     held = {"regulation_up": np.minimum(bought_kw / 4, reserve_kw)} if reserve_kw else {}

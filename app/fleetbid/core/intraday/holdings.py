@@ -21,7 +21,7 @@ from fleetbid.core.model.tours.trips import Trips, carried
 from fleetbid.core.portfolio.aggregate.pools import group_sessions, pool_slots, session_hours
 from fleetbid.core.portfolio.aggregate.tour_pools import group_vehicles, step_by_step
 from fleetbid.core.portfolio.assets import Asset
-from fleetbid.core.portfolio.assets.batteries import add_batteries, missed_energy
+from fleetbid.core.portfolio.assets.batteries import Batteries, add_batteries, missed_energy
 from fleetbid.core.portfolio.costs import discharge_cost
 from fleetbid.core.portfolio.model import Costs
 from fleetbid.core.tolerances import NEGLIGIBLE
@@ -52,6 +52,8 @@ class Mixes:
 class Parts:
     """The assets in a program. The rest are sums of variables, each times a factor."""
 
+    free: Batteries
+    """Those with variables of their own."""
     assets: list[Asset]
     wear: Costs
     """In thousandths of the currency, as is `waste`."""
@@ -103,11 +105,11 @@ class Holdings:
         return replace(self, slots=both, goes_on=np.r_[self.goes_on, goes_on])
 
     def mixing(self, plans_kw: list[Floats], steered: Bools, free_slots: int) -> "Holdings":
-        """Of the `steered` batteries, the largest and an even sample stay free to fill the lots."""
+        """Of the `steered` batteries, the sites' and a sample of the cars stay free to fill lots."""
         slots = self.slots
         size = slots.by_battery(np.ones(len(slots))) * steered
-        large = slots.by_battery(slots.charge_kw) > 5 * np.median(slots.charge_kw) * size
-        order = np.lexsort((np.random.default_rng(0).random(len(size)), ~large))
+        stored = slots.by_battery(slots.stationary * 1.0) > 0
+        order = np.lexsort((np.random.default_rng(0).random(len(size)), ~stored))
         free = order[(size[order].cumsum() <= free_slots) & (size[order] > 0)]
         mixed = ~np.isin(slots.battery, free)
         return replace(self, mixed=mixed, plans_kw=np.array(plans_kw)[:, self.order[mixed]])
@@ -119,6 +121,7 @@ class Holdings:
         own, last = add_batteries(program, slots, missed), slots.closes
         wasted = discharge_cost(slots, price, fee) - slots.wear_cost_per_mwh
         parts = Parts(
+            own,
             [own],
             [(own.discharge, slots.wear_cost_per_mwh * slots.hours)],
             [(own.discharge, wasted * slots.hours)],

@@ -6,13 +6,14 @@ those two plans (`holdings`). That gives up a little of the gain, and none of th
 Orders that rest on anything that the program cannot vouch for are tried on the scheduler.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats
+from fleetbid.core.arrays import Bools, Floats
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import SolverError, TimeLimitError
 from fleetbid.core.intraday.book import Book
@@ -85,27 +86,48 @@ def find_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
     steered = (fleet.min_charge_kw == 0) & ~fleet.charge_curve.astype(bool)
     without = cache(lambda: _schedule(fleet, book, np.zeros(len(book.quotes)), budget))
     if large := len(holdings.slots) > WHOLE_SLOTS:
-        pools = holdings.pooled()
-        base, most_kw = nearest_plan(pools, book, budget), _most_kw(pools, book)
-        aim_kw = traded_plan(pools, book, base, budget, most_kw, "any").orders_kw
-        plans = [without().power_kw, _towards(fleet, book, aim_kw, budget)]
-        holdings = holdings.mixing(plans, steered, _FREE_SLOTS)
-    trader = _Trader(holdings, book, budget)
+        trader = _mixing_trader(fleet, holdings, steered, book, without, budget)
+    else:
+        trader = _Trader(holdings, book, budget)
     most_kw = trader.most_kw
-    # Where no flow can plan the cars, a further dive takes far less time than a trial.
-    slow = large and bool(book.reserves_kw or fleet.max_discharge_kw.any())
     for share in _CUTS:
         orders = trader.orders(most_kw, search=not large)
-        if not orders.quantity_kw.any() or (
-            (large or steered.all()) and trader.keeps(orders.after)
-        ):
+        vouched = (large or steered.all()) and trader.keeps(orders.after)
+        if vouched or not orders.quantity_kw.any():
             return orders
-        real = None if slow else _schedule(fleet, book, orders.quantity_kw, budget)
-        if real and _no_worse(real, without(), book):
-            off_kw = real.delivered.deviation_kw * np.c_[[1.0, -1.0]]
-            return replace(orders, after=replace(orders.after, deviation_kw=off_kw.clip(0)))
+        # In a large fleet, only a flow takes less time than a further dive.
+        if not (large and _needs_program(fleet, book)):
+            real = _schedule(fleet, book, orders.quantity_kw, budget, by_flow=large)
+            if _no_worse(real, without(), book):
+                off_kw = real.delivered.deviation_kw * np.c_[[1.0, -1.0]]
+                return replace(orders, after=replace(orders.after, deviation_kw=off_kw.clip(0)))
         most_kw = np.minimum(most_kw, share * abs(orders.quantity_kw))
     return trader.none("The cars could not follow any of the orders that were tried.")
+
+
+def _mixing_trader(
+    fleet: Fleet,
+    holdings: Holdings,
+    steered: Bools,
+    book: Book,
+    without: Callable[[], Schedule],
+    budget: Budget,
+) -> "_Trader":
+    pools = holdings.pooled()
+    base = nearest_plan(pools, book, budget)
+    aim = traded_plan(pools, book, base, budget, _most_kw(pools, book), "any")
+    second_kw = _towards(fleet, book, aim, budget)
+
+    def mixing(first_kw: Floats) -> _Trader:
+        return _Trader(holdings.mixing([first_kw, second_kw], steered, _FREE_SLOTS), book, budget)
+
+    # The pools have planned the sites' batteries exactly, which leaves a flow for the cars.
+    if fleet.stationary.any() and not fleet.max_discharge_kw[~fleet.stationary].any():
+        with suppress(SolverError):
+            trader = mixing(_towards(fleet, book, base, budget))
+            if trader.base.short_kw.sum() < base.short_kw.sum() + NOTICEABLE:
+                return trader
+    return mixing(without().power_kw)
 
 
 def quick_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
@@ -117,7 +139,7 @@ def quick_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
 class _Trader:
     def __init__(self, holdings: Holdings, book: Book, budget: Budget) -> None:
         self._book, self._budget, self.most_kw = book, budget, _most_kw(holdings, book)
-        self._base = base = nearest_plan(holdings, book, budget)
+        self.base = base = nearest_plan(holdings, book, budget)
         self._before = traded_plan(holdings, book, base, budget, 0 * self.most_kw, "any")
         base = replace(base, objective=self._before.objective)
         self._plan = partial(traded_plan, holdings, book, base, budget)
@@ -127,7 +149,7 @@ class _Trader:
 
     def keeps(self, plan: Plan) -> bool:
         """Whether the gap has grown in no step."""
-        return bool((plan.deviation_kw <= self._base.deviation_kw + NEGLIGIBLE).all())
+        return bool((plan.deviation_kw <= self.base.deviation_kw + NEGLIGIBLE).all())
 
     def orders(self, most_kw: Floats, search: bool) -> Orders:
         """With `search`, they always keep the gap."""
@@ -161,39 +183,41 @@ def _most_kw(holdings: Holdings, book: Book) -> Floats:
     return np.where(most_kw < book.rules.least_kw("energy") - NEGLIGIBLE, 0.0, most_kw)
 
 
-def _schedule(fleet: Fleet, book: Book, orders_kw: Floats, budget: Budget) -> Schedule:
-    """Each car's plan for the position with these orders. A flow is tried first."""
-    target_kw, sites, part = (
-        book.position_kw + book.by_step(orders_kw),
-        book.sites,
-        budget.part(0.5, 0.5),
-    )
+def _needs_program(fleet: Fleet, book: Book) -> bool:
+    return bool(fleet.max_discharge_kw.any() or book.sites.solar_kw.any())
+
+
+def _schedule(
+    fleet: Fleet, book: Book, orders_kw: Floats, budget: Budget, by_flow: bool = False
+) -> Schedule:
+    """Each car's plan for the position with these orders. A flow may keep the reserves too."""
+    target_kw, part = book.position_kw + book.by_step(orders_kw), budget.part(0.5, 0.5)
     awards: Awards = {"energy": target_kw, **book.reserves_kw}
-    whole = awarded(awards, book.rules, book.grid, book.price, {}, sites, None, "awards")
-    if not (fleet.max_discharge_kw.any() or sites.solar_kw.any()):
-        plan = replace(
-            make_schedule(fleet, book.grid, _near(book, target_kw), part), objective=whole
-        )
-        if all(kw.max() < NEGLIGIBLE for kw in plan.delivered.short_kw.values()):
+    whole = awarded(awards, book.rules, book.grid, book.price, {}, book.sites, None, "awards")
+    if not _needs_program(fleet, book):
+        plan = make_schedule(fleet, book.grid, _near(book, target_kw), part)
+        plan = replace(plan, objective=whole)
+        if by_flow or all(kw.max() < NEGLIGIBLE for kw in plan.delivered.short_kw.values()):
             return plan
     return make_schedule(fleet, book.grid, whole, part)
 
 
-def _towards(fleet: Fleet, book: Book, orders_kw: Floats, budget: Budget) -> Floats:
-    """A second plan for the mixes, which keep the limits and reserves whatever it does.
+def _towards(fleet: Fleet, book: Book, pooled: Plan, budget: Budget) -> Floats:
+    """A plan for the mixes, near that of the pools. The mixes keep the limits and reserves.
 
-    So it is made the quickest way: a battery that can feed follows the quotes on its own.
+    So it is made the quickest way: a car that can feed follows the quotes on its own.
     """
     grid, part = book.grid, budget.part(0.5, 0.5)
-    objective = _near(book, book.position_kw + book.by_step(orders_kw))
-    charging = replace(
-        fleet, max_discharge_kw=np.zeros(len(fleet)), floor_kwh=fleet.floor_kwh.clip(0)
-    )
+    objective = _near(book, pooled.drawn_kw).beside(pooled.battery_kw)
+    none = np.zeros(len(fleet))
+    charging = replace(fleet, max_discharge_kw=none, floor_kwh=fleet.floor_kwh.clip(0))
     flow = make_schedule(charging, grid, objective, part)
-    if not (feeds := fleet.max_discharge_kw > 0).any():
-        return flow.power_kw
-    own = make_schedule(fleet, grid, cheapest(objective.price, None), part)
-    return np.where(feeds[own.slots.battery], own.power_kw, flow.power_kw)
+    slots, power_kw = flow.slots, flow.power_kw
+    if (feeds := (fleet.max_discharge_kw > 0) & ~fleet.stationary).any():
+        own = make_schedule(fleet, grid, cheapest(objective.price, None), part)
+        power_kw = np.where(feeds[slots.battery], own.power_kw, power_kw)
+    stored_kw = pooled.battery_kw[slots.site, slots.step]
+    return np.where(fleet.stationary[slots.battery], stored_kw, power_kw)
 
 
 def _near(book: Book, target_kw: Floats) -> Objective:

@@ -30,6 +30,7 @@ from fleetbid.core.intraday.holdings import Holdings, Parts
 from fleetbid.core.lp.backends import Solution
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
+from fleetbid.core.model.physics import one_way
 from fleetbid.core.model.timegrid import HOUR
 from fleetbid.core.portfolio.costs import (
     TIE_BREAK_PER_MWH,
@@ -59,6 +60,10 @@ class Plan:
     orders_kw: Floats
     """By quote, and positive to buy."""
     load_kw: Floats
+    drawn_kw: Floats
+    """The load without solar power."""
+    battery_kw: Floats
+    """By site too: the part of that which is the sites' batteries'."""
     deviation_kw: Floats
     """A row for the load above the position, and one for the load below it."""
     short_kw: Floats
@@ -215,9 +220,13 @@ def _read(
 
     hours = np.diff(book.grid.edges) / HOUR
     fees = [term for term in delivery.priced(hours) if term[0] is not delivery.deviation]
+    own, load_kw = parts.free.only(parts.free.slots.stationary), solution[delivery.load].sum(axis=0)
+    stored_kw = one_way(own.slots, solution[own.charge], solution[own.discharge])
     return Plan(
         orders_kw,
-        solution[delivery.load].sum(axis=0),
+        load_kw,
+        load_kw + solution[delivery.solar].sum(axis=0),
+        book.sites.by_site(own.slots.site, own.slots.step, stored_kw),
         solution[delivery.deviation].clip(0),
         solution[_shortfalls(delivery)].clip(0),
         total(parts.missed_kwh),
