@@ -8,9 +8,10 @@ from ocpp.routing import on
 from ocpp.v16 import ChargePoint, call, call_result
 from ocpp.v16.enums import Action, ChargingProfileStatus
 
-LEAST_KW = 4.14
-"""6 A on three phases at 230 V. Told less, it pauses."""
-MOST_KW = 11.0
+AMPERE_KW = 0.69
+"""On three phases at 230 V."""
+LEAST_KW, MOST_KW = 4.14, 11.04
+"""6 A, under which it pauses, and 16 A."""
 
 
 @dataclass
@@ -19,13 +20,18 @@ class Car:
     arrival: datetime
     departure: datetime
     need_kwh: float
+    most_kw: float = MOST_KW
+    """What it can really take. Nobody tells the charger."""
     got_kwh: float = 0.0
 
 
 class Charger(ChargePoint):
+    deaf = False
+    """It accepts every profile, and follows none."""
     transaction_id: int | None = None
     schedule: dict[str, Any] | None = None
-    meter_wh: float = 0.0
+    status = "Available"
+    meter_wh = offered_kw = drawn_kw = 0.0
 
     @on(Action.set_charging_profile)
     def on_profile(
@@ -37,8 +43,8 @@ class Charger(ChargePoint):
         return call_result.SetChargingProfile(ChargingProfileStatus.accepted)
 
     def limit_kw(self, now: datetime) -> float:
-        """Without a profile in force, a charger gives all that it can."""
-        if self.schedule is None:
+        """In whole amperes. Without a profile in force, a charger gives all that it can."""
+        if self.schedule is None or self.deaf:
             return MOST_KW
         second = (now - datetime.fromisoformat(self.schedule["start_schedule"])).total_seconds()
         if not 0 <= second < self.schedule.get("duration", float("inf")):
@@ -46,32 +52,48 @@ class Charger(ChargePoint):
         begun = [
             p for p in self.schedule["charging_schedule_period"] if p["start_period"] <= second
         ]
-        limit_kw = min(float(begun[-1]["limit"]) / 1000, MOST_KW)
-        return limit_kw if limit_kw >= LEAST_KW else 0.0
+        amperes = int(float(begun[-1]["limit"]) / 1000 / AMPERE_KW + 0.01)
+        return min(amperes * AMPERE_KW, MOST_KW) if amperes >= 6 else 0.0
 
     def charge(self, car: Car, now: datetime, span: timedelta) -> float:
         """Let time pass, and return the mean power."""
-        hours = span / timedelta(hours=1)
-        energy_kwh = min(self.limit_kw(now) * hours, car.need_kwh - car.got_kwh)
+        hours, self.offered_kw = span / timedelta(hours=1), self.limit_kw(now)
+        power_kw = min(self.offered_kw, car.most_kw)
+        energy_kwh = min(power_kw * hours, car.need_kwh - car.got_kwh)
         car.got_kwh += energy_kwh
         self.meter_wh += energy_kwh * 1000
+        self.drawn_kw = power_kw if car.got_kwh < car.need_kwh - 1e-6 else 0.0
         return energy_kwh / hours
 
     async def boot(self) -> None:
         await self.call(call.BootNotification("simulated", "example"), suppress=False)
 
     async def plug_in(self, car: Car) -> None:
+        await self._become("Preparing")
         start = call.StartTransaction(1, car.name, round(self.meter_wh), car.arrival.isoformat())
         self.transaction_id = (await self.call(start, suppress=False)).transaction_id
+        # It has no profile yet, so its first reading shows all that the car can take.
+        self.offered_kw, self.drawn_kw = MOST_KW, car.most_kw
+        await self.report(car.arrival)
 
     async def report(self, now: datetime) -> None:
-        reading = {
-            "timestamp": now.isoformat(),
-            "sampled_value": [{"value": f"{self.meter_wh:.0f}"}],
-        }
+        paused = "SuspendedEV" if self.offered_kw else "SuspendedEVSE"
+        await self._become("Charging" if self.drawn_kw else paused)
+        samples = [
+            {"value": f"{self.drawn_kw:.3f}", "measurand": "Power.Active.Import", "unit": "kW"},
+            {"value": f"{self.offered_kw * 1000:.0f}", "measurand": "Power.Offered", "unit": "W"},
+            {"value": f"{self.meter_wh:.1f}"},
+        ]
+        reading = {"timestamp": now.isoformat(), "sampled_value": samples}
         await self.call(call.MeterValues(1, [reading], self.transaction_id), suppress=False)
 
     async def unplug(self, now: datetime) -> None:
         stop = call.StopTransaction(round(self.meter_wh), now.isoformat(), self.transaction_id)
         await self.call(stop, suppress=False)
+        await self._become("Available")
         self.transaction_id = self.schedule = None
+
+    async def _become(self, status: str) -> None:
+        if status != self.status:
+            self.status = status
+            await self.call(call.StatusNotification(1, "NoError", status), suppress=False)

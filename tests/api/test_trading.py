@@ -306,6 +306,7 @@ def test_a_setpoint_comes_as_a_profile_that_outlasts_the_controller(local):
     assert [(period["startPeriod"], period["limit"]) for period in periods] == [
         (0, 0),
         (900, 10_000),
+        (7200, 0),
     ]
 
 

@@ -96,3 +96,15 @@ def test_an_order_in_a_repeated_hour_says_which_one_it_is(api, visit):
     api.result("bids", **names, day="2026-11-01", price_scenarios=[scenario])
     visitor = visit(api, address("orders", names, day="2026-11-01"))
     assert visitor.rows("Orders") == [["01:00 GMT-5", "02:00", "Energy", "Buy", "0.01", "4000.00"]]
+
+
+def test_today_leads_to_the_chargers_that_need_a_visit(api, names, visit):
+    stay = {"vehicle_id": "a", "arrival": f"{DAY}T00:00", "status": "Faulted"}
+    call = {"time": f"{DAY}T00:15", "sessions": [stay | {"charge_point_id": SITE}]}
+    api.call("POST", f"/v1/fleets/{names['fleet']}/dispatch", json=call)
+    visitor = visit(api, address("today", names, time=f"{DAY}T00:20"))
+    expect(visitor.card("Needs attention")).to_contain_text(f"{SITE} is faulted")
+    visitor.page.get_by_role("link", name="See the chargers").click()
+    row = visitor.card("Chargers that need a visit").get_by_role("row").last
+    expect(row).to_contain_text(f"{SITE}Faulted")
+    assert visitor.page.locator("main img").count() == 0

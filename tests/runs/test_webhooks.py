@@ -315,6 +315,25 @@ def test_a_reserve_is_at_risk_when_short_or_left_alone(desk, database, receiver)
     )
 
 
+def test_a_charger_that_needs_a_visit_is_told_once_and_a_slip_silences_no_alarm(
+    desk, database, receiver
+):
+    fleet, market = desk.fleet(), desk.market(regulation="symmetric")
+    subscribe(desk, receiver)
+    sold = {"product": "regulation", "start": iso(at(1)), "end": iso(at(2)), "quantity_kw": 10}
+    desk.call("POST", f"/v1/fleets/{fleet}/awards", json={"market": market, "awards": [sold]})
+    stay = {"vehicle_id": "private-van", "arrival": iso(at(0)), "status": "Faulted"}
+    for hours in 0, 0.25, 100 * 8760:
+        call = {"time": iso(at(hours)), "sessions": [stay | {"charge_point_id": "cp-3"}, stay]}
+        desk.call("POST", f"/v1/fleets/{fleet}/dispatch", json=call)
+        events.notice(database, [events.broken_chargers], at(0.25) * 1000)
+    events.notice(database, WATCHES, at(1.5) * 1000)
+    named, nameless, alarm = (call["body"] for call in calls(desk))
+    assert (named["type"], named["data"]["charge_point_id"]) == ("charger.needs_visit", "cp-3")
+    assert (nameless["data"]["fault"], alarm["data"]["cause"]) == ("faulted", "no_dispatch")
+    assert "private-van" not in str(nameless)
+
+
 def test_a_real_dispatch_with_no_cars_puts_its_reserve_at_risk(desk, database, receiver):
     prices = hourly(da_price=[50] * 4, reg_capacity_price=[9] * 4)
     fleet, market = desk.fleet(), desk.market(prices, regulation="symmetric")

@@ -2,10 +2,14 @@
 
 import math
 import zlib
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from fleetbid.core.model.fleet import MOST_AC_KW
 from fleetbid.core.model.timegrid import DAY, iso
+from fleetbid.core.model.turns import Limits
 from fleetbid.core.tolerances import NOTICEABLE
 
 Version = Literal["1.6", "2.0.1", "2.1"]
@@ -16,6 +20,8 @@ MOST_PERIODS = 1024
 """In a schedule of OCPP 2."""
 LEAST_AMPERES = 6.0
 """An AC charger cannot signal less (IEC 61851-1)."""
+DC = 0
+"""The phases of a DC charger, as OCPP's `SupplyPhases` counts them."""
 DEFAULT_OUTLET = 1
 _LONGEST_TRANSACTION_ID = 36
 _SLACK_TENTHS = 1e-3
@@ -26,21 +32,39 @@ _SLACK_TENTHS = 1e-3
 class Dialect:
     version: Version = "1.6"
     unit: Unit = "W"
-    phases: int = 3
+    phases: int | None = None
+    """For the sessions that state none."""
     voltage: float = 230.0
     """Between a phase and neutral."""
+    stack_level: int = 0
+
+    def spoken_to(self, plug: "Plug") -> "Dialect":
+        """With that charger's phases. DC goes in watts, as its amperes depend on the battery."""
+        phases = self.phases_of(plug.phases, plug.max_kw, plug.step_kw)
+        return replace(self, phases=phases, unit="W" if phases == DC else self.unit)
+
+    def phases_of(self, stated: int | None, max_kw: float, step_kw: float) -> int:
+        """Where nobody says, a step of one ampere tells, or too little power for three."""
+        if max_kw > MOST_AC_KW:
+            return DC
+        if (given := self.phases if stated is None else stated) is not None:
+            return given
+        for phases in 1, 2, 3:
+            if math.isclose(step_kw * 1000, phases * self.voltage, rel_tol=0.05):
+                return phases
+        return 1 if 0 < max_kw < replace(self, phases=3).least_kw - NOTICEABLE else 3
 
     @property
     def least_kw(self) -> float:
         """Under this, an AC charger pauses."""
-        return LEAST_AMPERES * self.voltage * self.phases / 1000
+        return LEAST_AMPERES * self.voltage * (self.phases or 0) / 1000
 
     def rate(self, power_kw: float, least_kw: float = 0.0) -> float:
         """Whole watts, or tenths of an ampere rounded towards zero, so that no limit is passed.
 
         But a car that charges is never rounded to under its minimum power, where it would pause.
         """
-        if self.unit == "W":
+        if self.unit == "W" or not self.phases:
             return round(power_kw * 1000)
         tenths_per_kw = 10_000 / (self.voltage * self.phases)
         tenths = math.floor(abs(power_kw) * tenths_per_kw + _SLACK_TENTHS)
@@ -62,6 +86,8 @@ class Plug:
     phases: int | None = None
     least_kw: float = 0.0
     """The minimum power at which it charges; zero if that is not stated."""
+    max_kw: float = 0.0
+    step_kw: float = 0.0
 
     @property
     def label(self) -> str:
@@ -86,54 +112,63 @@ class Plug:
             return self.connector_id or self.evse_id or None
         return self.evse_id or self.connector_id or None
 
-    @property
-    def profile_id(self) -> int:
-        """The same on every replan, so that the new profile replaces the old one.
 
-        OCPP 2.x rejects a second id at one stack level. So the arrival, which a later report may
-        correct, counts only where nothing else tells sessions apart.
-        """
-        place = self.charge_point_id, self.evse_id, self.connector_id
-        # An outlet holds one default profile, whichever car it was made for.
-        who = self.transaction_id or self.charge_point_id or self.vehicle_id or self.arrival
-        return zlib.crc32(" ".join(map(str, (*place, who))).encode()) % (2**31 - 1) + 1
+def profile_ids(plugs: Sequence[Plug], version: Version) -> list[int]:
+    """Each is the same on every replan, so that the new profile replaces the old one.
 
-
-Rates = list[tuple[int, float]]
-"""Moments, and the rate that holds from each on."""
-
-
-def setpoint_profile(
-    plug: Plug, dialect: Dialect, start: int, valid_until: int, power_kw: float, fallback_kw: float
-) -> Payload:
-    """One setpoint, and then `fallback_kw` for as long as no newer profile comes.
-
-    A profile that just ended would release every charger to full power at once. Only 2.1 can ask
-    for discharge, so earlier versions are told to pause instead.
+    OCPP 2.x rejects a second id at one stack level, and an id need only be unique within its
+    station. So it comes from the transaction alone, whose outlet may be reported late. Without
+    one it comes from the outlet, which holds one default profile, whichever car that was made for.
     """
-    dialect = replace(dialect, phases=plug.phases or dialect.phases)
-    now = dialect.rate(power_kw if dialect.version == "2.1" else max(power_kw, 0.0), plug.least_kw)
-    rates = [(start, now)]
-    if (then := dialect.rate(max(fallback_kw, 0.0), plug.least_kw)) != now:
-        rates.append((valid_until, then))
-    # A transaction's profile ends with it. A default one must lapse, or it would bind later cars.
-    end = valid_until + DAY if plug.transaction(dialect.version) is None else None
-    return profile_request(plug, dialect, rates, end)
+    outlets = defaultdict(set)
+    for plug in plugs:
+        outlets[plug.charge_point_id, plug.transaction(version)].add(plug.outlet(version))
+    ids = []
+    for plug in plugs:
+        transaction, outlet = plug.transaction(version), plug.outlet(version) or DEFAULT_OUTLET
+        # Stations of 2.x number their own transactions, so unnamed ones may well repeat an id.
+        repeated = len(outlets[plug.charge_point_id, transaction]) > 1 and bool(
+            plug.charge_point_id or version == "1.6"
+        )
+        key = transaction, outlet if transaction is None or repeated else None
+        ids.append(zlib.crc32(repr(key).encode()) % (2**31 - 1) + 1)
+    return ids
 
 
-def profile_request(plug: Plug, dialect: Dialect, rates: Rates, end: int | None) -> Payload:
-    """An absolute profile of `rates`: for the transaction if it is known, or else a default one."""
-    begin, transaction, number = rates[0][0], plug.transaction(dialect.version), plug.profile_id
+def profile_request(
+    plug: Plug,
+    number: int,
+    dialect: Dialect,
+    limits: Limits,
+    needed_until: int,
+    curves: Payload | None = None,
+) -> Payload:
+    """An absolute profile: for the transaction if that is known, or else a default one.
+
+    A charger goes to full power when its profile ends, so a transaction's has no end. A default
+    one would bind later cars, and lapses a day after `needed_until`. `curves` take the place of
+    the first limit.
+    """
+    dialect, transaction = dialect.spoken_to(plug), plug.transaction(dialect.version)
+    begin, end = limits[0][0], needed_until + DAY
+    periods: list[Payload] = []
+    last = None
+    for at, power_kw in limits:
+        order = curves if curves and at == begin else _order(dialect.rate(power_kw, plug.least_kw))
+        if order != last and (transaction is not None or at < end):
+            phases = {} if dialect.phases == DC else {"numberPhases": dialect.phases}
+            periods.append({"startPeriod": at - begin, **order, **phases})
+        last = order
     schedule = {
         "startSchedule": iso(begin),
-        **({} if end is None else {"duration": end - begin}),
+        **({"duration": end - begin} if transaction is None else {}),
         "chargingRateUnit": dialect.unit,
-        "chargingSchedulePeriod": [_period(at - begin, rate, dialect) for at, rate in rates],
+        "chargingSchedulePeriod": periods,
     }
-    profile: Payload = {"stackLevel": 0, "chargingProfileKind": "Absolute"}
+    profile: Payload = {"stackLevel": dialect.stack_level, "chargingProfileKind": "Absolute"}
     if transaction is None:
         profile |= {"chargingProfilePurpose": "TxDefaultProfile"}
-        profile |= {"validFrom": iso(begin)} | ({} if end is None else {"validTo": iso(end)})
+        profile |= {"validFrom": iso(begin), "validTo": iso(end)}
     else:
         profile |= {"chargingProfilePurpose": "TxProfile", "transactionId": transaction}
     connector = plug.outlet(dialect.version) or DEFAULT_OUTLET
@@ -144,10 +179,7 @@ def profile_request(plug: Plug, dialect: Dialect, rates: Rates, end: int | None)
     return {"evseId": connector, "chargingProfile": profile}
 
 
-def _period(second: int, rate: float, dialect: Dialect) -> Payload:
-    period: Payload = {"startPeriod": second}
+def _order(rate: float) -> Payload:
     if rate < 0:
-        period |= {"operationMode": "CentralSetpoint", "setpoint": rate, "dischargeLimit": rate}
-    else:
-        period["limit"] = rate
-    return period | {"numberPhases": dialect.phases}
+        return {"operationMode": "CentralSetpoint", "setpoint": rate, "dischargeLimit": rate}
+    return {"limit": rate}

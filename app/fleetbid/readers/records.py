@@ -82,7 +82,9 @@ class SessionDefaults(Model):
     evse_id: int | None = optional(
         "The EVSE within its charging station, for OCPP 2.", 1, "whole number", ge=1, lt=2**31
     )
-    phases: int | None = optional("The phases that the car charges on.", 3, "count", ge=1, le=3)
+    phases: int | None = optional(
+        "The phases that it charges on; 0 for DC.", 3, "count", ge=0, le=3
+    )
     site: Label | None = optional("The fleet's site at which it charges.", "depot-north")
     stated: bool | None = optional(
         "False if the driver gives no departure or need at plug-in, so that they are known only "

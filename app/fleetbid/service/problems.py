@@ -63,7 +63,7 @@ def problem_of(error: FleetbidError) -> Problem:
 def explain(error: ValidationError | list[dict[str, object]]) -> str:
     """Pydantic's findings as sentences that each begin with the field."""
     faults = error.errors() if isinstance(error, ValidationError) else error
-    said = [f"{_place(fault['loc'])}: {_reason(str(fault['msg']))}." for fault in faults]
+    said = [f"{_place(fault['loc'])}: {reason(str(fault['msg']))}." for fault in faults]
     more = f" And {len(said) - _MOST_FAULTS} more." if len(said) > _MOST_FAULTS else ""
     return " ".join(said[:_MOST_FAULTS]) + more
 
@@ -78,6 +78,6 @@ def _place(location: object) -> str:
     return path.removeprefix(".") or "body"
 
 
-def _reason(message: str) -> str:
+def reason(message: str) -> str:
     plain = {"Extra inputs are not permitted": "unknown field; remove it or mend its spelling"}
     return plain.get(message, message).removeprefix("Value error, ").rstrip(".")

@@ -18,6 +18,9 @@ from fleetbid.store.tables.trading import dispatches
 CARS_KEPT_S = 35 * DAY
 TOTALS_KEPT_S = 800 * DAY
 """Our choices: a month's questions about single cars, and two years of settlements."""
+AHEAD_S = 30 * MINUTE
+"""Our choice: a call may be dated so far ahead of the clock, and still be of the present."""
+_REPLAY_S = 300 * DAY
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,31 @@ _PRUNED_AT_ONCE = 2000
 _TOTALS = [dispatches.c[own.name] for own in fields(Record)[:-3]]
 
 
-def latest(connection: sa.Connection, fleet_id: int, by: int = 2**62) -> Record | None:
+def counting(by: int) -> sa.ColumnElement[bool]:
+    """The calls up to `by`. One that was dated ahead of the clock never counts for the present or
+    the past: only for a replay that is ahead of the clock too."""
+    if by > now_ms() // 1000 + AHEAD_S:
+        return dispatches.c.start <= by
+    in_time = (dispatches.c.start - AHEAD_S) * 1000 <= dispatches.c.created_ms
+    return (dispatches.c.start <= by) & in_time
+
+
+def _newest(
+    connection: sa.Connection, query: sa.Select[Any], fleet_id: int, by: int | None
+) -> sa.Row[Any] | None:
+    """With no `by`, of the present, or else of a replay of the coming months."""
+    query = query.where(dispatches.c.resource_id == fleet_id).order_by(dispatches.c.start.desc())
+    present = now_ms() // 1000 + AHEAD_S
+    for moment in (present, present + _REPLAY_S) if by is None else (by,):
+        if row := connection.execute(query.where(counting(moment)).limit(1)).first():
+            return row
+    return None
+
+
+def latest(connection: sa.Connection, fleet_id: int, by: int | None = None) -> Record | None:
     """The last call whose `time` was `by` or earlier."""
     query = sa.select(*_TOTALS, dispatches.c.summary, dispatches.c.cars, dispatches.c.experience)
-    query = query.where(dispatches.c.resource_id == fleet_id, dispatches.c.start <= by)
-    row = connection.execute(query.order_by(dispatches.c.start.desc()).limit(1)).first()
-    if row is None:
+    if (row := _newest(connection, query, fleet_id, by)) is None:
         return None
     return Record(
         row.start,
@@ -61,13 +83,12 @@ def latest(connection: sa.Connection, fleet_id: int, by: int = 2**62) -> Record 
 
 
 def latest_experience(
-    connection: sa.Connection, fleet_id: int, by: int
+    connection: sa.Connection, fleet_id: int, by: int | None
 ) -> tuple[int, dict[str, Any]]:
     """The time and the `experience` of the last call by then."""
     query = sa.select(dispatches.c.start, dispatches.c.experience)
-    query = query.where(dispatches.c.resource_id == fleet_id, dispatches.c.start <= by)
-    row = connection.execute(query.order_by(dispatches.c.start.desc()).limit(1)).first()
-    return (by, {}) if row is None else (row.start, from_json(row.experience or "{}"))
+    row = _newest(connection, query, fleet_id, by)
+    return (by or 0, {}) if row is None else (row.start, from_json(row.experience or "{}"))
 
 
 def put(connection: sa.Connection, fleet_id: int, record: Record) -> None:
@@ -84,6 +105,17 @@ def put(connection: sa.Connection, fleet_id: int, record: Record) -> None:
         .values(resource_id=fleet_id, **values)
         .on_conflict_do_update(index_elements=["resource_id", "start"], set_=values)
     )
+
+
+def withdraw(connection: sa.Connection, fleet_id: int, start: int) -> bool:
+    """Whether there was a call with that `time`."""
+    own = (dispatches.c.resource_id == fleet_id) & (dispatches.c.start == start)
+    return connection.execute(dispatches.delete().where(own)).rowcount > 0
+
+
+def has_market(connection: sa.Connection, fleet_id: int, market: str) -> bool:
+    own = (dispatches.c.resource_id == fleet_id) & (dispatches.c.market == market)
+    return connection.execute(sa.select(dispatches.c.id).where(own).limit(1)).first() is not None
 
 
 def read_totals(
@@ -149,6 +181,11 @@ def prune(connection: sa.Connection, now_s: int) -> None:
 def _without_cars(summary: dict[str, Any], keep: Callable[[dict[str, Any]], bool]) -> str:
     """Any warning about a session may name the vehicle, so those go too."""
     warnings = [warning for warning in summary["warnings"] if " arriving at " not in warning]
+    visits = [
+        charger if keep(charger) else charger | {"vehicle_id": None, "transaction_id": None}
+        for charger in summary.get("chargers_to_visit", [])
+    ]
+    at_risk = list(filter(keep, summary["at_risk"]))
     return to_json(
-        summary | {"warnings": warnings, "at_risk": list(filter(keep, summary["at_risk"]))}
+        summary | {"warnings": warnings, "at_risk": at_risk, "chargers_to_visit": visits}
     ).decode()

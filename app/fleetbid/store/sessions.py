@@ -15,6 +15,7 @@ import sqlalchemy as sa
 
 from fleetbid.core.arrays import Bools, Ints
 from fleetbid.core.model.timegrid import HOUR
+from fleetbid.store.database import now_ms
 from fleetbid.store.frames import insert_frame, read_frame
 from fleetbid.store.resources import LATEST
 from fleetbid.store.revisions import lock_owner, next_revision
@@ -206,10 +207,31 @@ def lenders(old: pd.DataFrame, new: pd.DataFrame, successor: Ints) -> Ints:
     """
     measured = _measured_at(old)
     newer = np.flatnonzero((successor != NOBODY) & (measured > _measured_at(new)[successor]))
+    newer = newer[~_misdated(old.iloc[newer], new.iloc[successor[newer]])]
     newer = newer[np.argsort(measured[newer], kind="stable")]
     lender = np.full(len(new), NOBODY)
     lender[successor[newer]] = newer
     return lender
+
+
+def _misdated(old: pd.DataFrame, new: pd.DataFrame) -> Bools:
+    """Readings dated ahead of the clock, or past the departure with less than an earlier one."""
+    at, soon = _measured_at(old), now_ms() / 1000 + HOUR
+    less = old["delivered_kwh"].to_numpy(float) < new["delivered_kwh"].to_numpy(float)
+    ahead = (at > soon) & (_measured_at(new) <= soon)
+    misdated: Bools = ahead | ((at > old["departure"].to_numpy()) & less)
+    return misdated
+
+
+def last_metered(connection: sa.Connection, fleet_id: int, posted: pd.DataFrame) -> pd.DataFrame:
+    """By posted row, the stored `delivered_kwh` and `measured_at` of its session, or NaN."""
+    new, found = whole(posted).assign(live=np.nan), np.full((len(posted), 2), np.nan)
+    old = read_rows(connection, fleet_id, CURRENT, near(new), sessions.c.delivered_kwh > 0)
+    columns = ["delivered_kwh", "measured_at"]
+    if len(old):
+        successor = same_sessions(old, new)
+        found[successor[successor != NOBODY]] = old[columns].to_numpy(float)[successor != NOBODY]
+    return pd.DataFrame(found, columns=columns)
 
 
 def with_readings(old: pd.DataFrame, new: pd.DataFrame, lender: Ints) -> pd.DataFrame:

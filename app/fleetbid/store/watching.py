@@ -6,6 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from fleetbid.store.dispatches import AHEAD_S, counting
 from fleetbid.store.layers import known, standing
 from fleetbid.store.tables import prices, resources, runs, sessions, standing_orders
 from fleetbid.store.tables.trading import awards, dispatches, meter
@@ -49,11 +50,16 @@ def _latest(column: sa.Column[int], *only: sa.ColumnElement[bool]) -> sa.ScalarS
     return sa.select(sa.func.max(column)).where(own, *only).correlate(resources).scalar_subquery()
 
 
-def data_ends(connection: sa.Connection, fleet_id: int | None) -> Rows:
+def _of_the_present(now: int) -> sa.ColumnElement[bool]:
+    """A call that is dated ahead must silence no alarm."""
+    return counting(now + AHEAD_S)
+
+
+def data_ends(connection: sa.Connection, fleet_id: int | None, now: int) -> Rows:
     """How far each fleet's `sessions`, `dispatch` calls and `meter` reach; None if it has none."""
     ends = (
         _latest(sessions.c.departure, sessions.c.replaced_revision.is_(None)).label("sessions"),
-        _latest(dispatches.c.start).label("dispatch"),
+        _latest(dispatches.c.start, _of_the_present(now)).label("dispatch"),
         _latest(meter.c.end, standing(meter)).label("meter"),
     )
     query = sa.select(*_FLEET, *ends).where(resources.c.kind == "fleet", _only(fleet_id))
@@ -83,11 +89,11 @@ def day_ahead_prices_end(connection: sa.Connection, market: str) -> int | None:
     return connection.scalar(query)
 
 
-def last_dispatches(connection: sa.Connection, fleet_id: int | None) -> Rows:
+def last_dispatches(connection: sa.Connection, fleet_id: int | None, now: int) -> Rows:
     calls = dispatches.alias()
     told = ("market", "start", "end", "created_ms", "summary")
     newest = (calls.c.resource_id == resources.c.id) & (
-        calls.c.start == _latest(dispatches.c.start)
+        calls.c.start == _latest(dispatches.c.start, _of_the_present(now))
     )
     query = sa.select(*_FLEET, *(calls.c[name] for name in told)).join_from(
         resources, calls, newest

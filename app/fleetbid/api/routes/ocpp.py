@@ -12,6 +12,17 @@ from fleetbid.service.runs.schedule_profiles import schedule_profiles
 
 router = APIRouter(prefix="/v1", tags=["schedules"])
 
+RateUnit = Annotated[Unit, Query(description="Watts in all, or amperes on each phase.")]
+Voltage = Annotated[
+    float, Query(description="For amperes: volts from a phase to neutral.", ge=50, le=1500)
+]
+StackLevel = Annotated[
+    int, Query(description="The profiles' stackLevel. A higher one wins.", ge=0, le=1000)
+]
+MaxPeriods = Annotated[
+    int | None, Query(description="The most periods that the chargers take.", ge=1, le=100_000)
+]
+
 
 class Profile(Model):
     vehicle_id: str | None = described("Null if the session has none.", "van-7")
@@ -32,23 +43,21 @@ def get_charging_profiles(
     run_id: RunId,
     database: Store,
     version: Annotated[Version, Query(description="Discharge needs 2.1.")] = "1.6",
-    unit: Annotated[Unit, Query(description="Watts in all, or amperes on each phase.")] = "W",
-    phases: Annotated[int, Query(description="For sessions that state none.", ge=1, le=3)] = 3,
-    voltage: Annotated[
-        float, Query(description="For amperes: volts from a phase to neutral.", ge=50, le=1500)
-    ] = 230,
+    unit: RateUnit = "W",
+    phases: Annotated[
+        int, Query(description="For sessions that state none; 0 for DC.", ge=0, le=3)
+    ] = 3,
+    voltage: Voltage = 230,
+    stack_level: StackLevel = 0,
     skip_discharging: Annotated[
         bool, Query(description="Before 2.1, leave out the cars that discharge instead of failing.")
     ] = False,
-    max_periods: Annotated[
-        int | None, Query(description="The most periods that the chargers take.", ge=1, le=100_000)
-    ] = None,
+    max_periods: MaxPeriods = None,
 ) -> Profiles:
     """The SetChargingProfile payloads of a schedule that has succeeded."""
-    dialect = Dialect(version, unit, phases, voltage)
-    options = ExportOptions(
-        dialect, "phases" in request.query_params, skip_discharging, max_periods
-    )
+    given = phases if "phases" in request.query_params else None
+    dialect = Dialect(version, unit, given, voltage, stack_level)
+    options = ExportOptions(dialect, skip_discharging, max_periods)
     made, warnings = schedule_profiles(database, run_id, options)
     known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
     if unknown := [repr(name) for name in request.query_params if name not in known]:

@@ -8,18 +8,20 @@ from fastapi import APIRouter, Query, Request, Response
 from fleetbid.api.context import NamePath, Store
 from fleetbid.api.openapi import upload_body
 from fleetbid.api.responses import NextPage, next_page
+from fleetbid.api.routes.ocpp import RateUnit, StackLevel, Voltage
 from fleetbid.api.routes.uploads import Content, Options
 from fleetbid.api.spans import End, Start, span_of
 from fleetbid.core.errors import NotFoundError
 from fleetbid.core.market.awards import Awarded
 from fleetbid.core.model.timegrid import MINUTE, iso, to_datetime, to_seconds
-from fleetbid.exports.ocpp import Dialect, Unit, Version
+from fleetbid.exports.ocpp import Dialect, Version
+from fleetbid.exports.profiles.live import LiveOptions
 from fleetbid.readers.series.trading import AwardRow, MeterBody, MeterRow
 from fleetbid.schema import Model, Moment, Name, described
 from fleetbid.service.ingest import trading as uploads
 from fleetbid.service.ingest.trading import AwardOptions, AwardsBody
 from fleetbid.service.ingest.uploads import Receipt
-from fleetbid.service.live.dispatch import answer_dispatch
+from fleetbid.service.live.dispatch import answer_dispatch, slip_warnings
 from fleetbid.service.live.documents import DispatchAnswer, DispatchRequest, DispatchSummary
 from fleetbid.service.resources.data import Data
 from fleetbid.store import dispatches, trading
@@ -85,15 +87,37 @@ def dispatch(
     ocpp: Annotated[
         Version | None, Query(description="Add each car's profile in this version.")
     ] = None,
-    unit: Annotated[Unit, Query(description="Watts in all, or amperes on each phase.")] = "W",
-    voltage: Annotated[
-        float, Query(description="For amperes: volts from a phase to neutral.", ge=50, le=1500)
-    ] = 230,
+    unit: RateUnit = "W",
+    voltage: Voltage = 230,
+    stack_level: StackLevel = 0,
+    max_periods: Annotated[
+        int | None, Query(description="The most periods that the chargers take.", ge=2, le=1024)
+    ] = None,
+    curves: Annotated[
+        bool, Query(description="In OCPP 2.1, let the chargers follow the reserves by themselves.")
+    ] = True,
     dry_run: Annotated[bool, Query(description="Answer, but record nothing.")] = False,
 ) -> DispatchAnswer:
     """Each plugged-in car's setpoint and share of the reserves. It answers at once."""
-    dialect = Dialect(ocpp, unit, voltage=voltage) if ocpp else None
-    return answer_dispatch(database, name, body, dialect, dry_run)
+    dialect = Dialect(ocpp or "1.6", unit, None, voltage, stack_level)
+    profiles = LiveOptions(dialect, max_periods, curves) if ocpp else None
+    answer = answer_dispatch(database, name, body, profiles, dry_run)
+    answer.warnings += slip_warnings(answer)
+    return answer
+
+
+@router.delete("/dispatch", status_code=204)
+def withdraw_dispatch(
+    name: NamePath,
+    database: Store,
+    time: Annotated[Moment, Query(description="The `time` of the call.")],
+) -> None:
+    """Forget one call, such as one with a wrong date. The stays that it ended remain history."""
+    data = Data.as_of_now(database)
+    fleet_id, start = data.resource("fleet", name).id, to_seconds(time, data.fleet(name).timezone)
+    with database.write() as connection:
+        if not dispatches.withdraw(connection, fleet_id, start):
+            raise NotFoundError(f"time: fleet {name!r} has no dispatch on record at {iso(start)}.")
 
 
 @router.get("/dispatch")
@@ -104,7 +128,7 @@ def get_dispatch(
 ) -> DispatchSummary:
     """The last recorded answer at or before `time`, without its vehicles."""
     data = Data.as_of_now(database)
-    by = to_seconds(time, data.fleet(name).timezone) if time else 2**62
+    by = to_seconds(time, data.fleet(name).timezone) if time else None
     with database.read() as connection:
         record = dispatches.latest(connection, data.resource("fleet", name).id, by)
     if record is None:

@@ -153,6 +153,8 @@ def _in_good_time(
     unseen = np.isnan(states.remembered_kw) & np.isnan(states.limit_kw)
     sure_kw = np.fmax(states.peak_kw, seen.cautious_power * states.rated_kw)
     slower = np.where(unseen, np.maximum(fleet.max_charge_kw / sure_kw - 1, 0), 0.0)
+    # A car that takes less than its charger's minimum is planned at that minimum.
+    slower = np.maximum(slower, fleet.max_charge_kw / states.likely_kw.clip(NEGLIGIBLE) - 1)
     hours = left_kwh / fleet.gain_kw
     early_s = (hours * slower + seen.tail_hours(fleet, left_kwh)) * HOUR * which
     soonest = np.maximum(np.maximum(fleet.arrival, step.start) + hours * HOUR, step.end)

@@ -236,6 +236,8 @@ def _judged(
     slowed = less & ~stopped & is_under(drawn, np.minimum(before_kw, old.rated_kw), noise_kw)
     limited = (less & ~stopped & ~slowed) | (more & (drawn > _OFF_KW))
     obeys = ~more & ~less & np.isfinite(drawn) & is_under(high, old.likely_kw, noise_kw)
+    # A car that wants nothing more shows nothing of its charger.
+    obeys &= (drawn > _OFF_KW) | ((level < cars.ceiling_kwh - _METER_DIGIT_KWH) & ~old.brimming)
 
     unproven = stopped & ~(old.limit_sightings > 1)
     limit_kw = np.where(is_under(old.limit_kw, drawn, noise_kw) | unproven, np.nan, old.limit_kw)

@@ -36,7 +36,7 @@ from fleetbid.core.model.physics import power_range_kw
 from fleetbid.core.model.site_batteries import daily_stays
 from fleetbid.core.model.sites import Sites
 from fleetbid.core.model.slots import plug_in
-from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid, iso
+from fleetbid.core.model.timegrid import DAY, TimeGrid, iso
 from fleetbid.core.model.tours.risks import Risk, risk_warnings
 from fleetbid.core.tolerances import ROUNDOFF
 
@@ -129,6 +129,7 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     offered = with_trials(plugged, cars, setpoint, high_kw, limits, high_kw == low_kw)
     trial_kw = offered - setpoint
     most_kw = power_range_kw(cars.step, np.zeros(len(setpoint)))[1]
+    most_kw = np.minimum(most_kw, plugged.states.likely_kw * cars.share)
     missed_kwh = _missed_kwh(cars, sites, grid, ahead) * ~cars.fleet.stationary
     warnings += _crowded(situation.sites, cars.fleet.site, missed_kwh)
     risks = risks_ahead(cars, situation.bookings, missed_kwh, step)
@@ -156,17 +157,6 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
         tours_at_risk=risks,
         warnings=warnings + _overloaded(situation.sites, limits, setpoint) + risk_warnings(risks),
     )
-
-
-def fallback_setpoints_kw(situation: Situation) -> Floats:
-    """For chargers that hear no more: full power, as far as the sites allow with no sun all day."""
-    step, plugged = first_step(situation.now, situation.step_s), situation.cars
-    cars = read_cars(plugged, situation.past, situation.evidence.experience, step)
-    sites = connections_on(situation.sites, TimeGrid(step.end, HOUR, 24), situation.now, [])
-    sites = replace(sites, high_kw=sites.high_kw.min(axis=1, keepdims=True))
-    limits = limits_of(plugged.fleet.site, sites, np.zeros(len(sites)))
-    most_kw = cars.fleet.max_charge_kw * cars.share * ~cars.fleet.stationary
-    return settable_kw(plugged, cars, most_kw, limits, dict.fromkeys(SIDES, 0.0))
 
 
 def _overloaded(sites: Sites, limits: tuple[Limit, ...], drawn_kw: Floats) -> list[str]:

@@ -18,7 +18,7 @@ STALE_S = 30 * MINUTE
 OVERSTAY_S = HOUR
 """For so long after it was last read, a car that is past its departure is taken to be there."""
 LONGEST_OVERSTAY_S = 24 * HOUR
-_SPARE_SHARE, _SPARE_KWH, _SPARE_SOC = 0.1, 0.5, 0.02
+SPARE_SHARE, SPARE_KWH, _SPARE_SOC = 0.1, 0.5, 0.02
 """What a reading may be off by: the voltage varies, clocks differ, and a charge is rounded."""
 _MOST_NAMED = 5
 
@@ -28,8 +28,8 @@ def impossible_rise(fleet: Fleet, rise_kwh: Floats, hours: Floats, by_charge: Bo
 
     A state of charge may fall by any amount: the one at arrival is often an old figure.
     """
-    hours = np.maximum(hours, 0) * (1 + _SPARE_SHARE)
-    spare = _SPARE_KWH + np.where(by_charge, _SPARE_SOC * fleet.capacity_kwh, 0.0)
+    hours = np.maximum(hours, 0) * (1 + SPARE_SHARE)
+    spare = SPARE_KWH + np.where(by_charge, _SPARE_SOC * fleet.capacity_kwh, 0.0)
     fed_kwh = np.where(by_charge, np.inf, fleet.max_discharge_kw / fleet.efficiency * hours)
     impossible: Bools = (rise_kwh > fleet.gain_kw * hours + spare) | (-rise_kwh > fed_kwh + spare)
     return impossible
@@ -39,7 +39,7 @@ def impossible_readings(fleet: Fleet, read_at: Ints) -> Bools:
     """Since arrival, and against the battery's size."""
     level, size = fleet.present_kwh, fleet.capacity_kwh
     charge = fleet.soc_arrival + level / size
-    outside = abs(charge - 0.5) > 0.5 + _SPARE_SOC + _SPARE_SHARE * (charge > 1) + _SPARE_KWH / size
+    outside = abs(charge - 0.5) > 0.5 + _SPARE_SOC + SPARE_SHARE * (charge > 1) + SPARE_KWH / size
     hours, known = (read_at - fleet.arrival) / HOUR, np.isfinite(fleet.soc_arrival * size)
     impossible: Bools = outside | impossible_rise(fleet, level, hours, known)
     return impossible

@@ -14,9 +14,11 @@ import { committedField } from "../views/bid-scope.js";
 import { shortfallTone } from "../views/reserve-flag.js";
 import { batteryCard } from "./batteries.js";
 import { isAmiss, responds, responseCard, responseRange, stateBadge } from "./car-states.js";
+import { visitsCard } from "./chargers.js";
 import { daySpan, energyChart, readDay } from "./power.js";
 import { deskPage, linkTo, pastDay, scopeBar } from "./scope.js";
 
+/** @import { BrokenCharger } from "./chargers.js" */
 /** @import { Car, Column, Reserve, Today } from "./documents.js" */
 
 /**
@@ -30,6 +32,7 @@ import { deskPage, linkTo, pastDay, scopeBar } from "./scope.js";
  * @property {Reserve[]} reserves
  * @property {import("./batteries.js").Battery[]} [batteries]
  * @property {string[]} warnings
+ * @property {BrokenCharger[]} chargers_to_visit
  *
  * @typedef {object} Told
  * @property {string | null} vehicle_id
@@ -152,6 +155,7 @@ function recorded(call, vehicles, at, today) {
   return [
     figures(call, today),
     batteryCard(call.batteries),
+    visitsCard(call.chargers_to_visit, today.timezone),
     card(
       title,
       call.cars_at_risk ? "The cars most at risk come first." : null,

@@ -34,6 +34,7 @@ const PAGES = {
   awards: ["awards", "Enter the awards"],
   dispatch: ["setpoints", "See the setpoints"],
   cars: ["setpoints", "See the cars"],
+  chargers: ["setpoints", "See the chargers"],
   reserve: ["awards", "See the reserves"],
   sites: ["sites", "See the sites"],
 };

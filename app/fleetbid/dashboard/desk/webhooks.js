@@ -41,6 +41,7 @@ const EVENTS = {
   "standing_order.missed": "A standing order missed its gate",
   "data.stale": "Data is out of date",
   "reserve.at_risk": "A reserve is at risk",
+  "charger.needs_visit": "A charger needs a visit",
   "prices.late": "Prices are late",
   "feed.failed": "A price feed is failing",
 };

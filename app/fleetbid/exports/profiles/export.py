@@ -10,34 +10,39 @@ from fleetbid.core.errors import InvalidInputError, TooLargeError
 from fleetbid.core.model.timegrid import iso
 from fleetbid.core.tolerances import NOTICEABLE
 from fleetbid.exports.ocpp import (
+    DC,
     DEFAULT_OUTLET,
     LEAST_AMPERES,
     MOST_PERIODS,
     Dialect,
     Payload,
-    Rates,
+    profile_ids,
     profile_request,
 )
 from fleetbid.exports.profiles.fewer import Thinning
-from fleetbid.exports.profiles.plans import CarPlan, Period, Room, joined, planned_periods
-from fleetbid.exports.profiles.turns import take_turns
+from fleetbid.exports.profiles.loads import Loads
+from fleetbid.exports.profiles.plans import (
+    CarPlan,
+    Period,
+    Room,
+    joined,
+    later_periods,
+    planned_periods,
+    told_count,
+)
+from fleetbid.exports.profiles.rounding import round_to_chargers
 
 _MOST_NAMED = 3
 _OVERRUN_KW = 0.01
 """Less than this over a limit is the rounding of stored results."""
+_LACKING_KWH = 0.05
 
 
 @dataclass(frozen=True)
 class ExportOptions:
     dialect: Dialect
-    phases_given: bool = False
     skip_discharging: bool = False
     max_periods: int | None = None
-
-    def dialect_of(self, plan: CarPlan) -> Dialect:
-        """A car whose full power is under the least current on three phases has only one."""
-        too_weak = not self.phases_given and 0 < plan.max_kw < self.dialect.least_kw - NOTICEABLE
-        return replace(self.dialect, phases=plan.phases or (1 if too_weak else self.dialect.phases))
 
 
 def charging_profiles(
@@ -45,33 +50,47 @@ def charging_profiles(
 ) -> tuple[list[tuple[CarPlan, Payload]], list[str]]:
     """Each plan with its payload, and warnings. `edges` are those of the schedule's steps."""
     kept, warnings = _sendable(all_plans, options)
-    plans = dict(enumerate(kept))
-    dialects = {car: options.dialect_of(plan) for car, plan in plans.items()}
-    least_kw = {car: plan.least_kw or dialects[car].least_kw for car, plan in plans.items()}
-    turns = take_turns(plans, least_kw, room, edges[-1])
+    dialect, most, end = options.dialect, options.max_periods, edges[-1]
+    pausing_kw = [dialect.spoken_to(plan).least_kw for plan in kept]
+    steady = {
+        car: replace(plan, least_kw=plan.least_kw or min(pausing_kw[car], plan.max_kw))
+        for car, plan in enumerate(kept)
+    }
+    plans = steady if dialect.unit == "A" else dict(enumerate(kept))
+    turns = later_periods(steady, room, end)
     periods = {
         car: joined([*planned_periods(plan, edges), *turns.get(car, ())])
         for car, plan in plans.items()
     }
-    too_long = []
-    if most := options.max_periods:
-        too_long = [plan for car, plan in plans.items() if len(periods[car]) > most]
-        Thinning(plans, periods, least_kw, room, edges[-1], most).run()
+    loads = Loads(plans, periods, room)
+    lacking_kwh = round_to_chargers(loads)
+    too_long = [plan for car, plan in plans.items() if most and told_count(periods[car]) > most]
+    if most and too_long:
+        Thinning(loads, {car: plan.least_kw for car, plan in steady.items()}, end, most).run()
+        lacking_kwh += round_to_chargers(loads, most)
     weak = [
         plan
         for car, plan in plans.items()
-        if (not plan.least_kw or options.dialect.unit == "A")
-        and any(0 < p.power_kw < dialects[car].least_kw - NOTICEABLE for p in periods[car])
+        if (not plan.least_kw or dialect.unit == "A")
+        and any(0 < p.power_kw < pausing_kw[car] - NOTICEABLE for p in periods[car])
     ]
-    faults = _address_faults(kept, options) | {
+    lacking = [plans[car] for car in plans if lacking_kwh[car] > _LACKING_KWH]
+    faults = _address_faults(kept, dialect) | {
         f"Under {LEAST_AMPERES:g} A, at which an AC charger pauses, is planned for {{}}. State "
         "min_charge_kw and phases in the sessions or the fleet's defaults, and plan again.": weak,
+        f"At powers that the chargers can offer, the limits leave {lacking_kwh.sum():.2f} kWh "
+        "less than planned for {}.": lacking,
         "To fit max_periods, the same energy comes at other times than planned for {}.": too_long,
-        "After the schedule's end, cars take turns within the limits, whatever the price: {}. "
-        "Plan again before then.": [plans[car] for car in turns],
+        "After the schedule's end, cars charge in turns within the limits, whatever the price: {}. "
+        "Plan again before then.": [
+            plans[car] for car, later in turns.items() if any(p.power_kw for p in later)
+        ],
     }
     warnings += [fault.format(_named(cars)) for fault, cars in faults.items() if cars]
-    made = [(plan, _payload(plan, dialects[car], periods[car])) for car, plan in plans.items()]
+    numbers = profile_ids(kept, dialect.version)
+    made = [
+        (plan, _payload(plan, numbers[car], periods[car], options)) for car, plan in plans.items()
+    ]
     return made, warnings + _limit_warnings(plans, periods, room)
 
 
@@ -88,22 +107,20 @@ def _sendable(plans: Sequence[CarPlan], options: ExportOptions) -> tuple[list[Ca
     return [plan for plan in plans if not plan.discharges], [left_out]
 
 
-def _payload(plan: CarPlan, dialect: Dialect, periods: list[Period]) -> Payload:
-    rates: Rates = []
-    for period in periods:
-        rate = dialect.rate(period.power_kw, plan.least_kw)
-        if not rates or rates[-1][1] != rate:
-            rates.append((period.start, rate))
-    if dialect.version != "1.6" and len(rates) > MOST_PERIODS:
+def _payload(plan: CarPlan, number: int, periods: list[Period], options: ExportOptions) -> Payload:
+    """A car that overstays gets nothing, since the plan has given its room to others."""
+    version, end = options.dialect.version, periods[-1].end
+    if version != "1.6" and told_count(periods) > MOST_PERIODS:
         raise TooLargeError(
-            f"The plan of {plan.label} has {len(rates):,} periods, and OCPP {dialect.version} "
+            f"The plan of {plan.label} has {told_count(periods):,} periods, and OCPP {version} "
             f"takes {MOST_PERIODS:,}. Make a schedule with longer step_minutes, or an earlier end."
         )
-    return profile_request(plan, dialect, rates, periods[-1].end)
+    limits = [*((period.start, period.power_kw) for period in periods), (end, 0.0)]
+    return profile_request(plan, number, options.dialect, limits[: options.max_periods], end)
 
 
-def _address_faults(plans: list[CarPlan], options: ExportOptions) -> dict[str, list[CarPlan]]:
-    version = options.dialect.version
+def _address_faults(plans: list[CarPlan], dialect: Dialect) -> dict[str, list[CarPlan]]:
+    version = dialect.version
     return {
         f"No transaction_id that OCPP {version} can carry, so a TxDefaultProfile, for {{}}.": [
             plan for plan in plans if plan.transaction(version) is None
@@ -116,10 +133,15 @@ def _address_faults(plans: list[CarPlan], options: ExportOptions) -> dict[str, l
             for plan in plans
             if version != "1.6" and plan.charge_point_id and plan.connector_id and not plan.evse_id
         ],
-        "No phases, and too little max_charge_kw for three, so one phase, for {}.": [
+        "No phases, and too little power for three, so one phase, for {}.": [
             plan
             for plan in plans
-            if not plan.phases and options.dialect_of(plan) != options.dialect
+            if plan.phases is None
+            and dialect.phases is None
+            and dialect.spoken_to(plan).phases == 1
+        ],
+        "A DC charger's amperes depend on the battery, so watts, for {}.": [
+            plan for plan in plans if dialect.unit == "A" and dialect.spoken_to(plan).phases == DC
         ],
     }
 
@@ -137,8 +159,7 @@ def _limit_warnings(
         start, end, power_kw = np.array(drawn).T
         moments, at = np.unique(np.r_[start, end, room.edges], return_inverse=True)
         changes = np.bincount(at[: 2 * len(drawn)], np.r_[power_kw, -power_kw], len(moments))
-        room_kw = room.fleet_kw if site is None else room.sites_kw[site]
-        room_kw = room_kw[np.searchsorted(room.edges[1:-1], moments, "right")]
+        room_kw = room.behind(site)[np.searchsorted(room.edges[1:-1], moments, "right")]
         total_kw = np.cumsum(changes)
         worst = int((total_kw - room_kw).argmax())
         if total_kw[worst] > room_kw[worst] + _OVERRUN_KW:

@@ -6,15 +6,13 @@ or mixes charge with discharge. On a full site no car can move alone, so all mov
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
-from fleetbid.core.arrays import Floats
 from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.tolerances import NOTICEABLE
-from fleetbid.exports.profiles.plans import CarPlan, Period, Room, joined
+from fleetbid.exports.profiles.loads import Loads
+from fleetbid.exports.profiles.plans import CarPlan, Period, joined, told_count, within
 
 Move = Callable[[list[Period]], list[Period]]
 """Gives other periods for the same span, with the same energy."""
@@ -42,16 +40,8 @@ def _gathered(periods: list[Period], early: bool) -> list[Period]:
 def _swapped(periods: list[Period], at: int) -> list[Period]:
     """What came after `at` comes first."""
     start, end = periods[0].start, periods[-1].end
-    parts = (_within(periods, at, end), start - at), (_within(periods, start, at), end - at)
+    parts = (within(periods, at, end), start - at), (within(periods, start, at), end - at)
     return [Period(p.start + by, p.end + by, p.power_kw) for part, by in parts for p in part]
-
-
-def _within(periods: list[Period], start: int, end: int) -> list[Period]:
-    return [
-        Period(max(period.start, start), min(period.end, end), period.power_kw)
-        for period in periods
-        if period.end > start and period.start < end
-    ]
 
 
 def _shift(periods: list[Period]) -> float:
@@ -63,27 +53,34 @@ def _shift(periods: list[Period]) -> float:
 
 @dataclass
 class Thinning:
-    """Changes `periods` in place. All three mappings are by car."""
+    """Changes the periods of `loads`."""
 
-    plans: Mapping[int, CarPlan]
-    periods: dict[int, list[Period]]
+    loads: Loads
     least_kw: Mapping[int, float]
-    room: Room
     end: int
     """The schedule's. Energy crosses it only where nothing else will do."""
     most: int
-    _loads_kw: dict[int | None, Floats] = field(default_factory=dict)
+
+    @property
+    def plans(self) -> Mapping[int, CarPlan]:
+        return self.loads.plans
+
+    @property
+    def periods(self) -> Mapping[int, list[Period]]:
+        return self.loads.periods
 
     def run(self) -> None:
         """A joint move may add periods to a car, but every move lowers the excess of all."""
-        while over := [car for car, own in self.periods.items() if len(own) > self.most]:
+        moved = True
+        while moved:
             moved = False
-            for car in sorted(over, key=lambda car: self.plans[car].site):
-                while len(self.periods[car]) > self.most and any(self._moves(car)):
+            for car in sorted(self.plans, key=lambda car: self.plans[car].site):
+                while told_count(self.periods[car]) > self.most and any(self._moves(car)):
                     moved = True
-            if not moved:
+        for car, own in self.periods.items():
+            if len(own) > self.most:
                 raise InvalidInputError(
-                    f"max_periods: the plan of {self.plans[over[0]].label} does not fit in "
+                    f"max_periods: the plan of {self.plans[car].label} does not fit in "
                     f"{self.most} periods within its limits. Make a schedule with longer "
                     "step_minutes, or an earlier end."
                 )
@@ -110,7 +107,7 @@ class Thinning:
         changed = {}
         for car in cars:
             own = self.periods[car]
-            old = _within(own, start, end)
+            old = within(own, start, end)
             powers = [period.power_kw for period in old]
             if not any(powers):
                 continue
@@ -120,63 +117,13 @@ class Thinning:
             least_kw = min([self.least_kw[car], *filter(None, map(abs, powers))])
             if any(0 < abs(period.power_kw) < least_kw - NOTICEABLE for period in new):
                 return False
-            before, after = _within(own, own[0].start, start), _within(own, end, own[-1].end)
+            before, after = within(own, own[0].start, start), within(own, end, own[-1].end)
             changed[car] = joined([*before, *new, *after])
         saved = sum(
-            max(len(self.periods[car]), self.most) - max(len(new), self.most)
+            max(told_count(self.periods[car]), self.most) - max(told_count(new), self.most)
             for car, new in changed.items()
         )
-        if saved <= 0 or not self._keeps_limits(changed, start, end):
+        if saved <= 0 or not self.loads.allow(changed, start, end):
             return False
-        for site, rise_kw in self._rises_kw(changed, start, end):
-            if site in self._loads_kw:
-                self._loads_kw[site][start - self._first : end - self._first] += rise_kw
-        self.periods.update(changed)
+        self.loads.change(changed, start, end)
         return True
-
-    def _keeps_limits(self, changed: dict[int, list[Period]], start: int, end: int) -> bool:
-        """Whether, in each second, the load is within each limit or no higher than it was."""
-        steps = np.searchsorted(self.room.edges[1:-1], np.arange(start, end), "right")
-        for site, rise_kw in self._rises_kw(changed, start, end):
-            room_kw = self.room.fleet_kw if site is None else self.room.sites_kw[site]
-            was_kw = self._load(site)[start - self._first : end - self._first]
-            now_kw = was_kw + rise_kw
-            too_high = now_kw > np.maximum(room_kw[steps], was_kw) + NOTICEABLE
-            # The limits on export are not at hand, so the site feeds no more than at its most.
-            if too_high.any() or now_kw.min() < min(was_kw.min(), 0) - NOTICEABLE:
-                return False
-        return True
-
-    def _rises_kw(
-        self, changed: dict[int, list[Period]], start: int, end: int
-    ) -> Iterator[tuple[int | None, Floats]]:
-        """For each site that has a limit, and under None for the fleet."""
-        for site in {None, *(self.plans[car].site for car in changed)}:
-            if np.isfinite(self.room.fleet_kw if site is None else self.room.sites_kw[site]).any():
-                moved = [car for car in changed if site in (None, self.plans[car].site)]
-                before = _load_kw([self.periods[car] for car in moved], start, end)
-                yield site, _load_kw([changed[car] for car in moved], start, end) - before
-
-    def _load(self, site: int | None) -> Floats:
-        if site not in self._loads_kw:
-            # A table by second is large, so only the fleet's and one site's are kept.
-            if site is not None:
-                self._loads_kw = {s: kw for s, kw in self._loads_kw.items() if s is None}
-            cars = [self.periods[c] for c, plan in self.plans.items() if site in (None, plan.site)]
-            last = max(own[-1].end for own in self.periods.values())
-            self._loads_kw[site] = _load_kw(cars, self._first, last)
-        return self._loads_kw[site]
-
-    @property
-    def _first(self) -> int:
-        return int(self.room.edges[0])
-
-
-def _load_kw(cars: list[list[Period]], start: int, end: int) -> Floats:
-    """By second."""
-    changes = np.zeros(end - start + 1)
-    for periods in cars:
-        for period in _within(periods, start, end):
-            changes[period.start - start] += period.power_kw
-            changes[period.end - start] -= period.power_kw
-    return np.cumsum(changes[:-1])

@@ -1,6 +1,7 @@
 """What makes a session unusable, and what is only worth a warning."""
 
 import json
+import time
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from fleetbid.core.arrays import Bools, Floats, Objects
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY
+from fleetbid.core.model.readings import SPARE_KWH, SPARE_SHARE
 from fleetbid.core.model.timegrid import DAY, HOUR, iso
 from fleetbid.core.model.tours.sessions import on_tours
 from fleetbid.readers import limits
@@ -16,7 +18,9 @@ from fleetbid.readers.report import Report
 
 _AGREEMENT = 0.01
 """The share of a battery within which two statements of one charge agree."""
-_LONGEST_OVERSTAY = DAY
+_APART = 0.08
+"""The same for a meter and a state of charge, which differ by the losses too."""
+_USUAL_OVERSTAY, _LONGEST_OVERSTAY = 6 * HOUR, DAY
 _TRANSACTION = ["transaction_id", "charge_point_id", "connector_id", "evse_id"]
 
 
@@ -122,11 +126,52 @@ def find_doubts(full: pd.DataFrame, report: Report) -> None:
             "control is v2g, but without max_discharge_kw, capacity_kwh and soc_arrival the car "
             "only charges",
         )
+    _doubt_readings(full, report)
     for what, names in (("vehicle", ["vehicle_id"]), ("transaction", _TRANSACTION)):
         report.warn(
             _overlapping(full, names, report.good),
             f"the stay overlaps another of the same {what}, and both were kept",
         )
+
+
+def _doubt_readings(full: pd.DataFrame, report: Report) -> None:
+    arrival, departure = numbers_in(full, "arrival"), numbers_in(full, "departure")
+    at, metered = numbers_in(full, "measured_at"), numbers_in(full, "delivered_kwh")
+    report.warn(
+        _past_the_charger(full, metered, at),
+        "delivered_kwh is more than the charger could have given, and plans will not believe it",
+    )
+    apart_kwh = np.abs(_rise_kwh(full, numbers_in(full, "soc_now")) - metered)
+    report.warn(
+        apart_kwh > _APART * numbers_in(full, "capacity_kwh"),
+        "soc_now disagrees with delivered_kwh",
+    )
+    report.warn(
+        (at > departure + _USUAL_OVERSTAY) | ((arrival < time.time()) & (at > time.time() + HOUR)),
+        "measured_at is ahead of the clock or long after the departure; check its date",
+    )
+
+
+def _past_the_charger(full: pd.DataFrame, metered_kwh: Floats, at: Floats) -> Bools:
+    until = np.where(np.isnan(at), numbers_in(full, "departure"), at)
+    most_kwh = numbers_in(full, "max_charge_kw") * (until - numbers_in(full, "arrival")) / HOUR
+    past: Bools = metered_kwh > most_kwh * (1 + SPARE_SHARE) + SPARE_KWH
+    return past
+
+
+def meter_warnings(full: pd.DataFrame, stored: pd.DataFrame) -> list[str]:
+    """Of meters under their session's `stored` reading, if that was possible and no newer."""
+    was_kwh, was_at = numbers_in(stored, "delivered_kwh"), numbers_in(stored, "measured_at")
+    fallen = numbers_in(full, "delivered_kwh") < was_kwh - SPARE_KWH
+    fallen &= ~(numbers_in(full, "measured_at") < was_at) & ~_past_the_charger(
+        full, was_kwh, was_at
+    )
+    fallen &= ~(numbers_in(full, "max_discharge_kw") > 0)
+    return [
+        f"delivered_kwh has run backwards in {fallen.sum():,} of the sessions, first in the one "
+        f"arriving at {iso(int(arrival))}. Plans count the lower reading until the next comes."
+        for arrival in numbers_in(full, "arrival")[fallen][:1]
+    ]
 
 
 def _overlapping(table: pd.DataFrame, names: list[str], good: Bools) -> Bools:

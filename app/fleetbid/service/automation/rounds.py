@@ -63,7 +63,8 @@ class Rounds:
             self.stop.wait(seconds)
 
     def look_for_calls(self) -> None:
-        events.notice(self.database, [events.ended_runs, events.reserves_at_risk], now_ms())
+        watches = [events.ended_runs, events.reserves_at_risk, events.broken_chargers]
+        events.notice(self.database, watches, now_ms())
         with self.database.read() as connection:
             names = webhooks.with_due_calls(connection, now_ms())
         for name in names:

@@ -4,7 +4,7 @@ from datetime import date, datetime
 from typing import Literal
 
 from fleetbid.schema import Model, described
-from fleetbid.service.live.documents import HeldReserve, Setpoint
+from fleetbid.service.live.documents import BrokenCharger, HeldReserve, Setpoint
 from fleetbid.service.runs.fields import Timezone
 
 Urgency = Literal["now", "soon", "routine"]
@@ -22,6 +22,7 @@ Topic = Literal[
     "sites",
     "settle",
     "feed",
+    "chargers",
 ]
 BidState = Literal["none", "queued", "running", "succeeded", "failed"]
 _RUN = "0b9c6a52-8d0e-4b7a-9a51-3f1f0c7c2f10"
@@ -99,6 +100,7 @@ class DispatchState(Model):
     most_at_risk: list[Setpoint] = described("The worst of those.", [])
     reserves: list[ReserveState] = described("Those sold for that step or the coming hours.", [])
     warnings: list[str] = described("Those of its answer.", [])
+    chargers_to_visit: list[BrokenCharger] = described("The oldest fault first.", [])
 
 
 class SiteState(Model):

@@ -48,6 +48,7 @@ def dispatch_state(
         most_at_risk=call.at_risk,
         reserves=_reserves(call, sold),
         warnings=call.warnings,
+        chargers_to_visit=call.chargers_to_visit,
     )
 
 

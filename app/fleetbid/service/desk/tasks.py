@@ -19,12 +19,17 @@ _GATE_NEAR = timedelta(hours=2)
 _STANDING_ORDER_LATE = timedelta(minutes=5)
 _AUCTION_LASTS = timedelta(hours=3)
 _MOST_LISTED = 7
+_CHARGER_FAULTS = {
+    "ignoring": "ignoring its setpoints",
+    "faulted": "faulted",
+    "unreachable": "unreachable",
+}
 _INPUTS = {"meter": "meter readings", "solar": "solar readings", "load": "buildings' readings"}
 
 
 def tasks_of(state: Today, books: Books) -> list[Task]:
     """The most urgent first."""
-    found = [*state.tasks, *_delivery(state), *_data(state)]
+    found = [*state.tasks, *_delivery(state), *_visits(state), *_data(state)]
     for day in state.days:
         found += _before_gate(state, day) if day.gate > state.time else _after_gate(state, day)
     found += _settlements(books)
@@ -202,6 +207,22 @@ def _delivery(state: Today) -> Iterator[Task]:
             detail=f"{ran_out or 'Today has awards to deliver.'} "
             "Check that the chargers' back end is calling dispatch.",
         )
+
+
+def _visits(state: Today) -> Iterator[Task]:
+    if not (chargers := state.dispatch.chargers_to_visit if state.dispatch else []):
+        return
+    named = [
+        f"{own.charge_point_id or f'the charger of {own.vehicle_id or own.transaction_id}'}"
+        f"{f' at {own.site}' if own.site else ''} is {_CHARGER_FAULTS[own.fault]}"
+        for own in chargers
+    ]
+    yield Task(
+        topic="chargers",
+        urgency="soon",
+        title=_counted(len(chargers), "charger needs", "chargers need") + " a visit",
+        detail=f"No reserve is held on them: {_listed(named)}.",
+    )
 
 
 def _risks(state: Today, last: DispatchState) -> Iterator[Task]:

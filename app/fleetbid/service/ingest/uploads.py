@@ -20,6 +20,7 @@ from fleetbid.readers.series.prices import read_prices
 from fleetbid.readers.series.signal import read_signal
 from fleetbid.readers.series.solar import read_solar
 from fleetbid.readers.series.swaps import read_swaps
+from fleetbid.readers.sessions.checks import meter_warnings
 from fleetbid.readers.sessions.files import TIME_FIELDS
 from fleetbid.readers.sessions.read import complete_sessions, needed_kwh, read_sessions
 from fleetbid.schema import Model, described
@@ -118,7 +119,12 @@ def upload_snapshot(
         warn_of_zone(reading, options, "fleet")
     warn_of_sites(reading.table, sites, reading.warnings)
     account = account_of(reading)
-    account["energy_kwh"] = needed_kwh(complete_sessions(reading.table, defaults))
+    completed = complete_sessions(reading.table, defaults)
+    account["energy_kwh"] = needed_kwh(completed)
+    if known and len(completed) and "delivered_kwh" in completed:
+        with database.read() as connection:
+            before = sessions.last_metered(connection, known.id, reading.table)
+        account["warnings"] += meter_warnings(completed, before)
     if not known and not options.timezone:
         account["warnings"].append(
             "This fleet is new, so its time zone is UTC, and any time without an offset was read "

@@ -19,7 +19,7 @@ from fleetbid.core.tolerances import NOTICEABLE
 from fleetbid.service.intraday.request import IntradayRequest
 from fleetbid.service.intraday.result import IntradayOrder, IntradayResult, Source
 from fleetbid.service.intraday.standing import last_dispatch, standing_fleet
-from fleetbid.service.live.dispatch import known_market
+from fleetbid.service.live.plan import known_market
 from fleetbid.service.resources.data import Data
 from fleetbid.service.runs.fields import rounded
 from fleetbid.service.runs.kind import Kind, Outcome

@@ -13,8 +13,8 @@ from fleetbid.core.model.site_batteries import daily_stays
 from fleetbid.core.model.timegrid import HOUR, iso
 from fleetbid.service.intraday.request import IntradayRequest
 from fleetbid.service.live.batteries import batteries_now
-from fleetbid.service.live.dispatch import recorded_situation
 from fleetbid.service.live.history import has_arrivals, past_days
+from fleetbid.service.live.plan import recorded_situation
 from fleetbid.service.resources.data import Data
 from fleetbid.service.runs.windows import Window, load_standing
 from fleetbid.store import dispatches

@@ -1,20 +1,15 @@
 """A live step as the document that the caller gets."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from fleetbid.core.arrays import sum_by
+from fleetbid.core.arrays import Floats, sum_by
 from fleetbid.core.dispatch.response import Points
 from fleetbid.core.dispatch.situation import Situation
-from fleetbid.core.dispatch.step import Dispatch, fallback_setpoints_kw
-from fleetbid.core.model.timegrid import (
-    to_datetime,
-    to_seconds,
-)
-from fleetbid.exports.ocpp import Dialect, Plug, setpoint_profile
+from fleetbid.core.dispatch.step import Dispatch
+from fleetbid.core.model.timegrid import TimeGrid, to_datetime
 from fleetbid.service.live.batteries import battery_setpoints
 from fleetbid.service.live.cars import Car
 from fleetbid.service.live.documents import (
@@ -34,6 +29,7 @@ _AT_RISK_KWH, _MOST_AT_RISK = 0.5, 20
 def as_answer(
     situation: Situation,
     orders: Dispatch,
+    cars: Sequence[Car],
     points: Sequence[Points],
     market: str | None,
     warnings: list[str],
@@ -54,7 +50,8 @@ def as_answer(
             power_kw=power[car],
             up_kw=up[car],
             down_kw=down[car],
-            state=conditions[car],
+            state="invalid" if "fault" in cars[car] else conditions[car],
+            fault=cars[car].get("fault"),
             response=[{"call_kw": call, "power_kw": kw} for call, kw in points[car]],
             expected_departure=to_datetime(orders.departure[car]),
             expected_shortfall_kwh=short[car],
@@ -126,22 +123,39 @@ def as_answer(
     )
 
 
-def add_profiles(
-    answer: DispatchAnswer,
-    situation: Situation,
-    cars: Sequence[Car],
-    dialect: Dialect,
-    phases: int | None,
-) -> None:
-    """Should no newer profile come, each charger goes on at its part of the sites' limits."""
-    start, end = situation.now, to_seconds(answer.valid_until)
-    fields = [field.name for field in dataclasses.fields(Plug)]
-    least_kw = situation.cars.fleet.min_charge_kw.tolist()
-    for vehicle, car, fallback_kw, least in zip(
-        answer.vehicles, cars, fallback_setpoints_kw(situation), least_kw, strict=False
-    ):
-        given = {name: car[name] for name in fields if name in car}
-        plug = Plug(**{"phases": phases, "least_kw": least} | given)
-        vehicle.request = setpoint_profile(
-            plug, dialect, start, end, vehicle.power_kw, float(fallback_kw)
+def unplanned_answer(
+    cars: Sequence[Car], power_kw: Floats, step: TimeGrid, warnings: list[str]
+) -> DispatchAnswer:
+    power = rounded(np.trunc(power_kw * 1e6 + 0.1) / 1e6)
+    start, end, total_kw = to_datetime(step.start), to_datetime(step.end), round(sum(power), 6)
+    vehicles = [
+        Setpoint(
+            **{name: car.get(name) for name in ("vehicle_id", "transaction_id", "site", "fault")},
+            power_kw=kw,
+            up_kw=0,
+            down_kw=0,
+            state="invalid" if "fault" in car else "following",
+            response=[{"call_kw": 0.0, "power_kw": kw}],
+            expected_departure=to_datetime(car.get("departure", step.end)),
+            expected_shortfall_kwh=0,
         )
+        for car, kw in zip(cars, power, strict=True)
+    ]
+    return DispatchAnswer(
+        time=start,
+        valid_until=end,
+        market=None,
+        fallback=True,
+        power_kw=total_kw,
+        expected_power_kw=total_kw,
+        cars=len(cars),
+        cars_at_risk=0,
+        at_risk=[],
+        sites=[],
+        reserves=[],
+        outlook=DispatchOutlook(
+            times=[start], end=end, power_kw=[total_kw], price_is_forecast=[True], reserves=[]
+        ),
+        warnings=warnings,
+        vehicles=vehicles,
+    )

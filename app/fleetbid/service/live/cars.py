@@ -3,10 +3,10 @@
 A `Car` is the session's fields as they were sent, with times in seconds.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,70 +20,60 @@ from fleetbid.core.dispatch.situation import (
     Plugged,
 )
 from fleetbid.core.dispatch.state import Observed, Readings
-from fleetbid.core.errors import InvalidInputError
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid, iso, to_seconds
-from fleetbid.service.live.documents import PluggedSession
+from fleetbid.core.model.timegrid import HOUR, MINUTE, TimeGrid
 from fleetbid.service.resources.data import Data
 
 Car = dict[str, Any]
 # The figures below are our own choices.
-_ASSUMED_KW = 11.0
+ASSUMED_KW = 11.0
 _SAME_ARRIVAL_S = 10 * MINUTE
 _MOST_NAMED = 3
-_TIMES = ("arrival", "departure", "measured_at", "stated_departure")
-
-
-def as_cars(sessions: Sequence[PluggedSession], timezone: str, step: TimeGrid) -> list[Car]:
-    cars: list[Car] = []
-    for number, session in enumerate(sessions):
-        car = {
-            name: v
-            for name in session.model_fields_set
-            if (v := getattr(session, name)) is not None
-        }
-        for name in car.keys() & _TIMES:
-            car[name] = to_seconds(car[name], timezone, f"sessions[{number}].{name}")
-        if "charge_curve" in car:
-            car["charge_curve"] = json.dumps([point.model_dump() for point in car["charge_curve"]])
-        if car["arrival"] >= step.start + max(step.step_s, _SAME_ARRIVAL_S * 6):
-            raise InvalidInputError(
-                f"sessions[{number}].arrival ({iso(car['arrival'])}) is after the coming step. "
-                "Send only cars that are plugged in, and post later ones as a snapshot."
-            )
-        if car.get("departure", np.inf) <= car["arrival"]:
-            raise InvalidInputError(f"sessions[{number}].departure is not after its arrival.")
-        cars.append(car)
-    return cars
+_IDS = ("transaction_id", "vehicle_id", "charge_point_id", "evse_id", "connector_id")
 
 
 def matched(cars: Sequence[Car], earlier: Sequence[Car]) -> tuple[list[Car | None], list[Car]]:
     """Each car's earlier record, and the earlier cars that have left.
 
-    A transaction is known by its charge point and connector too. Without one, it is the same
-    vehicle with about the same arrival.
+    A transaction is known by its charge point and connector too, as far as both calls name them.
+    Without one, it is the same vehicle with about the same arrival.
     """
-
-    def transaction(car: Car) -> tuple[Any, ...] | None:
-        parts = ("charge_point_id", "evse_id", "connector_id", "transaction_id")
-        return (*map(car.get, parts), car.get("vehicle_id")) if "transaction_id" in car else None
-
-    waiting: defaultdict[Any, list[Car]] = defaultdict(list)
-    for car in earlier:
-        waiting[car.get("vehicle_id") or transaction(car)].append(car)
+    waiting: defaultdict[Any, list[int]] = defaultdict(list)
+    for number, car in enumerate(earlier):
+        if vehicle := car.get("vehicle_id"):
+            waiting[vehicle].append(number)
+        if "transaction_id" in car:
+            waiting[car["transaction_id"], car.get("charge_point_id"), bool(vehicle)].append(number)
     found: list[Car | None] = []
+    taken: set[int] = set()
     for car in cars:
-        own = waiting[car.get("vehicle_id") or transaction(car)]
-        old = min(own, key=lambda old: abs(old["arrival"] - car["arrival"]), default=None)
-        same = old is not None and (
-            transaction(old) == transaction(car)
-            if transaction(old) and transaction(car)
-            else abs(old["arrival"] - car["arrival"]) <= _SAME_ARRIVAL_S
-        )
-        if same and old is not None:
-            own.remove(old)
-        found.append(old if same else None)
-    return found, [car for own in waiting.values() for car in own]
+        keys = () if "void" in car else _keys(car)
+        own = [
+            n
+            for key in keys
+            for n in waiting.get(key, ())
+            if n not in taken and _same(car, earlier[n])
+        ]
+        if len(own) > 1:
+            own.sort(key=lambda n: abs(earlier[n]["arrival"] - car.get("arrival", 0)))
+        taken.update(own[:1])
+        found.append(earlier[own[0]] if own else None)
+    return found, [car for number, car in enumerate(earlier) if number not in taken]
+
+
+def _keys(car: Car) -> list[Any]:
+    """Where its earlier record may be, which may have lacked an id that it now gives."""
+    vehicle = car.get("vehicle_id")
+    if "transaction_id" not in car:
+        return [vehicle]
+    points, named = (car.get("charge_point_id"), None), (False,) if vehicle else (False, True)
+    return [vehicle, *product([car["transaction_id"]], points, named)]
+
+
+def _same(car: Car, old: Car) -> bool:
+    if "transaction_id" in car and "transaction_id" in old:
+        return all(car[part] == old[part] for part in _IDS if part in car and part in old)
+    return bool(abs(old["arrival"] - car.get("arrival", old["arrival"])) <= _SAME_ARRIVAL_S)
 
 
 def as_sent(
@@ -99,16 +89,6 @@ def as_sent(
         return column(field, default=defaults.get(field))
 
     told, battery = column("stated") != 0, np.isfinite(given("capacity_kwh") + given("soc_arrival"))
-    for field in ("soc_now", "max_discharge_kw"):
-        needs_battery = (
-            (column(field) > 0)
-            & ~battery
-            & (np.isnan(column("delivered_kwh")) | (field != "soc_now"))
-        )
-        if needs_battery.any():
-            raise InvalidInputError(
-                f"sessions[{needs_battery.argmax()}]: {field} needs capacity_kwh and soc_arrival."
-            )
     knows_departure = told & np.isfinite(column("departure"))
     on_tour = knows_departure & battery & np.isfinite(column("trip_kwh"))
     knows_need = on_tour | told & (
@@ -124,7 +104,7 @@ def as_sent(
         trip_kwh=np.where(on_tour, column("trip_kwh"), np.nan),
         stated=knows_departure & knows_need,
         inferred_charge_kw=past.habits.usual_power_kw(
-            np.array([car.get("vehicle_id") for car in cars], object), _ASSUMED_KW
+            np.array([car.get("vehicle_id") for car in cars], object), ASSUMED_KW
         )
         if assumed.any()
         else np.nan,

@@ -1,19 +1,31 @@
 """What a dispatch is asked, and what it answers."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+)
 from typing_extensions import TypedDict
 
 from fleetbid.core.dispatch.state import Condition
 from fleetbid.core.market.products import Product
 from fleetbid.readers.records import Label, Session
 from fleetbid.schema import Model, Moment, Name, described
+from fleetbid.service.problems import reason
 from fleetbid.service.runs.fields import Times, series
 from fleetbid.service.runs.tours import TourAtRisk
 
 MAX_CARS = 100_000
+_STATUSES = {
+    *("available", "preparing", "charging", "suspendedevse", "suspendedev", "finishing"),
+    *("reserved", "unavailable", "faulted", "occupied", "evconnected", "idle", "offline"),
+}
+"""In lower case: a connector's statuses, the charging states of 2.x, and our own for no link."""
 
 
 class PluggedSession(Session):
@@ -23,11 +35,40 @@ class PluggedSession(Session):
         "When the driver said that it will leave.", "2026-06-02T07:00:00Z", default=None
     )
 
-    @model_validator(mode="after")
-    def _is_known_by_something(self) -> Self:
-        if not (self.vehicle_id or self.transaction_id):
-            raise ValueError("give vehicle_id or transaction_id")
-        return self
+    @field_validator("status")
+    @classmethod
+    def _is_of_ocpp(cls, status: str | None) -> str | None:
+        if status and status.lower() not in _STATUSES:
+            raise ValueError("give a status of OCPP 1.6 or 2.x, such as Charging, or Offline")
+        return status
+
+
+class FaultySession(PluggedSession):
+    """The fields of a session that could be read, and what is wrong with each of the others."""
+
+    arrival: Moment | None = None  # type: ignore[assignment]
+    faults: dict[str, str] = Field(default_factory=dict)
+
+
+def _even_if_faulty(sent: Any, read: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return read(sent)
+    except ValidationError as error:
+        findings = error.errors()
+    if not isinstance(sent, dict):
+        return FaultySession(faults={"arrival": "a session must be a JSON object that gives it"})
+    faults, known = {}, PluggedSession.model_fields
+    for finding in findings:
+        field = str(finding["loc"][0]) if finding["loc"] else "session"
+        faults[field[:100].encode(errors="replace").decode()] = reason(finding["msg"])
+    # A name that is not text keeps the others from being judged.
+    fields = {name: value for name, value in sent.items() if name in known and name not in faults}
+    if "session" in faults and fields.keys() != sent.keys():
+        session = _even_if_faulty(fields, read)
+        faults |= getattr(session, "faults", {})
+        fields = {name: value for name, value in fields.items() if name not in faults}
+    session = FaultySession.model_validate(fields)
+    return session.model_copy(update={"faults": faults})
 
 
 class BatteryReading(Model):
@@ -58,12 +99,25 @@ class DispatchRequest(Model):
         None,
         default=None,
     )
-    sessions: list[PluggedSession] = described(
-        "All the cars that are plugged in, perhaps none. One that is missing has left.",
+    sessions: list[Annotated[PluggedSession, WrapValidator(_even_if_faulty)]] = described(
+        "All the cars that are plugged in, perhaps none. One that is missing has left. One that "
+        "is faulty is answered as `invalid`.",
         [{"vehicle_id": "van-12", "arrival": "2026-06-01T17:40:00Z", "delivered_kwh": 3.5}],
         max_length=MAX_CARS,
     )
     batteries: BatteryReadings = Field(default_factory=list)
+
+    @field_validator("batteries", mode="wrap")
+    @classmethod
+    def _without_faulty(cls, sent: Any, read: ValidatorFunctionWrapHandler) -> Any:
+        """A faulty reading counts as none, of which the answer warns."""
+        try:
+            return read(sent)
+        except ValidationError as error:
+            if not isinstance(sent, list):
+                raise
+            faulty = {finding["loc"][0] for finding in error.errors() if finding["loc"]}
+            return read([reading for number, reading in enumerate(sent) if number not in faulty])
 
 
 class ResponsePoint(TypedDict):
@@ -83,6 +137,7 @@ class Setpoint(Model):
         "following",
         default="following",
     )
+    fault: str | None = described("Why it is `invalid`, by field.", None, default=None)
     response: list[ResponsePoint] = described(
         "From the full activation down to the full one up. Between points, the setpoint is read "
         "off the line and rounded down to what the charger can offer.",
@@ -151,6 +206,22 @@ class DispatchOutlook(Model):
     reserves: list[ReserveOutlook] = described("Each reserve that is sold in these hours.", [])
 
 
+class BrokenCharger(Model):
+    site: str | None = described("Where it stands.", "north")
+    charge_point_id: str | None = described("As in the session.", "CP-7")
+    evse_id: int | None = described("As in the session.", 1, "whole number")
+    connector_id: int | None = described("As in the session.", 1, "whole number")
+    vehicle_id: str | None = described(
+        "The car at it, if it has no `charge_point_id`.", None, default=None
+    )
+    transaction_id: str | None = described("Likewise.", None, default=None)
+    fault: Literal["ignoring", "faulted", "unreachable"] = described(
+        "It gives more than it is told, reports Faulted or Unavailable, or is Offline.", "ignoring"
+    )
+    since: datetime = described("The first call that showed it.", "2026-06-01T09:15:00Z")
+    last_seen: datetime = described("The last.", "2026-06-01T18:00:00Z")
+
+
 class DispatchSummary(Model):
     time: datetime = described("From when the setpoints hold.", "2026-06-01T18:00:00Z")
     valid_until: datetime = described("When to call again at the latest.", "2026-06-01T18:15:00Z")
@@ -177,7 +248,15 @@ class DispatchSummary(Model):
     reserves: list[HeldReserve] = described("Each reserve that is sold in the coming hours.", [])
     outlook: DispatchOutlook = described("What the plan expects.", {"times": []})
     warnings: list[str] = described("Doubtful readings, a site that is too small, a fallback.", [])
+    chargers_to_visit: list[BrokenCharger] = described(
+        "Up to 200, the oldest fault first.", [], default_factory=list
+    )
 
 
 class DispatchAnswer(DispatchSummary):
+    recorded: bool = described(
+        "False for a dry run, and if it could not be stored. The setpoints hold all the same.",
+        True,
+        default=False,
+    )
     vehicles: list[Setpoint] = described("In the order sent.", [])

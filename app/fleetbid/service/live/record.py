@@ -10,15 +10,18 @@ import sqlalchemy as sa
 from fleetbid.core.dispatch.past_days import PastDays
 from fleetbid.core.dispatch.response import Points, Response
 from fleetbid.core.dispatch.situation import Situation
-from fleetbid.core.dispatch.state import CarStates
+from fleetbid.core.dispatch.state import CarStates, Readings
 from fleetbid.core.dispatch.step import Dispatch
 from fleetbid.core.model.headroom import SIDES
 from fleetbid.service.live.cars import Car, numbers
 from fleetbid.service.live.documents import DispatchAnswer
 from fleetbid.store import last_visits
+from fleetbid.store.database import Database
 from fleetbid.store.dispatches import Record
 
 _STATE = [field.name for field in fields(CarStates)]
+_unrecorded: dict[tuple[str, int], tuple[int, int]] = {}
+"""By database and fleet: the first and the last time of this server's latest unrecorded calls."""
 
 
 def states_of(cars: Sequence[Car | None], told_at: int) -> CarStates:
@@ -32,6 +35,32 @@ def states_of(cars: Sequence[Car | None], told_at: int) -> CarStates:
         low_kw=np.fmin(states.low_kw, power_kw),
         high_kw=np.fmax(states.high_kw, power_kw),
     )
+
+
+def note_unrecorded(database: Database, fleet_id: int, now: int) -> None:
+    first, _ = _unrecorded.get((database.url, fleet_id), (now, now))
+    _unrecorded[database.url, fleet_id] = min(first, now), now
+
+
+def allowing_for_gaps(
+    database: Database, fleet_id: int, last: Record, told: CarStates, read: Readings, now: int
+) -> tuple[CarStates, Readings]:
+    """A charger that followed its profile's fallback, or an unrecorded answer, has disobeyed
+    nothing. For that part of the time, it may have been offered anything."""
+    until = last.end if last.experience.get("profiles") else now
+    first, latest = _unrecorded.get((database.url, fleet_id), (0, 0))
+    if latest > last.start:
+        until = min(until, max(first, last.start))
+    elif latest:
+        _unrecorded.pop((database.url, fleet_id), None)
+    if until >= now:
+        return told, read
+    part, measured_kw = (now - until) / (now - last.start), read.measured_kw
+    other = (measured_kw > told.high_kw) | ((measured_kw < told.low_kw) & np.isnan(read.offered_kw))
+    measured_kw = np.where(other & ~(read.read_at <= until), np.nan, measured_kw)
+    low_kw = np.minimum(told.low_kw * (1 - part), told.low_kw)
+    high_kw = told.high_kw + part * np.fmax(told.rated_kw - told.high_kw, 0)
+    return replace(told, low_kw=low_kw, high_kw=high_kw), replace(read, measured_kw=measured_kw)
 
 
 def response_of(record: Record) -> Response:
@@ -87,9 +116,11 @@ def as_record(
     orders: Dispatch,
     cars: Sequence[Car],
     points: Sequence[Points],
+    has_profiles: bool,
 ) -> Record:
     plugged, rules = situation.cars, situation.trading and situation.trading.rules
     columns = vars(orders.states) | {
+        "rated_kw": plugged.states.rated_kw,
         "inferred_charge_kw": plugged.fleet.max_charge_kw,
         "asked_kwh": np.where(plugged.knows_need, plugged.fleet.goal_kwh, np.nan),
         "offers_from_kw": orders.response.min_kw,
@@ -117,7 +148,11 @@ def as_record(
         answer.expected_power_kw,
         up_kw,
         down_kw,
-        answer.model_dump(mode="json", exclude={"vehicles"}),
+        {},
         kept,
-        {"sums": asdict(situation.evidence.experience), "owed_kw": dict(orders.owed_kw)},
+        {
+            "sums": asdict(situation.evidence.experience),
+            "owed_kw": dict(orders.owed_kw),
+            "profiles": has_profiles,
+        },
     )

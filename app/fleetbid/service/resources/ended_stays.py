@@ -9,8 +9,8 @@ from fleetbid.core.model.timegrid import HOUR
 from fleetbid.readers.records import Session
 from fleetbid.store.dispatches import Record
 
-_READINGS = {"soc_now", "delivered_kwh", "measured_at", "measured_kw", "offered_kw", "status"}
-_KEPT = {*Session.model_fields, "inferred_charge_kw"} - _READINGS
+READINGS = {"soc_now", "delivered_kwh", "measured_at", "measured_kw", "offered_kw", "status"}
+_KEPT = {*Session.model_fields, "inferred_charge_kw"} - READINGS
 _NEAR_KWH, _HELD_BACK = 0.1, 0.9
 
 
@@ -44,7 +44,7 @@ def as_history(
         elif row["stated"] and "asked_kwh" in car:
             row["stated_departure"] = car["departure"]
             row["stated_energy_kwh"] = car.get("energy_kwh", max(car["asked_kwh"] / eta, 0))
-        if row["departure"] > row["arrival"]:
+        if row["departure"] > row["arrival"] and "void" not in car:
             rows.append(row)
     return pd.DataFrame(rows)
 

@@ -24,7 +24,7 @@ def recorded_activations(data: Data, market: str, before: int) -> dict[Product, 
 
 def latest_experience(data: Data, fleet: str) -> Experience:
     with data.database.read() as connection:
-        recorded = dispatches.latest_experience(connection, data.resource("fleet", fleet).id, 2**62)
+        recorded = dispatches.latest_experience(connection, data.resource("fleet", fleet).id, None)
     return experience_of(recorded[1], 0)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fleetbid.core.forecast.sites import QUARTER, connections_on
 from fleetbid.core.model.timegrid import DAY, MINUTE, UnevenGrid, to_seconds
+from fleetbid.core.tolerances import NEGLIGIBLE
 from fleetbid.exports.ocpp import Payload
 from fleetbid.exports.profiles.export import ExportOptions, charging_profiles
 from fleetbid.exports.profiles.plans import CarPlan, Room
@@ -42,6 +43,8 @@ def schedule_profiles(
 
 def _plan(vehicle: VehicleSchedule, site: int) -> CarPlan:
     on_off = vehicle.control == "delay"
+    most_kw, step_kw = vehicle.max_charge_kw, vehicle.charge_step_kw
+    most_kw = (most_kw + NEGLIGIBLE) // step_kw * step_kw if step_kw else most_kw
     return CarPlan(
         vehicle_id=vehicle.vehicle_id,
         transaction_id=vehicle.transaction_id,
@@ -53,7 +56,8 @@ def _plan(vehicle: VehicleSchedule, site: int) -> CarPlan:
         arrival=to_seconds(vehicle.arrival),
         departure=to_seconds(vehicle.departure),
         power_kw=vehicle.power_kw,
-        least_kw=vehicle.max_charge_kw if on_off else vehicle.min_charge_kw or 0.0,
+        least_kw=min(vehicle.max_charge_kw if on_off else vehicle.min_charge_kw, most_kw),
         max_kw=vehicle.max_charge_kw,
+        step_kw=step_kw,
         remaining_kwh=vehicle.remaining_kwh,
     )

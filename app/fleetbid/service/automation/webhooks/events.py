@@ -28,6 +28,7 @@ MARKET_IDLE_S = 7 * DAY
 DISPATCH_LATE_S = 5 * MINUTE
 RESERVE_SHORT_SHARE = 0.1
 RESERVE_AHEAD_S = 3 * HOUR
+_CHARGER_FIELDS = ("site", "charge_point_id", "evse_id", "connector_id", "fault")
 _LOOK_BACK_MS = 10 * MINUTE * 1000
 """For a run whose end is stamped by another machine's clock, or committed late."""
 
@@ -104,7 +105,7 @@ def ended_runs(connection: sa.Connection, webhook: StoredWebhook, now: int) -> I
 
 def stale_data(connection: sa.Connection, webhook: StoredWebhook, now: int) -> Iterator[Event]:
     """Data that has stopped coming. Each is told once, until it has moved on and stops again."""
-    for fleet in watching.data_ends(connection, webhook.fleet_id):
+    for fleet in watching.data_ends(connection, webhook.fleet_id, now):
         sessions_end = max(filter(None, (fleet.sessions, fleet.dispatch)), default=None)
         feeds: list[tuple[str, str | None, int | None, int]] = [
             ("sessions", None, sessions_end, SESSIONS_STALE_S),
@@ -144,7 +145,7 @@ def reserves_at_risk(
     connection: sa.Connection, webhook: StoredWebhook, now: int
 ) -> Iterator[Event]:
     """Of fleets that are dispatched. Each product and cause is told at most once an hour."""
-    for call in watching.last_dispatches(connection, webhook.fleet_id):
+    for call in watching.last_dispatches(connection, webhook.fleet_id, now):
         is_new = call.created_ms >= webhook.since_ms
         risks = list(_shortfalls(call)) if is_new else []
         if now > call.end + DISPATCH_LATE_S:
@@ -154,6 +155,18 @@ def reserves_at_risk(
             subject = f"reserve {call.fleet_id} {hour} {risk['cause']} {risk['product']}"
             data = {"fleet": call.fleet, "market": call.market, "time": iso(moment), **risk}
             yield Event("reserve.at_risk", subject, now, call.fleet_id, data)
+
+
+def broken_chargers(connection: sa.Connection, webhook: StoredWebhook, now: int) -> Iterator[Event]:
+    """Each charger and fault is told once, and again if it comes back on another day."""
+    for call in watching.last_dispatches(connection, webhook.fleet_id, now):
+        is_new = call.created_ms >= webhook.since_ms
+        for charger in json.loads(call.summary).get("chargers_to_visit", []) if is_new else ():
+            since = to_seconds(datetime.fromisoformat(charger["since"]))
+            about = {name: charger[name] for name in _CHARGER_FIELDS}
+            subject = f"charger {call.fleet_id} {since // DAY} {[*about.values()]}"
+            data = {"fleet": call.fleet, **about, "since": charger["since"]}
+            yield Event("charger.needs_visit", subject, now, call.fleet_id, data)
 
 
 Risk = tuple[int, dict[str, Any]]

@@ -24,6 +24,7 @@ EventType = Literal[
     "reserve.at_risk",
     "prices.late",
     "feed.failed",
+    "charger.needs_visit",
 ]
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _SECRET_BYTES = 32

@@ -28,6 +28,7 @@ class VehicleSchedule(Model):
     evse_id: int | None = described("As in the session.", 1, "whole number", default=None)
     phases: int | None = described("As in the session.", 3, "count", default=None)
     min_charge_kw: float = described("Its minimum power while it charges.", 1.4, "kW", default=0.0)
+    charge_step_kw: float = described("As in the session.", 0.69, "kW", default=0.0)
     remaining_kwh: float | None = described(
         "What it still needs at the meter after `end`, if it stays on.", 0.0, "kWh", default=None
     )

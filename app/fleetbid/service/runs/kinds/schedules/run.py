@@ -94,6 +94,7 @@ def _vehicles(standing: Standing, window: Window, schedule: Schedule) -> list[Ve
             evse_id=fleet.evse_id[session],
             phases=fleet.phases[session],
             min_charge_kw=fleet.min_charge_kw[session],
+            charge_step_kw=fleet.charge_step_kw[session],
             remaining_kwh=remaining_kwh[session],
             **charges.get(session, {}),
         )
