@@ -158,7 +158,7 @@ def test_mixes_can_be_delivered_and_gain_nearly_all(monkeypatch, reserve_kw, bat
     fleet, price = beside(sample_fleet(40, grid), battery, grid), sample_prices(grid)
     bought_kw = make_schedule(fleet, grid, cheapest(price, 100), Budget()).total_kw
     now = price + np.random.default_rng(0).normal(0, 25, grid.steps)
-    held = {"regulation_up": np.minimum(bought_kw / 4, reserve_kw)} if reserve_kw else {}
+    held = {"regulation_up": np.clip(bought_kw / 4, 0, reserve_kw)} if reserve_kw else {}
     book = book_of(price, bought_kw, now + 2, now - 2, 100, 1, grid, **held)
     exact = front.find_orders(fleet, book, Budget())
     for name, value in {"WHOLE_SLOTS": 0, "_POOLS": 8, "_FREE_SLOTS": 60}.items():

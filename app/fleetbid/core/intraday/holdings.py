@@ -105,7 +105,7 @@ class Holdings:
         return replace(self, slots=both, goes_on=np.r_[self.goes_on, goes_on])
 
     def mixing(self, plans_kw: list[Floats], steered: Bools, free_slots: int) -> "Holdings":
-        """Of the `steered` batteries, the sites' and a sample of the cars stay free to fill lots."""
+        """Of the `steered` batteries, the sites' and some cars stay free, for the lots."""
         slots = self.slots
         size = slots.by_battery(np.ones(len(slots))) * steered
         stored = slots.by_battery(slots.stationary * 1.0) > 0

@@ -84,8 +84,9 @@ def find_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
     holdings = Holdings.of(fleet, book.grid, _POOLS)
     # The program takes power as continuous, and as free of the charge.
     steered = (fleet.min_charge_kw == 0) & ~fleet.charge_curve.astype(bool)
-    without = cache(lambda: _schedule(fleet, book, np.zeros(len(book.quotes)), budget))
-    if large := len(holdings.slots) > WHOLE_SLOTS:
+    large = len(holdings.slots) > WHOLE_SLOTS
+    without = cache(lambda: _schedule(fleet, book, np.zeros(len(book.quotes)), budget, large))
+    if large:
         trader = _mixing_trader(fleet, holdings, steered, book, without, budget)
     else:
         trader = _Trader(holdings, book, budget)
@@ -98,7 +99,7 @@ def find_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
         # In a large fleet, only a flow takes less time than a further dive.
         if not (large and _needs_program(fleet, book)):
             real = _schedule(fleet, book, orders.quantity_kw, budget, by_flow=large)
-            if _no_worse(real, without(), book):
+            if _no_worse(real, without(), book) and not (large and _is_short(real, trader.base)):
                 off_kw = real.delivered.deviation_kw * np.c_[[1.0, -1.0]]
                 return replace(orders, after=replace(orders.after, deviation_kw=off_kw.clip(0)))
         most_kw = np.minimum(most_kw, share * abs(orders.quantity_kw))
@@ -121,13 +122,16 @@ def _mixing_trader(
     def mixing(first_kw: Floats) -> _Trader:
         return _Trader(holdings.mixing([first_kw, second_kw], steered, _FREE_SLOTS), book, budget)
 
-    # The pools have planned the sites' batteries exactly, which leaves a flow for the cars.
-    if fleet.stationary.any() and not fleet.max_discharge_kw[~fleet.stationary].any():
-        with suppress(SolverError):
-            trader = mixing(_towards(fleet, book, base, budget))
-            if trader.base.short_kw.sum() < base.short_kw.sum() + NOTICEABLE:
-                return trader
-    return mixing(without().power_kw)
+    # A first plan that deviates more than it must would show a gap that is none. No plan does
+    # better than the pools', so a quick one that comes within a lot of theirs will do.
+    with suppress(SolverError):
+        is_exact = not _needs_program(fleet, book)
+        quick = mixing(without().power_kw if is_exact else _towards(fleet, book, base, budget))
+        over_kw = (quick.base.deviation_kw - base.deviation_kw).sum()
+        held = quick.base.short_kw.sum() < base.short_kw.sum() + NOTICEABLE
+        if held and (is_exact or over_kw < book.rules.least_kw("energy")):
+            return quick
+    return mixing(nearest_plan(holdings, book, budget).free_kw[np.argsort(holdings.order)])
 
 
 def quick_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
@@ -224,6 +228,11 @@ def _near(book: Book, target_kw: Floats) -> Objective:
     """What cannot be met of the target had best be made up where that is cheapest."""
     price = np.mean(book.imbalance_prices(), axis=0)
     return replace(nearest(target_kw, book.sites), price=price, fee=target_price(price))
+
+
+def _is_short(schedule: Schedule, than: Plan) -> bool:
+    """A flow knows nothing of reserves, so it is no measure of what they must lack."""
+    return bool(np.sum([*schedule.delivered.short_kw.values()]) > than.short_kw.sum() + NOTICEABLE)
 
 
 def _no_worse(schedule: Schedule, than: Schedule, book: Book) -> bool:

@@ -49,6 +49,7 @@ from fleetbid.core.tolerances import NEGLIGIBLE, SOLVER_NOISE
 
 Sizes = Literal["any", "dive", "search"]
 _BUY_SELL = np.c_[[1.0, -1.0]]
+_SIMPLEX_WIDTH = 30_000
 GAP, _SEARCH_S = 0.01, 10.0
 """Our choices: whole lots are sought to within this share of the gain, and for so long."""
 
@@ -59,6 +60,8 @@ class Plan:
 
     orders_kw: Floats
     """By quote, and positive to buy."""
+    free_kw: Floats
+    """By slot of the batteries that have variables of their own."""
     load_kw: Floats
     drawn_kw: Floats
     """The load without solar power."""
@@ -207,7 +210,8 @@ def _shortfalls(delivery: Delivery) -> Ints:
 
 
 def _solved(program: Program, budget: Budget) -> Solution:
-    if not (solution := program.solve(budget, "glop_dual")).optimal:
+    solution = program.solve(budget, "glop_dual" if program.width < _SIMPLEX_WIDTH else "interior")
+    if not solution.optimal:
         raise budget.exceeded()
     return solution
 
@@ -220,13 +224,14 @@ def _read(
 
     hours = np.diff(book.grid.edges) / HOUR
     fees = [term for term in delivery.priced(hours) if term[0] is not delivery.deviation]
-    own, load_kw = parts.free.only(parts.free.slots.stationary), solution[delivery.load].sum(axis=0)
-    stored_kw = one_way(own.slots, solution[own.charge], solution[own.discharge])
+    slots, load_kw = parts.free.slots, solution[delivery.load].sum(axis=0)
+    free_kw = one_way(slots, solution[parts.free.charge], solution[parts.free.discharge])
     return Plan(
         orders_kw,
+        free_kw,
         load_kw,
         load_kw + solution[delivery.solar].sum(axis=0),
-        book.sites.by_site(own.slots.site, own.slots.step, stored_kw),
+        book.sites.by_site(slots.site, slots.step, free_kw * slots.stationary),
         solution[delivery.deviation].clip(0),
         solution[_shortfalls(delivery)].clip(0),
         total(parts.missed_kwh),

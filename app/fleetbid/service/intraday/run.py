@@ -164,5 +164,4 @@ INTRADAY = Kind(
     result=IntradayResult,
     compute=compute,
     lane="bids",
-    time_limit_s=120,
 )
