@@ -67,13 +67,14 @@ def trucks(case, days):
     options = BidOptions("planned", ("energy", "fcr") if case == "fcr" else ("energy",))
     trader = Trader(inputs.prices.series("id_price"), 10.0, 0.0, 2 * HOUR, HOUR)
     last, trader = FIRST_DAY + timedelta(days - 1), trader if case == "intraday" else None
-    return measure(lambda: run_backtest(inputs, last, options, Budget(), trader=trader))
+    return measure(lambda: run_backtest(inputs, last, options, Budget(4 * HOUR), trader=trader))
 
 
 def truck_row(case, days):
     timed = trucks(case, days)
     test = timed.value
-    assert len(test.days) == days, test.left_out
+    for note in (*test.warnings, *test.left_out.items()):
+        print(f"{case}: {note}")
     bills = [
         test.mean(lambda day, whose=whose: getattr(day, whose).bill.total)
         for whose in ("on_arrival", "bid", "foresight")

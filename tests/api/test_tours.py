@@ -218,9 +218,14 @@ def test_a_tour_is_named_while_its_vehicle_is_still_away(api, market):
     assert call(api, fleet, market, 5)["tours_at_risk"] == []
     [risk] = call(api, fleet, market, 6.5)["tours_at_risk"]
     assert (risk["depart"], risk["lacks_kwh"]) == (at(8), 80)
+    tasks = api.call("GET", f"/v1/fleets/{fleet}/today", params={"time": at(6.6)})["tasks"]
+    assert "1 tour is at risk" in [task["title"] for task in tasks]
     answer = call(api, fleet, market, 7, seen(7, 0.1))
     assert (answer["power_kw"], answer["tours_at_risk"][0]["lacks_kwh"]) == (100, 100)
     assert answer["vehicles"][0]["expected_shortfall_kwh"] == 100
+    call(api, fleet, market, 7.5)
+    api.call("DELETE", f"/v1/fleets/{fleet}/vehicles/bus")
+    assert "bus" not in api.get(f"/v1/fleets/{fleet}/today", params={"time": at(7.6)}).text
 
 
 def test_a_vehicle_that_changes_chargers_keeps_its_tour(api, market):

@@ -2,7 +2,8 @@ from datetime import date
 
 import pytest
 
-from fleetbid.commands.demo_data import FLEET, MARKET, requests_for, store_sample
+from fleetbid.commands.demo_data import FLEET, MARKET, requests_for, store_sample, store_timetable
+from fleetbid.core.budget import Budget
 from fleetbid.core.errors import ConflictError
 from fleetbid.service.resources.data import Data
 from fleetbid.service.runs.engine.queue import Submission
@@ -38,3 +39,12 @@ def test_every_kind_is_accepted_around_a_clock_change(database, day):
         for kind, request in requests_for(day).items()
     ]
     assert {submission.columns["kind"] for submission in submitted} == set(KINDS)
+
+
+@pytest.mark.parametrize("day", [date(2026, 3, 8), date(2026, 11, 1)])
+def test_the_buses_are_served_and_end_as_full_as_on_arrival(database, day):
+    store_sample(database, day)
+    kind, asked = KINDS["schedules"], store_timetable(database, day)
+    outcome = kind.compute(kind.request.model_validate(asked), Data.as_of_now(database), Budget())
+    assert outcome.warnings == []
+    assert sum(outcome.result.power_kw) == pytest.approx(sum(outcome.result.baseline_kw))

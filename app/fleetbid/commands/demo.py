@@ -17,6 +17,7 @@ from fleetbid.commands.demo_data import (
     requests_for,
     store_real_time_prices,
     store_sample,
+    store_timetable,
 )
 from fleetbid.commands.serve import serve
 from fleetbid.commands.show import show_bid
@@ -102,6 +103,7 @@ class Trader:
         if self.stop.is_set():
             raise _StoppedError
         self._submit("settlements", settlement)
+        self._submit("schedules", store_timetable(self.database, today + _ONE_DAY))
         run, result = self._ended(bid)
         if result:
             show_bid(json.loads(result), json.loads(run.warnings))

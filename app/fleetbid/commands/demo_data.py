@@ -8,9 +8,11 @@ import pandas as pd
 from fleetbid.core.errors import ConflictError
 from fleetbid.core.model.timegrid import HOUR, iso, local_day, local_moment
 from fleetbid.datasets import depot as samples
+from fleetbid.datasets.buses import BUS, generated_timetable
 from fleetbid.datasets.depot_sites import SITES, at_sites, generated_site_power
+from fleetbid.readers.records import FleetDefaults
 from fleetbid.schema import Model
-from fleetbid.service.ingest import uploads
+from fleetbid.service.ingest import tours, uploads
 from fleetbid.service.resources.fleets import FleetSettings
 from fleetbid.service.resources.markets import MarketSettings
 from fleetbid.service.resources.sites import SiteSettings
@@ -23,6 +25,7 @@ from fleetbid.store.uploads import store_upload
 FLEET, MARKET, STATION = "generated-depot", "generated-market", "generated-city-station"
 # For the backtest and the incentives, which take several times as long behind limits that bind.
 _VANS = "generated-vans"
+_BUSES, _BUS_COUNT = "generated-transit", 12
 _ROAD_KM = {"generated-west": 80, "generated-middle": 160, "generated-east": 240}
 _PRODUCTS = ["energy", "regulation"]
 _BUILDING_DAYS = 14
@@ -53,6 +56,14 @@ def store_sample(database: Database, day: date) -> None:
     swaps = _body("swaps", samples.generated_swaps(day))
     uploads.upload_series(database, uploads.SWAPS, STATION, swaps, options)
     _store_buildings(database, day)
+
+
+def store_timetable(database: Database, day: date) -> dict[str, Any]:
+    """Store the buses' tours of the day, and return the request for their schedule."""
+    sheet = generated_timetable(_BUS_COUNT).to_csv(index=False).encode()
+    tours.upload_tours(database, _BUSES, sheet, tours.TourUploadOptions(first_day=day))
+    end = f"{day + timedelta(days=1)}T12:00"
+    return {"fleet": _BUSES, "market": MARKET, "start": f"{day}T00:00", "end": end}
 
 
 def _store_buildings(database: Database, day: date) -> None:
@@ -101,6 +112,12 @@ def _settings() -> dict[tuple[ResourceKind, str], Model]:
     return {
         ("fleet", FLEET): FleetSettings(timezone=zone, site_limit_kw=samples.SITE_LIMIT_KW),
         ("fleet", _VANS): FleetSettings(timezone=zone),
+        # They end the plan full, as charging on arrival does, so that the two costs compare.
+        ("fleet", _BUSES): FleetSettings(
+            timezone=zone,
+            trip_margin=0.15,
+            defaults=FleetDefaults.model_validate(BUS | {"soc_arrival": 0.3, "soc_target": 1}),
+        ),
         ("market", MARKET): MarketSettings(
             timezone=zone, regulation="symmetric", performance_score=0.9, mileage_ratio=3
         ),

@@ -155,7 +155,8 @@ def erase_vehicle(connection: sa.Connection, fleet_id: int, vehicle_id: str) -> 
         ).one()
         summary, cars = from_json(row.summary), from_json(row.cars or "[]")
         others = [car for car in cars if car.get("vehicle_id") != vehicle_id]
-        if len(others) < len(cars):
+        away = any(tour["vehicle_id"] == vehicle_id for tour in summary.get("tours_at_risk", []))
+        if away or len(others) < len(cars):
             found = True
             kept = _without_cars(summary, lambda car: car["vehicle_id"] != vehicle_id)
             # By its new time, a server that has parsed the record learns that it has changed.
@@ -180,12 +181,12 @@ def prune(connection: sa.Connection, now_s: int) -> None:
 
 def _without_cars(summary: dict[str, Any], keep: Callable[[dict[str, Any]], bool]) -> str:
     """Any warning about a session may name the vehicle, so those go too."""
-    warnings = [warning for warning in summary["warnings"] if " arriving at " not in warning]
+    warnings = [
+        w for w in summary["warnings"] if " arriving at " not in w and " leaving at " not in w
+    ]
     visits = [
         charger if keep(charger) else charger | {"vehicle_id": None, "transaction_id": None}
         for charger in summary.get("chargers_to_visit", [])
     ]
-    at_risk = list(filter(keep, summary["at_risk"]))
-    return to_json(
-        summary | {"warnings": warnings, "at_risk": at_risk, "chargers_to_visit": visits}
-    ).decode()
+    named = {key: list(filter(keep, summary.get(key, []))) for key in ("at_risk", "tours_at_risk")}
+    return to_json(summary | named | {"warnings": warnings, "chargers_to_visit": visits}).decode()

@@ -32,6 +32,7 @@ import { deskPage, linkTo, scopeBar } from "./scope.js";
 const ROWS = 50;
 const KINDS = [
   "sessions",
+  "tours",
   "prices",
   "awards",
   "meter",

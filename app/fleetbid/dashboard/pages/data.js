@@ -20,8 +20,9 @@ export async function dataPage(values) {
     ownerOf("station", STATION_FIELDS),
   ]);
   const bid = bidStep(fleet, market);
-  const [sessions, prices, solar, signal, frequency, swaps] = await Promise.all([
+  const [sessions, tours, prices, solar, signal, frequency, swaps] = await Promise.all([
     uploader(fleet, "snapshots", "sessions", bid.stored("sessions")),
+    uploader(fleet, "tours", "tours"),
     uploader(market, "prices", "prices", bid.stored("prices")),
     uploader(fleet, "solar", "solar power"),
     uploader(market, "signal", "regulation signal"),
@@ -55,6 +56,7 @@ export async function dataPage(values) {
     card(
       "More data",
       "None of it is needed for a bid.",
+      extra("A depot’s tours, in place of sessions", tours),
       extra("Solar power at the fleet’s site", solar),
       forAllFleets(extra("The market’s regulation signal", signal)),
       forAllFleets(extra("The grid’s frequency", frequency)),

@@ -12,6 +12,7 @@ import { awardTiles } from "./awards-kept.js";
 import { byRow, leftOut } from "./by-row.js";
 import { bySite } from "./by-site.js";
 import { scheduleCautions, unfinished } from "./schedule-cautions.js";
+import { chargeOnTours, endsEmptier, toursAtRisk } from "./tours.js";
 
 function profiles(run, version) {
   const feeds = run.result.vehicles.some((car) => car.power_kw.some((power) => power < 0));
@@ -35,14 +36,16 @@ export default {
   downloads: (run) => ["1.6", "2.0.1", "2.1"].map((version) => profiles(run, version)),
   draw: (run) => [
     [scheduleCautions(run), figures(run)],
+    toursAtRisk(run.result),
     card("The fleet", null, fleet(run.result)),
+    chargeOnTours(run.result),
     reserves(run.result),
     bySite(run.result, isWhole(run.result)),
     cars(run),
   ],
 };
 
-const isWhole = (result) => !unfinished(result).length && !result.shortfall_kwh;
+const isWhole = (result) => !unfinished(result).length && !result.shortfall_kwh && !endsEmptier(result);
 
 /** The first step of a replan may be short. */
 function energyKwh(power_kw, run) {

@@ -6,6 +6,7 @@ from typing import Literal
 from fleetbid.schema import Model, described
 from fleetbid.service.live.documents import BrokenCharger, HeldReserve, Setpoint
 from fleetbid.service.runs.fields import Timezone
+from fleetbid.service.runs.tours import TourAtRisk
 
 Urgency = Literal["now", "soon", "routine"]
 Topic = Literal[
@@ -98,6 +99,7 @@ class DispatchState(Model):
     cars: int = described("How many were plugged in.", 40, "count")
     cars_at_risk: int = described("How many should leave short.", 1, "count")
     most_at_risk: list[Setpoint] = described("The worst of those.", [])
+    tours_at_risk: list[TourAtRisk] = described("The soonest first.", [], default_factory=list)
     reserves: list[ReserveState] = described("Those sold for that step or the coming hours.", [])
     warnings: list[str] = described("Those of its answer.", [])
     chargers_to_visit: list[BrokenCharger] = described("The oldest fault first.", [])

@@ -46,6 +46,7 @@ def dispatch_state(
         cars=call.cars,
         cars_at_risk=call.cars_at_risk,
         most_at_risk=call.at_risk,
+        tours_at_risk=call.tours_at_risk,
         reserves=_reserves(call, sold),
         warnings=call.warnings,
         chargers_to_visit=call.chargers_to_visit,

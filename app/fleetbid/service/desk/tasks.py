@@ -244,6 +244,15 @@ def _risks(state: Today, last: DispatchState) -> Iterator[Task]:
                 f"{_when(reserve.short_ahead_at, state)}. There may be time to buy it back."
             )
             yield Task(topic="reserve", urgency="soon", title="A reserve is at risk", detail=detail)
+    if tours := [tour for tour in last.tours_at_risk if tour.lacks_kwh > 0]:
+        yield Task(
+            topic="cars",
+            urgency="now",
+            title=f"{_counted(len(tours), 'tour is', 'tours are')} at risk",
+            detail=f"{tours[0].vehicle_id or 'A vehicle with no id'} should lack "
+            f"{tours[0].lacks_kwh:,.1f} kWh for its tour at {_when(tours[0].depart, state)}. "
+            "Send another vehicle, or plan a stop to charge.",
+        )
     if last.cars_at_risk:
         worst = last.most_at_risk[0]
         yield Task(
