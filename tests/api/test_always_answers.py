@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from contextlib import closing
+from random import Random
 
 import pytest
 import sqlalchemy as sa
@@ -258,3 +259,38 @@ def test_a_faulty_battery_reading_counts_as_none(api):
     assert (answer["fallback"], answer["batteries"][0]["soc"]) == (False, 0.5)
     assert any("has no soc_now" in warning for warning in answer["warnings"])
     assert answer["vehicles"][0]["power_kw"] == 10
+
+
+ODD_VALUES = {
+    "departure": [at(0.01), at(3), at(170 * 8760), at(-1), 5],
+    "energy_kwh": [0, 1e-9, 30, 1e5, -1],
+    "max_charge_kw": [1e-6, 3.68, 1e5, 0],
+    "min_charge_kw": [0, 4.14, 1e5],
+    "charge_step_kw": [1e-9, 0.69, 50],
+    "capacity_kwh": [1e-6, 60],
+    "soc_arrival": [0, 1],
+    "soc_now": [0, 1, 55],
+    "soc_max": [0, 1],
+    "delivered_kwh": [-1e5, 0, 1e5],
+    "efficiency": [0.01],
+    "control": ["none", "delay", "v2g", "fast"],
+    "phases": [0, 1, 3, 4],
+    "status": ["SuspendedEV", "Faulted", "?"],
+    "site": ["north", "north", "south", "west"],
+}
+
+
+def test_no_mixture_of_odd_values_stops_the_plan_or_passes_a_limit(api):
+    desk, random = with_sites(api, north=15, south=7), Random(1)
+    desk.award(award("regulation", 0, 9, 3))
+    for call in range(25):
+        cars = [
+            car(f"{call}-{n}", 0, site="north")
+            | {name: random.choice(own) for name, own in random.sample([*ODD_VALUES.items()], 6)}
+            for n in range(4)
+        ]
+        answer = desk.dispatch(0, *cars, ocpp="2.1", dry_run=True)
+        assert not answer["fallback"], cars
+        for site, limit_kw in ("north", 15), ("south", 7):
+            there = [v for v in answer["vehicles"] if v["site"] in (site, None)]
+            assert sum(v["power_kw"] + v["down_kw"] for v in there) <= limit_kw + 1e-3, cars

@@ -5,6 +5,7 @@ not be in both: the frequency gets the activations nearest to zero, and the sign
 the fleet's sum is right for any mixture, and no car passes the ends of its response.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,9 +15,10 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.market.activation import BANDS_HZ, NOMINAL_HZ, share_by_frequency
 from fleetbid.core.market.products import RESERVES, Product
-from fleetbid.core.model.headroom import Side
+from fleetbid.core.model.headroom import SIDES
 from fleetbid.exports.ocpp import Payload
 
+Curve = list[tuple[int, int]]
 MOST_POINTS = 20
 FULL_SIGNAL = 10_000
 """The signal is a whole number. This is all that is signalled up, and its negative all down."""
@@ -38,58 +40,64 @@ class LocalControl:
         if not powers_kw or all(kw == power_kw for kw in powers_kw):
             return None
         calls, change_w = np.array(calls_kw), (np.array(powers_kw) - power_kw) * 1000
-        knees_hz, knees_kw = self._by_frequency
-        # A dead band has one activation over a stretch, and both its ends are knees already.
-        hz = np.r_[knees_hz, np.interp(-calls, -knees_kw, knees_hz)]
-        ticks = _whole(hz * _TICKS_PER_HZ)
-        watts = np.interp(np.interp(ticks / _TICKS_PER_HZ, knees_hz, knees_kw), calls, change_w)
         period = {
             "operationMode": "LocalFrequency",
             "v2xBaseline": round(power_kw * 1000),
             "v2xFreqWattCurve": [
-                {"frequency": tick / _TICKS_PER_HZ, "power": power}
-                for tick, power in _fewest(ticks, watts, NOMINAL_HZ * _TICKS_PER_HZ)
+                {"frequency": tick / _TICKS_PER_HZ, "power": watts}
+                for tick, watts in self._frequency_curve(calls, change_w)
             ],
         }
-        signalled: dict[float, float] = {}
-        for sign, full_kw, inner_kw in (
-            (-1, self._signalled_kw("down"), knees_kw[-1]),
-            (1, self._signalled_kw("up"), knees_kw[0]),
-        ):
-            shares = np.r_[0, 1, sign * (calls - inner_kw) / (full_kw or np.inf)].clip(0, 1)
-            signal = sign * _whole(shares * FULL_SIGNAL).clip(0, FULL_SIGNAL)
-            watts = np.interp(inner_kw + signal / FULL_SIGNAL * full_kw, calls, change_w)
-            signalled |= zip(signal.tolist(), (watts - watts[0]).tolist(), strict=True)
-        if any(signalled.values()):
-            signal, watts = np.array(sorted(signalled.items())).T
-            period["v2xSignalWattCurve"] = [
-                {"signal": int(value), "power": power} for value, power in _fewest(signal, watts, 0)
-            ]
+        if points := self._signal_curve(calls, change_w):
+            period["v2xSignalWattCurve"] = [{"signal": at, "power": watts} for at, watts in points]
         return period
+
+    def _frequency_curve(self, calls: Floats, change_w: Floats) -> Curve:
+        knees, knees_kw = self._by_frequency
+        ticks = [round(tick) for tick in knees.tolist()]
+        if knees_kw[0] > knees_kw[-1]:
+            # A dead band has one activation over a stretch, and both its ends are knees already.
+            ticks = sorted({*ticks, *_whole(np.interp(-calls, -knees_kw, knees).tolist())})
+        watts = np.interp(np.interp(ticks, knees, knees_kw), calls, change_w).tolist()
+        return _fewest(list(zip(ticks, watts, strict=True)), NOMINAL_HZ * _TICKS_PER_HZ)
+
+    def _signal_curve(self, calls: Floats, change_w: Floats) -> Curve:
+        """Empty if the signal does not move the car."""
+        points = {-FULL_SIGNAL: 0.0, 0: 0.0, FULL_SIGNAL: 0.0}
+        for inner_kw, full_kw in self._by_signal:
+            bends = _whole([(call - inner_kw) / full_kw * FULL_SIGNAL for call in calls.tolist()])
+            sizes = [0, *(size for size in bends if 0 < size < FULL_SIGNAL), FULL_SIGNAL]
+            called_kw = [inner_kw + size / FULL_SIGNAL * full_kw for size in sizes]
+            watts, sign = np.interp(called_kw, calls, change_w).tolist(), 1 if full_kw > 0 else -1
+            points |= {sign * size: own - watts[0] for size, own in zip(sizes, watts, strict=True)}
+        return _fewest(sorted(points.items()), 0) if any(points.values()) else []
 
     @cached_property
     def _by_frequency(self) -> tuple[Floats, Floats]:
-        """The frequencies at which the fleet's activation bends, and its kW there."""
+        """The ticks at which the fleet's activation bends, and its kW there."""
         sold = {product: kw for product, kw in self.awards_kw.items() if product in BANDS_HZ}
         off_hz = np.array([0.0, *(hz for product in sold for hz in BANDS_HZ[product])])
         hz = np.unique(np.r_[NOMINAL_HZ - off_hz, NOMINAL_HZ + off_hz, _ANY_GRID_HZ])
         calls = (kw * share_by_frequency(product, hz) for product, kw in sold.items())
-        return hz, sum(calls, np.zeros(len(hz)))
+        return hz * _TICKS_PER_HZ, sum(calls, np.zeros(len(hz)))
 
-    def _signalled_kw(self, side: Side) -> float:
-        signalled = self.awards_kw.keys() - BANDS_HZ.keys()
-        return sum(self.awards_kw[product] * RESERVES[product].moves(side) for product in signalled)
-
-
-def _whole(inputs: Floats) -> Floats:
-    """In rising order. Where two round to one, its neighbours keep the jump between them sharp."""
-    whole, count = np.unique(np.round(np.unique(inputs.round(4))), return_counts=True)
-    return np.unique(np.r_[whole, whole[count > 1] - 1, whole[count > 1] + 1])
+    @cached_property
+    def _by_signal(self) -> list[tuple[float, float]]:
+        """For each side that has one: the activation at which its part begins, and its kW."""
+        knees_kw = self._by_frequency[1].tolist()
+        sold = [(RESERVES[p], kw) for p, kw in self.awards_kw.items() if p not in BANDS_HZ]
+        up_kw, down_kw = (sum(own.moves(side) * kw for own, kw in sold) for side in SIDES)
+        return [side for side in ((knees_kw[0], up_kw), (knees_kw[-1], -down_kw)) if side[1]]
 
 
-def _fewest(inputs: Floats, watts: Floats, at_rest: float) -> list[tuple[float, int]]:
+def _whole(inputs: list[float]) -> set[int]:
+    """Where two round to one, its neighbours keep the jump between them sharp."""
+    counts = Counter(map(round, set(inputs)))
+    return {own + by for own, count in counts.items() for by in ((-1, 0, 1) if count > 1 else (0,))}
+
+
+def _fewest(points: list[tuple[int, float]], at_rest: float) -> Curve:
     """Without the points that lie on a line, and then those that bend it least, until it fits."""
-    points = list(zip(inputs.tolist(), watts.tolist(), strict=True))
 
     def bend(at: int) -> float:
         (left, before), (middle, power), (right, after) = points[at - 1 : at + 2]

@@ -4,7 +4,7 @@ import math
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from fleetbid.core.model.fleet import MOST_AC_KW
@@ -41,7 +41,8 @@ class Dialect:
     def spoken_to(self, plug: "Plug") -> "Dialect":
         """With that charger's phases. DC goes in watts, as its amperes depend on the battery."""
         phases = self.phases_of(plug.phases, plug.max_kw, plug.step_kw)
-        return replace(self, phases=phases, unit="W" if phases == DC else self.unit)
+        unit = "W" if phases == DC else self.unit
+        return Dialect(self.version, unit, phases, self.voltage, self.stack_level)
 
     def phases_of(self, stated: int | None, max_kw: float, step_kw: float) -> int:
         """Where nobody says, a step of one ampere tells, or too little power for three."""
@@ -52,7 +53,7 @@ class Dialect:
         for phases in 1, 2, 3:
             if math.isclose(step_kw * 1000, phases * self.voltage, rel_tol=0.05):
                 return phases
-        return 1 if 0 < max_kw < replace(self, phases=3).least_kw - NOTICEABLE else 3
+        return 1 if 0 < max_kw < 3 * LEAST_AMPERES * self.voltage / 1000 - NOTICEABLE else 3
 
     @property
     def least_kw(self) -> float:

@@ -176,6 +176,13 @@ def test_a_dc_charger_gets_watts_with_no_phases_and_no_minimum(api, version):
         assert schedule["chargingSchedulePeriod"][0] == {"startPeriod": 0, "limit": 1000}
 
 
+def test_a_schedule_keeps_to_the_step_that_its_sessions_state(api):
+    cars = [car(0, 3, 13, max_charge_kw=11, phases=3, charge_step_kw=0.69)]
+    told = watts(fetch(api, address(api, cars, [90, 10, 50]), unit="A")[1], 3 * 3600)
+    assert set(told) <= {0, *range(6, 16)}
+    assert told.sum() * 0.69 / 3600 == pytest.approx(13, abs=0.01)
+
+
 def test_a_step_of_one_ampere_tells_the_phases():
     assert [Dialect().phases_of(None, 7.36, step) for step in (0, 0.23, 0.69, 1)] == [3, 1, 3, 3]
 

@@ -83,7 +83,7 @@ def last_resort_kw(
             return _shares_kw(chargers, there, there, sites, TimeGrid(now, HOUR, 24))
     offered_kw = np.array([car.get("offered_kw", np.nan) for car in cars])
     kept_kw: Floats = np.where(np.isnan(offered_kw), least_kw, offered_kw).clip(0, most_kw)
-    return kept_kw * there
+    return np.where(there, kept_kw, 0.0)
 
 
 def _shares_kw(cars: _Chargers, there: Bools, which: Bools, sites: Sites, grid: TimeGrid) -> Floats:

@@ -10,6 +10,7 @@ from fleetbid.core.errors import TooLargeError
 from fleetbid.core.model.physics import levels_kwh
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, to_datetime
 from fleetbid.core.model.tours.chains import final_kwh
+from fleetbid.core.model.turns import Queue, take_turns
 from fleetbid.core.scheduling.objective import cheapest
 from fleetbid.core.scheduling.schedule import Schedule, make_schedule
 from fleetbid.datasets.overnight import sample_fleet, sample_prices
@@ -203,6 +204,10 @@ def _finite(values: list[float]) -> list[float | None]:
 def _warm_up() -> None:
     grid = TimeGrid(0, HOUR, 24)
     make_schedule(sample_fleet(2, grid), grid, cheapest(sample_prices(grid), None), Budget())
+    # The server makes the profiles, and finds this loop in Numba's cache.
+    take_turns(
+        Queue(*np.zeros((len(Queue._fields), 1))), grid.times[:1], np.ones((1, 1)), np.ones(1)
+    )
 
 
 SCHEDULES = Kind(
