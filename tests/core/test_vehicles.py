@@ -78,7 +78,7 @@ def test_reserve_needs_the_energy_to_sustain_it():
     program.add(program.equations("the limit", 1), batteries.charge)
     up, rows = program.variables(1, cost=-1.0), program.rows("the reserve", (1, 1), high=0.0)
     program.add(rows, up)
-    batteries.add_headroom(program, rows, Endurance("up", 0.25))
+    batteries.add_headroom(program, {Endurance("up", 0.25): rows}, {})
     assert program.solve(Budget())[up] == pytest.approx([4])
 
 

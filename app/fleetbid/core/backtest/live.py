@@ -98,7 +98,12 @@ class LiveOperator:
             first_step(grid.start, grid.step_s),
         )
         present = read_cars(plugged, past, self._controller.experience, step).possible
-        return Fleet.joined([present, *past.still_to_come(grid.start, grid.end, len(there))])
+        return Fleet.joined(
+            [
+                present,
+                *past.still_to_come(grid.start, grid.end, len(there), self._controller.experience),
+            ]
+        )
 
     def run_day(
         self,

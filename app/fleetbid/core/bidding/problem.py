@@ -273,6 +273,8 @@ class Safety:
     """The share of that which was missing."""
     shortfall: float
     """With the factor."""
+    live_factor: float = 1.0
+    """The part of the factor that comes from what the live dispatch has lately missed."""
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def add_recourse(
         price=prices.real_time if problem.sees_real_time else day_ahead,
         fee=rules.fee_per_mwh(prices.real_time) + TIE_BREAK_PER_MWH,
         reserves={p: problem.reserve(p) for p in problem.reserves},
-        min_share=scenario.cars.mean_min_share,
+        steered=problem.evidence.experience.steered_share if problem.evidence else 1.0,
         forfeit={p: forfeit(rules, prices.pay[p]) + TIE_BREAK_PER_MWH for p in problem.reserves},
         cap=None if cap is None or award_sign is None else cap * award_sign,
         # A day can always come that no award fits, so the excess only costs its price again.
@@ -81,7 +81,10 @@ def add_recourse(
     )
     delivery = add_delivery(program, batteries, sites, awards, terms)
     if scenario.steady_kw is not None and problem.reserves:
-        most_kw = scenario.steady_kw + scenario.solar_kw
+        often = max(reserve.activation.frequent for reserve in terms.reserves.values())
+        most_kw = (
+            scenario.steady_kw * (1 - often * scenario.cars.mean_min_share) + scenario.solar_kw
+        )
         steady = program.rows("the cars that stay throughout", len(day_ahead), high=most_kw)
         for carried in _by_side(delivery):
             program.add(steady, carried[sites.in_fleet])

@@ -24,11 +24,16 @@ from fleetbid.core.bidding.solve import ChosenCurves, value_all
 from fleetbid.core.budget import Budget
 from fleetbid.core.market.curves import Curve, make_curve
 from fleetbid.core.market.products import Product
+from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.settlement import forfeit
 from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF, SOLVER_NOISE
 
 _DEPTHS = np.r_[0, np.geomspace(0.01, 100, 200)]
 """The share that is cut of the curve that missed most. The last stands for selling none."""
+_LIVE_GAIN = 3.0
+"""A point of excess shortfall cuts about so many percent, which takes away about half of it."""
+_PAUSED = 0.05
+"""The share of a busy reserve that may rest on pauses: about two in a session."""
 _NOTABLE_FACTOR = 0.75
 """Under this, the trader is told."""
 
@@ -75,7 +80,32 @@ def with_safety(
         )
         for first, last, depth in zip(best, trials, depths, strict=True)
     )
-    return _cut(chosen, trials, depths), safety
+    chosen, live = _cut(chosen, trials, depths), _live_factor(problem, safety, max_shortfall)
+    if live == 1:
+        return chosen, safety
+    curves = tuple(
+        c if c.product == "energy" else _scaled(c, live, problem.rules) for c in chosen.curves
+    )
+    safety = tuple(replace(one, factor=one.factor * live, live_factor=live) for one in safety)
+    return replace(chosen, curves=curves), safety
+
+
+def _live_factor(problem: BidProblem, safety: Sequence[Safety], max_shortfall: float) -> float:
+    """The correction by what the meters have lately shown to be missing."""
+    if problem.evidence is None or not (seen := problem.evidence.experience).sold_kwh:
+        return 1.0
+    today_kwh = sum(one.factor * one.sold_kwh for one in safety)
+    missing = seen.missing_kwh / (seen.sold_kwh + today_kwh)
+    if missing * (1 + problem.rules.shortfall_penalty) >= 1:
+        return 0.0
+    often = min(problem.reserve(one.product).activation.frequent for one in safety) > 0.5
+    paused = seen.paused_kwh / (seen.sold_kwh + today_kwh) * often
+    return float(np.exp(-_LIVE_GAIN * (max(missing - max_shortfall, 0) + max(paused - _PAUSED, 0))))
+
+
+def _scaled(curve: Curve, share: float, rules: MarketRules) -> Curve:
+    kw = [share * quantity for quantity in curve.quantities_kw]
+    return make_curve(curve.product, curve.start, curve.end, curve.prices, kw, rules)
 
 
 class _Trial:
@@ -120,18 +150,8 @@ class _Trial:
 
     def cut(self, depth: int) -> dict[Curve, Curve]:
         shares = self.kept[depth, self._interval]
-        return {
-            c: make_curve(
-                c.product,
-                c.start,
-                c.end,
-                c.prices,
-                [share * kw for kw in c.quantities_kw],
-                self.rules,
-            )
-            for c, share in zip(self.curves, shares.tolist(), strict=True)
-            if share < 1
-        }
+        pairs = zip(self.curves, shares.tolist(), strict=True)
+        return {curve: _scaled(curve, share, self.rules) for curve, share in pairs if share < 1}
 
 
 def _cut(chosen: ChosenCurves, trials: Sequence[_Trial], depths: Sequence[int]) -> ChosenCurves:

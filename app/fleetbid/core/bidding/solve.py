@@ -145,7 +145,7 @@ def value_curves(
         firm = unpriced | bool(problem.rules.reserve(product).min_availability)
         money = problem.grid.step_hours / KW_PER_MW
         program.add_cost(short, firm * problem.priorities.reserves * money)
-    return read_outcome(recourse, program.solve(budget))
+    return read_outcome(recourse, program.solve(budget, "glop_dual"))
 
 
 def _clear(

@@ -5,7 +5,7 @@ Only its first step is carried out, and the next call plans again. To the progra
     wear, and what drivers miss                     as in any schedule
     what a held-back car lacks as it leaves         at the price of unserved energy
     less the mean price of what is left at the end  which need not be bought after it
-    a margin of headroom beyond the reserves sold       since fewer cars may come than expected
+    a margin of headroom beyond the reserves sold   since fewer cars may come than expected
     any change from the last setpoints              so that equal plans do not take turns
 """
 
@@ -25,6 +25,7 @@ from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.physics import one_way
+from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR
 from fleetbid.core.portfolio.assets.batteries import add_batteries, missed_energy
 from fleetbid.core.portfolio.costs import discharge_cost
@@ -77,7 +78,9 @@ def plan_ahead(
         missed = missed_energy(program, slots, here * horizon.priorities.drivers)
     batteries = add_batteries(program, slots, missed)
     awards = fixed_awards(program, {"energy": horizon.energy_kw, **horizon.reserves_kw})
-    terms = replace(terms, min_share=slots.mean_min_share, pause_price=_PAUSE_WORTH * horizon.worth)
+    terms = replace(
+        terms, pausable_kw=_pausable_kw(slots, horizon), pause_price=_PAUSE_WORTH * horizon.worth
+    )
     delivery = add_delivery(program, [batteries], sites, awards, terms)
     for variables, cost in delivery.priced(grid.hours):
         program.add_cost(variables, cost)
@@ -133,3 +136,15 @@ def plan_ahead(
         {product: solution[block] for product, block in delivery.short.items()},
         each_site.solar_kw[:, 0] * used[pools.rows.row],
     )
+
+
+def _pausable_kw(slots: Slots, horizon: Horizon) -> Floats:
+    """By step: the minimum power of as many cars as the frequent activations need on."""
+    reserves, share = horizon.terms.reserves, slots.mean_min_share
+    often = [
+        r.activation.frequent * (r.moves("up") + r.moves("down")) * horizon.reserves_kw[product]
+        for product, r in reserves.items()
+        if r.activation.frequent > 0.5
+    ]
+    pausable: Floats = share * sum(often)
+    return pausable

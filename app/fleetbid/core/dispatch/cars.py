@@ -74,10 +74,13 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     leaves = np.where(guessed & ~knows_departure, step.end, np.minimum(departure, step.end))
     fleet = _in_good_time(fleet, states, seen, ~guessed & ~fleet.stationary, step)
     possible, owner = fleet.take(~guessed), np.flatnonzero(~guessed)
+    pace_kw = np.fmin(
+        np.maximum(states.power_kw * fleet.efficiency, fleet.gain_kw / 2), fleet.gain_kw
+    )
     if guessed.any():
         known = knows_departure[guessed], (knows_need & ~doubted)[guessed], doubted[guessed]
         risk = replace(past.risk, experience=seen)
-        guess = _guess(fleet.take(guessed), *known, past.habits, risk, step)
+        guess = _guess(fleet.take(guessed), *known, pace_kw[guessed], past.habits, risk, step)
         taken[guessed], departure[guessed] = guess.taken, guess.departure
         shortfall[guessed] = guess.shortfall_kwh
         fleet = fleet.changed(guessed, max_delay_h=guess.delay_h, held_back_kwh=guess.held_back_kwh)
@@ -95,7 +98,13 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     taken = np.where(states.tapering & guessed, np.where(confirmed, 0.7, 0.1), taken)
     share = (leaves - begins) / (step.end - now)
     unseen = np.isnan(states.proven_kw) & np.isnan(states.remembered_kw) & np.isnan(states.limit_kw)
-    obeys = taken * np.where(np.isnan(states.ignores), 1 - seen.deaf_share, 1.0)
+    bulk_kwh = np.where(
+        guessed | (not seen.tail_kwh), np.inf, fleet.goal_kwh - level - seen.tail_kwh
+    )
+    before_tail = np.clip(bulk_kwh / (pace_kw * step.step_hours), _LEAST_TAKEN, 1)
+    taken_now = taken
+    taken = taken + (1 - taken) * seen.tail_share * 0.5 * ~states.tapering
+    obeys = taken_now * before_tail * np.where(np.isnan(states.ignores), 1 - seen.deaf_share, 1.0)
     strong = 1 - seen.weak_share * unseen * (np.nan_to_num(states.peak_kw) < _weak_kw(states, seen))
     return Cars(
         fleet=fleet,
@@ -190,6 +199,7 @@ def _guess(
     knows_departure: Bools,
     knows_need: Bools,
     doubted: Bools,
+    pace_kw: Floats,
     habits: Habits,
     risk: AcceptedRisk,
     step: TimeGrid,
@@ -215,8 +225,7 @@ def _guess(
 
     left_kwh, left_h = np.maximum(need - level[:, None], 0), hours - elapsed_h[:, None]
     step_h = (step.end - np.maximum(cars.arrival, step.start)) / HOUR
-    moving_kwh = left_kwh - risk.experience.tail_kwh / 2
-    charges = np.minimum(moving_kwh / gain_kw[:, None], left_h) / step_h[:, None]
+    charges = np.minimum(left_kwh / pace_kw[:, None], left_h) / step_h[:, None]
     taken = np.where(
         knows_need, 1.0, (weight * charges.clip(0, 1)).sum(axis=1).clip(_LEAST_TAKEN, 1)
     )

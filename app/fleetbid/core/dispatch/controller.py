@@ -50,7 +50,7 @@ class Controller:
         before = before.take(np.argsort(np.r_[self._sessions[stays], sessions[new]]))
         seen = observe(cars, before, readings, now, step_s)
         learnt = of_step(cars, before, seen, left, self._owed_kw, now - self._at)
-        self.experience = self.experience.aged(now - self._at) + learnt
+        self.experience = self.experience.after(learnt, now - self._at)
         self._sessions, self._vehicles, self._at = sessions, cars.vehicle_id, now
         return Plugged(replace(cars, present_kwh=seen.states.level_kwh), *knows, seen.states)
 

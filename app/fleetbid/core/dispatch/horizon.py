@@ -86,20 +86,15 @@ def read_horizon(
         price=price,
         fee=fee * np.isfinite(energy_kw),
         reserves=sold,
+        steered=evidence.experience.steered_share,
         forfeit={product: priorities.firm(lost, dearest) for product, lost in forfeits.items()},
         overrun_price=priorities.limits,
         cap=None if rules.deviation_cap is None else rules.deviation_cap * np.sign(energy_kw),
         over_cap_price=priorities.money,
     )
+    published, worth = np.isfinite(prices.sample("da_price", grid)), [0 * price, *forfeits.values()]
     return Horizon(
-        grid,
-        price,
-        np.isfinite(prices.sample("da_price", grid)),
-        energy_kw,
-        reserves,
-        terms,
-        priorities,
-        np.max([0 * price, *forfeits.values()], axis=0),
+        grid, price, published, energy_kw, reserves, terms, priorities, np.max(worth, axis=0)
     )
 
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fleetbid.core.arrays import Floats
 from fleetbid.core.dispatch.state import CarStates, Observed, is_under
 from fleetbid.core.forecast.experience import Experience
 from fleetbid.core.model.fleet import Fleet
@@ -12,7 +11,7 @@ from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.timegrid import HOUR
 from fleetbid.core.tolerances import TINY
 
-_MOST_STEP_H = 1.0
+_MOST_STEP_H, _NEAR_KWH = 1.0, 0.05
 _SIGHTING_H = 0.125
 """A tail is under way for about half a step before it is seen."""
 
@@ -30,6 +29,7 @@ def of_cars(cars: CarStates) -> Experience:
         chargers_tried=float(np.isfinite(cars.ignores).sum()),
         deaf=float(np.nansum(cars.ignores)),
         filled=float((cars.full | tails).sum()),
+        filled_kwh=float(cars.level_kwh[cars.full | tails].clip(0).sum()),
         tails=float(tails.sum()),
         tails_kwh=float(tail_kwh[tails].sum()),
         tails_kw=float(cars.tail_kw[tails].sum()),
@@ -49,23 +49,32 @@ def of_step(
     if not (sold and hours <= _MOST_STEP_H):
         return of_cars(left)
     after, told = seen.states, np.isfinite(before.power_kw)
-    there = np.clip(1 - (cars.arrival - before.told_at) / max(seconds, 1), 0, 1)
+    there = before.there
     steady = told & (after.conditions == before.conditions) & ~after.tapering & ~(after.ignores > 0)
     # One that has stopped, slowed or gone did so at some time in the step.
     ended = (after.full | after.tapering | (after.faulted > 0)) & ~steady
+    brim_kwh = np.where(cars.max_discharge_kw > 0, np.inf, cars.ceiling_kwh - _NEAR_KWH)
+    planned_kwh = before.level_kwh + before.expected_kw * cars.efficiency * hours
+    ended |= (after.level_kwh > brim_kwh) & (planned_kwh < brim_kwh)
     part = np.where(after.ignores > 0, 0.0, there * np.where(ended, 0.5, 1.0))
     most_kw = np.where(np.isnan(after.limit_kw), np.inf, after.limit_kw)
     low, power, high = np.minimum([before.low_kw, before.power_kw, before.high_kw], most_kw)
-    gone = _part_before_leaving(left)
+    gone = np.where(left.there < 1, left.there, 0.5)
     held = {
         "up": np.nansum(part * (power - low)) + np.nansum(gone * (left.power_kw - left.low_kw)),
-        "down": np.nansum(part * (high - power)) + np.nansum(gone * (left.high_kw - left.power_kw)),
+        "down": np.nansum(part * ~after.brimming * (high - power))
+        + np.nansum(gone * (left.high_kw - left.power_kw)),
     }
     missing = max(1 - held[side] / kw for side, kw in sold_kw.items() if kw)
-    found = Experience(sold_kwh=sold * hours, missing_kwh=max(float(missing), 0) * sold * hours)
+    breaks = (before.low_kw == 0) & (before.high_kw > 0)
+    found = Experience(
+        sold_kwh=sold * hours,
+        paused_kwh=float(cars.min_charge_kw @ breaks) * hours,
+        missing_kwh=max(float(missing), 0) * sold * hours,
+    )
 
     steady &= np.isfinite(seen.mean_kw) & (there == 1) & (high > low)
-    steady &= after.level_kwh < cars.ceiling_kwh - 0.05
+    steady &= after.level_kwh < cars.ceiling_kwh - _NEAR_KWH
     range_kw = float((high - low)[steady].sum())
     if range_kw > sum(sold_kw.values()) / 2:
         share = (
@@ -76,7 +85,3 @@ def of_step(
             activation_hours=hours, activation=share * hours, activation_squared=share**2 * hours
         )
     return found + of_cars(left)
-
-
-def _part_before_leaving(left: CarStates) -> Floats:
-    return np.minimum(abs(left.expected_kw) / (abs(left.power_kw) + TINY), 0.5)

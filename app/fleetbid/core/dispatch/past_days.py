@@ -14,6 +14,7 @@ import numpy as np
 from fleetbid.core.arrays import Numbers
 from fleetbid.core.forecast.calendar import days_later
 from fleetbid.core.forecast.departures import AcceptedRisk, delayed
+from fleetbid.core.forecast.experience import Experience
 from fleetbid.core.forecast.habits import Habits
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import DAY, HOUR, local_day, local_moment
@@ -51,12 +52,12 @@ class PastDays:
         self._prior = np.where(self._ages % 7, alike, 1.0) * 0.5 ** (self._ages / _HALF_LIFE_DAYS)
         # The last two days lack the sessions that were still open at midnight.
         self._prior[:2] *= _OTHER_KIND_OF_DAY
-        self._moved: dict[int, Fleet] = {}
+        self._moved: dict[tuple[int, Experience], Fleet] = {}
 
     def __len__(self) -> int:
         return len(self._ages)
 
-    def still_to_come(self, after: int, end: int, plugged: int) -> list[Fleet]:
+    def still_to_come(self, after: int, end: int, plugged: int, seen: Experience) -> list[Fleet]:
         """For each day used, its arrivals in [after, end), scaled by that day's weight."""
         if not len(self):
             return []
@@ -71,24 +72,26 @@ class PastDays:
         scales = (
             weights[used] / weights[used].sum() * ((plugged + 10) / (counts[used] + 10)) ** _FOLLOW
         )
-        days = [self._day(int(age)) for age in self._ages[used]]
+        days = [self._day(int(age), seen) for age in self._ages[used]]
         return [
             scaled(day.take((day.arrival >= after) & (day.arrival < end)), scale)
             for day, scale in zip(days, scales, strict=True)
         ]
 
-    def _day(self, age: int) -> Fleet:
+    def _day(self, age: int, seen: Experience) -> Fleet:
         """That day's arrivals and the next day's, moved to today and tomorrow."""
-        if age not in self._moved:
+        if (age, seen.rounded) not in self._moved:
             start = local_moment(self.day - timedelta(days=age), self.timezone)
             first, stop = np.searchsorted(self._history.arrival, [start, start + 2 * DAY + HOUR])
             stride = max(-(-int(stop - first) // (2 * _MOST_SESSIONS)), 1)
             cars = self._history.take(np.arange(first, stop, stride))
             cars = cars.take(~cars.on_tours)  # They come by their timetable.
-            cars = delayed(cars, self.habits, self.risk)
+            cars = delayed(cars, self.habits, replace(self.risk, experience=seen.rounded))
             cars = cars.shifted(days_later(cars.arrival, age, self.timezone) - cars.arrival)
-            self._moved[age] = scaled(replace(cars, present_kwh=np.full(len(cars), np.nan)), stride)
-        return self._moved[age]
+            self._moved[age, seen.rounded] = scaled(
+                replace(cars, present_kwh=np.full(len(cars), np.nan)), stride
+            )
+        return self._moved[age, seen.rounded]
 
 
 def scaled(fleet: Fleet, factor: Numbers) -> Fleet:

@@ -179,7 +179,7 @@ def _ladder(
     begins[together] = 0.0
     ends = np.where(together, first @ weight, begins + unbroken * weight)
     breaks, rest = _in_turn(
-        reach.jump + reach.beyond, weight, order, float(unbroken @ weight), wanted_kw
+        reach.jump + reach.beyond, weight, order, float(unbroken @ weight), held_kw
     )
     jump = reach.jump * (rest > NOTICEABLE)
     beyond = np.minimum(whole_steps((rest - jump).clip(0), step_kw, up=True), reach.beyond)

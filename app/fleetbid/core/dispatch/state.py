@@ -69,6 +69,8 @@ class CarStates:
     low_kw: Floats
     high_kw: Floats
     expected_kw: Floats
+    there: Floats
+    """The part of that step for which it was known to be there."""
 
     @classmethod
     def of(cls, count: int, **known: Floats) -> "CarStates":
@@ -229,8 +231,9 @@ def _judged(
     low = np.where(exact | np.isnan(old.low_kw), offered, np.fmin(old.low_kw, offered))
     high = np.where(exact, np.fmin(offered, old.high_kw), old.high_kw)
     more, less = is_under(high, drawn, noise_kw), is_under(drawn, low, noise_kw) & (low > 0)
-    # A car that has what it asked for may stop, and one that an activation wakes takes its time.
-    less &= (level < cars.ceiling_kwh - _METER_DIGIT_KWH) & ~((old.power_kw == 0) & (drawn <= 0))
+    # A car that has what it asked for may stop, and one that an activation paused wakes slowly.
+    waking = (old.low_kw == 0) & (drawn <= _OFF_KW) & ~(mean_kw < old.power_kw / 2)
+    less &= (level < cars.ceiling_kwh - _METER_DIGIT_KWH) & ~(waking & (old.high_kw > 0))
     stopped = less & (drawn <= _OFF_KW)
     before_kw = np.fmax(old.peak_kw, np.where(level > 1, old.remembered_kw, np.nan))
     slowed = less & ~stopped & is_under(drawn, np.minimum(before_kw, old.rated_kw), noise_kw)

@@ -114,8 +114,8 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
         warnings.append(f"{why} This is the safe plan: the cars charge at once, within the limits.")
     if ahead and horizon:
         power_kw, solar_kw = follow_plan(cars, ahead, horizon), ahead.solar_kw
-        planned = {p: float(kw[0] - ahead.short_kw[p][0]) for p, kw in horizon.reserves_kw.items()}
-        unbroken_kw = moved_kw(horizon.terms.reserves, planned, often=True)
+        sold = {product: float(kw[0]) for product, kw in horizon.reserves_kw.items()}
+        unbroken_kw = moved_kw(horizon.terms.reserves, sold, often=True)
         outlook = Outlook(
             grid, ahead.power_kw, horizon.published, horizon.reserves_kw, ahead.short_kw
         )
@@ -138,6 +138,7 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
         states=replace(
             plugged.states,
             told_at=np.full(len(setpoint), float(now)),
+            there=cars.share,
             power_kw=offered,
             low_kw=low_kw + trial_kw,
             high_kw=high_kw + trial_kw,
@@ -228,7 +229,7 @@ def _cars_to_come(situation: Situation, grid: TimeGrid) -> list[Fleet]:
     """The bookings, and as much of a usual day's arrivals as they do not account for."""
     after = int(grid.edges[1])
     usual = situation.past.still_to_come(
-        after, grid.end, int((~situation.cars.fleet.stationary).sum())
+        after, grid.end, int((~situation.cars.fleet.stationary).sum()), situation.evidence.experience
     )
     if situation.bookings is None or not len(booked := situation.bookings.during(after, grid.end)):
         return usual

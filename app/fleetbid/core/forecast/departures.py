@@ -24,14 +24,14 @@ from fleetbid.core.tolerances import ROUNDOFF
 _DOUBT = 0.03
 """The weight of a session with no laxity, which is always possible. It keeps a thin sample safe."""
 _RUSH_H = np.array([0.0, 0.5, 1.0, 2.0, 3.0])
-_LEAST_DELAY_H, _MOST_DELAY_H = 0.15, 12.0
+_MOST_DELAY_H = 12.0
 _MOST_RISK = 0.055
 """Whatever delay earns. It holds what drivers miss to about a hundredth of their energy."""
 _LONGEST_SUSTAIN_H, _HELD_H = 0.25, 12.0
 """A car is held back only if so many hours of the reserve pay for the energy that it may lack."""
 _HELD_RISK = 0.25
 """A car that is held back earns without a delay, so it takes only this share of the risk."""
-_BID_DELAY, _BID_MARGIN_H = 0.42, 2.5
+_BID_DELAY, _BID_MARGIN_H = 0.5, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
 the delay allowed, or on all of it less the margin, if that is more, for the part of its headroom
 that lies in such charging."""
@@ -112,7 +112,7 @@ def allowed_delays(
         below = weight.cumsum(axis=1) + _DOUBT
         accepted = risk * below[:, -1]
         quantile = laxity[cars, (below > accepted[:, None]).argmax(axis=1)]
-        delay = np.where(accepted > _DOUBT, quantile.clip(_LEAST_DELAY_H, _MOST_DELAY_H), 0.0)
+        delay = np.where(accepted > _DOUBT, quantile.clip(0, _MOST_DELAY_H), 0.0)
         left_kwh = (weight * (ordered[1] - level[:, None])).sum(axis=1)
         delays.append(delay)
         levels.append(level if rush_h else np.full(len(level), -np.inf))
@@ -132,11 +132,7 @@ def safe_delays(
     """`allowed_delays` for real cars. What is owed by a `stated` departure is due by then."""
     stated_h = np.where(stated, (cars.departure - cars.arrival) / HOUR, np.inf)
     due = replace(samples, hours=np.minimum(samples.hours, stated_h[:, None]))
-    tail_h = risk.experience.tail_hours(cars, np.full(len(cars), np.inf))
-    now_h, at_once_kwh, later_h = allowed_delays(
-        due, cars.gain_kw, elapsed_h, level_kwh, risk.of(cars)
-    )
-    return (now_h - tail_h).clip(0), at_once_kwh, (later_h - tail_h).clip(0)
+    return allowed_delays(due, cars.gain_kw, elapsed_h, level_kwh, risk.of(cars))
 
 
 def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
@@ -148,8 +144,13 @@ def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     tail_s = risk.experience.tail_hours(sessions, sessions.goal_kwh) * HOUR * ~unsure
     busy_s = sessions.goal_kwh.clip(0) / np.maximum(sessions.gain_kw, ROUNDOFF) * HOUR
     early_s = np.minimum(tail_s, sessions.departure - sessions.arrival - busy_s - 1).clip(0)
+    deaf = np.diff(np.floor(np.arange(len(sessions) + 1) * risk.experience.deaf_share + 0.5)) > 0
     sessions = replace(
-        sessions, departure=sessions.departure - early_s.astype(np.int64), stated=~unsure
+        sessions,
+        departure=sessions.departure - early_s.astype(np.int64),
+        stated=~unsure,
+        control=np.where(deaf, "none", sessions.control),
+        max_discharge_kw=sessions.max_discharge_kw * ~deaf,
     )
     if not unsure.any():
         return sessions
@@ -181,5 +182,5 @@ def as_dispatched(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     """The sessions that a bid plans with."""
     planned = delayed(sessions, habits, risk)
     delay_h = planned.max_delay_h
-    cut_h = np.minimum((1 - _BID_DELAY) * delay_h, _BID_MARGIN_H)
+    cut_h = np.minimum((1 - _BID_DELAY) * delay_h.clip(0, _MOST_DELAY_H), _BID_MARGIN_H)
     return replace(planned, max_delay_h=delay_h - _share_in_charging(planned) * cut_h)

@@ -6,6 +6,7 @@ It is a handful of sums that fade with age. Each dispatch adds to them, and bids
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from fleetbid.core.arrays import Floats
 from fleetbid.core.market.activation import TYPICAL
 from fleetbid.core.market.products import Activation, Product, ReserveProduct
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.timegrid import DAY
+from fleetbid.core.model.timegrid import DAY, HOUR
 from fleetbid.core.tolerances import TINY
 
 # The figures below are our own choices.
@@ -21,6 +22,7 @@ _HALF_LIFE_S = 7 * DAY
 _SOUND_CARS = 5.0
 """So many cars without a fault are taken to have been seen already."""
 _RARE = 0.03
+_SETTLING_HOURS = 12.0
 _TAIL_SPARE = 1.25
 """A tail is seen only once it is under way, so it is planned as this much longer."""
 _TYPICAL_HOURS, _TYPICAL_MEAN_HOURS = 1.0, 24.0
@@ -38,6 +40,7 @@ class Experience:
     chargers_tried: float = 0.0
     deaf: float = 0.0
     filled: float = 0.0
+    filled_kwh: float = 0.0
     tails: float = 0.0
     """Those that slowed before they were full, with the sums of that energy and that power."""
     tails_kwh: float = 0.0
@@ -46,12 +49,21 @@ class Experience:
     activation: float = 0.0
     """Over those hours, the integral of the share activated, and of its square."""
     activation_squared: float = 0.0
+    dispatched_hours: float = 0.0
     sold_kwh: float = 0.0
     missing_kwh: float = 0.0
     """Of the reserve sold, what the next readings showed not to have been there."""
+    paused_kwh: float = 0.0
+    """And what was there only through cars that pause or start."""
 
     def __add__(self, other: "Experience") -> "Experience":
         return Experience(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def after(self, step: "Experience", seconds: int) -> "Experience":
+        """What is missing at first is owed to cars that charged before there was any dispatch."""
+        if self.dispatched_hours < _SETTLING_HOURS:
+            step = replace(step, sold_kwh=0.0, missing_kwh=0.0, paused_kwh=0.0)
+        return self.aged(seconds) + replace(step, dispatched_hours=min(seconds / HOUR, 1))
 
     def aged(self, seconds: float) -> "Experience":
         return Experience(
@@ -78,6 +90,25 @@ class Experience:
     @property
     def tail_kwh(self) -> float:
         return self.tails_kwh / self.tails if self.tail_share > _RARE else 0.0
+
+    @property
+    def steered_share(self) -> float:
+        """Of the energy, what is not in a tail."""
+        return 1 - min(self.tails_kwh / self.filled_kwh, 0.5) if self.tail_kwh else 1.0
+
+    @cached_property
+    def rounded(self) -> "Experience":
+        """Its tails and deaf chargers, so roughly that it seldom changes."""
+        count = 1000 - _SOUND_CARS
+        tails = count * bool(self.tail_kwh)
+        return Experience(
+            chargers_tried=count,
+            deaf=1000 * round(self.deaf_share * 50) / 50,
+            filled=count,
+            tails=tails,
+            tails_kwh=tails * round(2 * self.tail_kwh) / 2,
+            tails_kw=tails * max(round(2 * self.tails_kw / (self.tails + TINY)) / 2, 0.5),
+        )
 
     def tail_hours(self, cars: Fleet, left_kwh: Floats) -> Floats:
         """How much longer each car takes for what it has left, since it slows at the end."""
@@ -107,9 +138,12 @@ class Evidence:
         # Quiet days must not pass for a reserve that is never activated: half the size is all of
         # it.
         busy = min(4 * squared / size, 1.0)
+        busy *= busy > _RARE
+        # It costs a row for each slot, so a plan waits for proof that there are activations.
+        proven = product in (self.recorded or {}) or seen.activation_squared > _TYPICAL_HOURS * size
         mean = (seen.activation + _TYPICAL_MEAN_HOURS * busy * usual.mean) / (
             seen.activation_hours + _TYPICAL_MEAN_HOURS
         )
-        return replace(
-            reserve, activation=Activation(mean, busy * usual.spread, busy * usual.frequent)
-        )
+        each_way = busy * proven * usual.each_way
+        expected = Activation(mean, busy * usual.spread, busy * usual.frequent, each_way)
+        return replace(reserve, activation=expected)

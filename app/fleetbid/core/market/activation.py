@@ -27,13 +27,13 @@ _DEPTHS = np.linspace(0, 1, 21)[1:]
 _LEAST_HOURS = 6
 
 TYPICAL: Mapping[Product, Activation] = {
-    "regulation": Activation(0.0, 0.36, 1.0),
-    "regulation_up": Activation(0.1, 0.2, 1.0),
-    "regulation_down": Activation(-0.1, 0.2, 1.0),
-    "fcr": Activation(0.0, 0.055, 0.25),
-    "fcr_n": Activation(0.0, 0.3, 0.8),
-    "afrr_up": Activation(0.1, 0.2, 1.0),
-    "afrr_down": Activation(-0.1, 0.2, 1.0),
+    "regulation": Activation(0.0, 0.36, 1.0, 0.26),
+    "regulation_up": Activation(0.1, 0.2, 1.0, 0.1),
+    "regulation_down": Activation(-0.1, 0.2, 1.0, 0.1),
+    "fcr": Activation(0.0, 0.055, 0.25, 0.04),
+    "fcr_n": Activation(0.0, 0.3, 0.8, 0.15),
+    "afrr_up": Activation(0.1, 0.2, 1.0, 0.1),
+    "afrr_down": Activation(-0.1, 0.2, 1.0, 0.1),
 }
 """The spread and depth of `regulation` are as three days of PJM's RegD in July 2020, and those of
 `fcr` as a week of Continental Europe's frequency in February 2026. The others are our own guesses.
@@ -66,6 +66,7 @@ def share_by_signal(product: Product, signal: Numbers) -> Floats:
 def recorded_activation(shares: Iterable[Recording]) -> Activation | None:
     """From recordings of the share activated; None if they are too short to tell."""
     means, reached, hours = [np.empty(0)], np.zeros(len(_DEPTHS)), 0.0
+    sides = np.zeros(2)
     for recording in shares:
         values, each = recording.values, max(15 * MINUTE // recording.period_s, 1)
         means.append(values[: len(values) // each * each].reshape(-1, each).mean(axis=1))
@@ -74,8 +75,16 @@ def recorded_activation(shares: Iterable[Recording]) -> Activation | None:
             rises = np.flatnonzero(np.diff(depth) > 0)
             passed = np.arange(len(_DEPTHS))
             reached += ((depth[rises, None] <= passed) & (passed < depth[rises + 1, None])).sum(0)
+        sides += (
+            np.array([values.clip(0).sum(), -values.clip(None, 0).sum()])
+            * recording.period_s
+            / HOUR
+        )
         hours += len(values) * recording.period_s / HOUR
     if hours < _LEAST_HOURS or not len(quarters := np.concatenate(means)):
         return None
+    each_way = float(sides.sum() / max(np.count_nonzero(sides), 1) / hours)
     often = _DEPTHS[reached / hours > _PAUSES_AN_HOUR]
-    return Activation(float(quarters.mean()), float(quarters.std()), float(often.max(initial=0.0)))
+    return Activation(
+        float(quarters.mean()), float(quarters.std()), float(often.max(initial=0.0)), each_way
+    )

@@ -35,6 +35,12 @@ class Activation:
     """Of its mean over a quarter-hour."""
     frequent: float = 0.0
     """Up to this depth it is activated so often that cars should not pause for it."""
+    each_way: float = 0.0
+    """The mean of what is activated on one side."""
+
+
+NEVER = Activation()
+Activations = Mapping[Side, Activation]
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,7 @@ class ReserveProduct:
     """The least chance that all of an award is there."""
     side: Side | None = None
     """The one to which it is activated; None for both."""
-    activation: Activation = Activation()
+    activation: Activation = NEVER
     """None is expected, unless a plan is told otherwise."""
 
     @property

@@ -13,7 +13,6 @@ that each site carries; and each reserve's shortfall. A reserve is *held* as far
     carried <= the assets' headroom, for each side and each endurance
     load - carried up and load + carried down are within the same limits as the load
     sum over reserves of held x what it claims of that endurance <= sum of carried
-    the part of the reserves that is activated often needs no car to pause, or is priced
     imported >= what the load adds to the building's import, which is never below zero
     rise >= each quarter-hour's mean load - what the month's peak leaves beside the building
 
@@ -30,10 +29,10 @@ import numpy as np
 from fleetbid.core.arrays import Floats, Ints, Numbers
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.prices import KW_PER_MW
-from fleetbid.core.market.products import Product, Reserves, endurances
+from fleetbid.core.market.products import Activations, Product, Reserves, endurances
 from fleetbid.core.market.settlement import Awards
 from fleetbid.core.model.connections import Connections, GridFees
-from fleetbid.core.model.headroom import Endurance
+from fleetbid.core.model.headroom import Endurance, Side
 from fleetbid.core.portfolio.assets import Asset
 from fleetbid.core.portfolio.assets.solar import add_solar
 
@@ -56,10 +55,11 @@ class DeliveryTerms:
     over_cap_price: Numbers = 0.0
     overrun_price: float = 0.0
     """Of passing a site's limit, for batteries that may be forced to. At zero none may pass it."""
-    min_share: Numbers = 0.0
-    """The cars' minimum power, as a share of their most."""
-    pause_price: Numbers = np.inf
-    """Of reserve that is activated often and needs a pause. If infinite, it counts as missing."""
+    steered: Numbers = 1.0
+    """The share of the headroom that will really move."""
+    pausable_kw: Numbers = 0.0
+    """The footroom that pauses would add, where the assets count only what needs none."""
+    pause_price: Numbers = 0.0
 
 
 @dataclass(frozen=True)
@@ -128,14 +128,19 @@ def add_delivery(
         if moved := reserve.activation.mean:
             program.add(traded, held[product], moved * _PLUS_MINUS)
             costs.append((held[product], -moved * terms.price * _PLUS_MINUS))
-    carried = {}
+    carried, given, paused = {}, {}, program.variables(steps, high=terms.pausable_kw)
+    costs.append((paused, terms.pause_price))
     for need in endurances(terms.reserves):
-        carried[need] = _add_carried(program, assets, sites, load, need)
+        carried[need] = _add_carried(program, sites, load, need.side)
+        given[need] = program.rows(f"the assets' headroom {need.side}", load.shape, high=0.0)
+        program.add(given[need], carried[need])
         covered = program.rows(f"the reserve {need.side}", steps, high=0.0)
-        program.add(covered, carried[need], -1.0)
+        program.add(covered, carried[need], -terms.steered)
+        program.add(covered, paused, -1.0 * (need.side == "up"))
         for product, reserve in terms.reserves.items():
             program.add(covered, held[product], reserve.claims(need) * _PLUS_MINUS)
-    costs += _add_pauses(program, assets, load.shape, held, terms)
+    for asset in assets:
+        asset.add_headroom(program, given, _calmest(terms.reserves))
 
     tariffs, peaks = ([], []) if sites.fees is None else add_fees(program, sites.fees, load)
     return Delivery(
@@ -162,15 +167,15 @@ def _add_sites(
     return balance, load, [(overrun, overrun_price * limited)]
 
 
-def _add_carried(
-    program: Program, assets: Sequence[Asset], sites: Connections, load: Ints, need: Endurance
-) -> Ints:
-    """By site and step: the assets' headroom, as far as the connections carry it."""
-    side, carried = need.side, program.variables(load.shape)
-    given = program.rows(f"the assets' headroom {side}", load.shape, high=0.0)
-    program.add(given, carried)
-    for asset in assets:
-        asset.add_headroom(program, given, need)
+def _calmest(reserves: Reserves) -> Activations:
+    """Reserves share a side's headroom, and a busy one beside a calm one takes only a part."""
+    by_size = sorted(reserves.values(), key=lambda reserve: -reserve.activation.frequent)
+    return {side: reserve.activation for reserve in by_size for side in reserve.sides}
+
+
+def _add_carried(program: Program, sites: Connections, load: Ints, side: Side) -> Ints:
+    """By site and step: headroom that the connections carry."""
+    carried = program.variables(load.shape)
     sign, limit_kw, fleet_limit_kw = (
         (-1.0, -sites.low_kw, -sites.fleet_low_kw)
         if side == "up"
@@ -185,35 +190,6 @@ def _add_carried(
         rows = program.rows(name, load.shape[1], high=fleet_limit_kw)
         program.add(rows, activated[:, sites.in_fleet], signs)
     return carried
-
-
-def _add_pauses(
-    program: Program,
-    assets: Sequence[Asset],
-    shape: tuple[int, ...],
-    held: Mapping[Product, Ints],
-    terms: DeliveryTerms,
-) -> Costs:
-    """Cars that are on can go down to their minimum power, and up to their most.
-
-    With a share m of their most as that minimum, the cars that draw P and can rise by D have a most
-    of P + D. So they can fall by U without a pause if U + m x D <= (1 - m) x P.
-    """
-    often = {p: r for p, r in terms.reserves.items() if r.activation.frequent}
-    if not (often and np.any(terms.min_share)):
-        return []
-    rows = program.rows("reserve without pauses", shape[1], high=0.0)
-    for product, reserve in often.items():
-        claim = reserve.activation.frequent * (
-            reserve.moves("up") + terms.min_share * reserve.moves("down")
-        )
-        program.add(rows, held[product], claim * _PLUS_MINUS)
-    for asset in assets:
-        asset.add_unbroken_footroom(program, np.broadcast_to(rows, shape))
-    allowed = np.isfinite(terms.pause_price)
-    paused = program.variables(shape[1], high=np.where(allowed, np.inf, 0))
-    program.add(rows, paused, -1.0)
-    return [(paused, np.where(allowed, terms.pause_price, 0))]
 
 
 def add_fees(program: Program, fees: GridFees, load: Ints) -> tuple[Costs, Costs]:

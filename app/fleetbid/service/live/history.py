@@ -21,6 +21,7 @@ from fleetbid.core.model.timegrid import DAY, local_day, local_moment
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.evidence import recorded_activations
 from fleetbid.store import recordings
+from fleetbid.store.sessions import CURRENT
 from fleetbid.store.tables.inputs import prices, sessions
 
 # Our choices. A large fleet needs fewer days to show its habits, and they take long to read.
@@ -86,6 +87,7 @@ def past_days(data: Data, name: str, now: int, sites: Sites, risk: AcceptedRisk)
         (sessions.c.resource_id == fleet.id)
         & (sessions.c.departure > start)
         & (sessions.c.departure <= midnight)
+        & CURRENT
     )
     with data.database.read() as connection:
         count, newest = connection.execute(

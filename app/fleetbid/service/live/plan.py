@@ -202,7 +202,7 @@ def _follow(
     recorded = last.experience if last else {}
     owed_kw = recorded.get("owed_kw", {})
     learnt = of_step(fleet, before, seen, states_of(left, since), owed_kw, now - since)
-    return plugged, left, experience_of(recorded, now - since) + learnt
+    return plugged, left, experience_of(recorded, 0).after(learnt, now - since)
 
 
 def recorded_situation(

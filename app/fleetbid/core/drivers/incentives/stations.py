@@ -32,7 +32,9 @@ def run_stations(slots: Slots, trade: Trade, budget: Budget) -> tuple[Profile, f
         program.add_cost(sold[side], -price)
         covered = program.rows(f"the ramping {side}", (1, slots.grid.steps), high=0.0)
         program.add(covered, sold[side])
-        batteries.add_headroom(program, covered, Endurance(side, trade.rules.sustain_minutes / 60))
+        batteries.add_headroom(
+            program, {Endurance(side, trade.rules.sustain_minutes / 60): covered}, {}
+        )
     plan = program.solve(budget)
     if np.minimum(plan[batteries.charge], plan[batteries.discharge]).max(initial=0) > SOLVER_NOISE:
         # Charging and discharging at once wastes energy, which can pay but cannot be done.

@@ -3,10 +3,12 @@
 Cars and the batteries of swap stations are both `batteries`: they differ only in their slots.
 """
 
+from collections.abc import Mapping
 from typing import Protocol
 
 from fleetbid.core.arrays import Ints
 from fleetbid.core.lp.program import Program
+from fleetbid.core.market.products import Activations
 from fleetbid.core.model.headroom import Endurance
 
 
@@ -16,8 +18,7 @@ class Asset(Protocol):
     def add_power(self, program: Program, rows: Ints, factor: float = 1.0) -> None:
         """Add the power that it draws."""
 
-    def add_headroom(self, program: Program, rows: Ints, endurance: Endurance) -> None:
-        """Subtract how far it could leave that power on one side, for that long."""
-
-    def add_unbroken_footroom(self, program: Program, rows: Ints) -> None:
-        """Subtract how much less it could draw without a pause."""
+    def add_headroom(
+        self, program: Program, rows: Mapping[Endurance, Ints], activations: Activations
+    ) -> None:
+        """Subtract how far it could leave that power, on each side and for each endurance."""

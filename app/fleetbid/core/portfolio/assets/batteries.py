@@ -9,6 +9,7 @@ Variables, by slot: charge and discharge (mean kW at the meter), and the level a
 These are (2) to (4) of Yang et al., for one car or a pool of like cars. Costs are the caller's.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +17,14 @@ import numpy as np
 from fleetbid.core.arrays import Bools, Floats, Ints, Numbers
 from fleetbid.core.lp.backends import Solution
 from fleetbid.core.lp.program import Program
-from fleetbid.core.model.headroom import Endurance, headroom_rates
+from fleetbid.core.market.products import NEVER, Activations
+from fleetbid.core.model.headroom import SIDES, Endurance, headroom_rates
 from fleetbid.core.model.physics import levels_kwh
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.tolerances import ROUNDOFF
+
+_SLIGHT = 0.2
+"""Less is not worth a row for each slot."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,39 @@ class Batteries:
         program.add(own, self.charge, factor)
         program.add(own, self.discharge, -factor)
 
-    def add_headroom(self, program: Program, rows: Ints, endurance: Endurance) -> None:
-        """By the rule of `model.headroom`. Where energy cannot be the limit whatever the plan,
-        the headroom is the spare power, and needs no variable of its own."""
-        slots, (side, hours) = self.slots, endurance
+    def add_headroom(
+        self, program: Program, rows: Mapping[Endurance, Ints], activations: Activations
+    ) -> None:
+        """By the rule of `model.headroom`, and for a car with a minimum power that of
+        `_leaning`."""
+        on_charge, on_down = _leaning(self.slots, activations)
+        leans, down = on_down > 0, None
+        for need in sorted(rows):
+            if need.side == "down":
+                own, cars = self._add_side(program, rows[need], need, leans)
+                if down is None:
+                    down = np.zeros(len(leans), np.int64)
+                    down[cars] = own
+                    drawn = program.rows(
+                        "the power that reserve down draws", int(leans.sum()), low=0.0
+                    )
+                    program.add(drawn, self.charge[leans], on_charge[leans])
+                    program.add(drawn, down[leans], -on_down[leans])
+            else:
+                less = [(self.charge, 1 - on_charge), *([] if down is None else [(down, on_down)])]
+                self._add_side(program, rows[need], need, np.zeros_like(leans), less)
+
+    def _add_side(
+        self,
+        program: Program,
+        rows: Ints,
+        need: Endurance,
+        wanted: Bools,
+        less: Sequence[tuple[Ints, Floats]] = (),
+    ) -> tuple[Ints, Bools]:
+        """The headroom is the spare power, `less` some terms by slot. It gets a variable where
+        that is `wanted`, or where energy could be the limit. Returns those, and their slots."""
+        slots, (side, hours) = self.slots, need
         up, rates = side == "up", headroom_rates(slots, side, hours)
         sign, spare_kw = (-1.0, slots.discharge_kw) if up else (1.0, slots.charge_kw)
         if up:
@@ -57,35 +91,47 @@ class Batteries:
         else:
             swing_kwh = (slots.charge_kw + slots.discharge_kw) * hours
             plain = levels_kwh(slots, slots.charge_kw) + swing_kwh <= slots.high_kwh
-        program.add_constant(rows[slots.site, slots.step], -spare_kw * plain)
-        self.only(plain).add_power(program, rows, sign)
+        own = ~plain | wanted
+        rest, power = self.only(own), rows[slots.site, slots.step]
+        headroom = program.variables(len(rest.slots))
+        program.add(power[own], headroom, -1.0)
+        power[own] = program.rows(f"the power for reserve {side}", len(headroom), high=0.0)
+        program.add(power[own], headroom)
+        program.add_constant(power, -spare_kw)
+        for variables, factor in (self.charge, sign), (self.discharge, -sign), *less:
+            program.add(power, variables, factor)
 
-        rest = self.only(~plain)
-        slots, headroom = rest.slots, program.variables(len(rest.slots))
-        program.add(rows[slots.site, slots.step], headroom, -1.0)
-        power = program.rows(f"the power for reserve {side}", len(slots), high=spare_kw[~plain])
-        program.add(
-            power, np.stack([headroom, rest.charge, rest.discharge]), np.c_[[1.0, sign, -sign]]
-        )
-        low_kwh, high_kwh = slots.reserve_limits_kwh
+        bound, rest = ~plain[own], self.only(~plain)
+        low_kwh, high_kwh = rest.slots.reserve_limits_kwh
         limit_kwh = -low_kwh if up else high_kwh
-        energy = program.rows(f"the energy for reserve {side}", len(slots), high=limit_kwh)
-        program.add(energy, headroom, rates.reserve[~plain])
+        energy = program.rows(f"the energy for reserve {side}", len(limit_kwh), high=limit_kwh)
+        program.add(energy, headroom[bound], rates.reserve[~plain])
         program.add(energy, rest.charge, -rates.power[~plain])
         program.add(energy, rest.discharge, (rates.power + rates.discharge)[~plain])
         program.add(energy, rest.level, sign)
         if up and rest.missed_kwh is not None:
             program.add(energy, rest.missed_kwh, -1.0)
-
-    def add_unbroken_footroom(self, program: Program, rows: Ints) -> None:
-        own = rows[self.slots.site, self.slots.step]
-        program.add(own, self.charge, self.slots.min_share - 1)
-        program.add(own, self.discharge)
-        program.add_constant(own, -self.slots.discharge_kw)
+        return headroom, own
 
     def power_kw(self, solution: Solution) -> Floats:
         """By slot."""
         return solution[self.charge] - solution[self.discharge]
+
+
+def _leaning(slots: Slots, activations: Activations) -> tuple[Floats, Floats]:
+    """By slot, c and d in: footroom + d x headroom down <= c x mean power.
+
+    With a share m of their most as a minimum, cars that are set to S and can rise by D have a most
+    of S + D. So they can fall by U without a pause if U + m x D <= (1 - m) x S. That is asked of
+    the frequent part of U and D. And S is their mean power, plus what activations up take of it,
+    less what activations down add.
+    """
+    up, down = (activations.get(side, NEVER) for side in SIDES)
+    unbroken = 1 - slots.min_share
+    on_up = np.maximum(up.frequent - up.each_way * unbroken, unbroken) + ROUNDOFF
+    on_down = down.frequent * slots.min_share + down.each_way * unbroken
+    counts = (slots.discharge_kw == 0) & (on_down > _SLIGHT * unbroken)
+    return np.where(slots.min_share > 0, unbroken / on_up, 1.0), counts * on_down / on_up
 
 
 def add_batteries(program: Program, slots: Slots, missed_kwh: Ints | None = None) -> Batteries:
