@@ -1,68 +1,17 @@
 """The live step, in the core's terms. Efficiency is 1 and wear 0 unless a test says otherwise."""
 
-from dataclasses import replace
-from datetime import date
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fleetbid.core.arrays import sum_by
-from fleetbid.core.backtest.live import LiveOperator
-from fleetbid.core.bidding.inputs import BidInputs
 from fleetbid.core.budget import Budget
-from fleetbid.core.dispatch.past_days import PastDays
-from fleetbid.core.dispatch.situation import Plugged, Situation, Trading
-from fleetbid.core.dispatch.state import CarStates
 from fleetbid.core.dispatch.step import dispatch
-from fleetbid.core.forecast.departures import NO_RISK, allowed_delays
+from fleetbid.core.forecast.departures import allowed_delays
 from fleetbid.core.forecast.habits import Samples
-from fleetbid.core.market.awards import Awarded
-from fleetbid.core.market.rules import MarketRules
-from fleetbid.core.model.series import StepSeries
-from fleetbid.core.model.sites import Site, Sites
-from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
-from tests.builders import T0, fleet_of, prices_on, stay, stays
-
-DAY_ONE = date(2026, 1, 5)
-HOURS = TimeGrid(T0 - 30 * DAY, HOUR, 33 * 24)
-PRICE = np.where(np.arange(HOURS.steps) % 24 < 4, 20.0, 120.0)
-PRICES = prices_on(HOURS, da_price=PRICE, reg_capacity_price=30.0, reg_performance_price=0.0)
-RULES = MarketRules("UTC", regulation="symmetric")
-
-
-def sold(**quantities_kw):
-    none = np.full(HOURS.steps, np.nan)
-    return {
-        product: Awarded(StepSeries.from_grid(HOURS, np.full(HOURS.steps, kw)), none)
-        for product, kw in quantities_kw.items()
-    }
-
-
-def sites_of(count, limit_kw, **fields):
-    named = (Site(f"site {n}", limit_kw, limit_kw, **fields) for n in range(count))
-    return Sites("UTC", each=(Site(), *named))
-
-
-def situation(fleet, sites=None, **awards):
-    known, count = np.ones(len(fleet), bool), len(fleet)
-    states = CarStates.of(count, level_kwh=np.zeros(count), rated_kw=fleet.max_charge_kw)
-    cars = Plugged(replace(fleet, present_kwh=np.zeros(count)), known, known, states)
-    past = PastDays(fleet.take(np.arange(0)), DAY_ONE, "UTC", NO_RISK)
-    trading = Trading(RULES, PRICES, sold(**awards))
-    return Situation(T0, 900, cars, sites or Sites("UTC"), past, trading)
-
-
-def run_day(fleet, sites=None, unserved_cost=0.4, **awards):
-    sites, grid = sites or Sites("UTC"), TimeGrid(T0, 1800, 48)
-    inputs = BidInputs(DAY_ONE, RULES, PRICES, fleet, unserved_cost_per_kwh=unserved_cost)
-    near = np.flatnonzero((fleet.departure > T0) & (fleet.arrival < grid.end))
-    cars = fleet.take(near).measured(np.zeros(len(near)), T0)
-    operator = LiveOperator(inputs)
-    day = operator.run_day(DAY_ONE, grid, near, cars, sites, sold(**awards), Budget())
-    assert operator.safe_plans == 0
-    return day
+from tests.builders import T0, fleet_of, stay, stays
+from tests.core.live import run_day, sites_of, situation
 
 
 @settings(max_examples=40)
@@ -90,13 +39,15 @@ def test_every_limit_holds_with_the_reserve_called_either_way(cars, count, limit
         assert (kw >= -fleet.max_discharge_kw - 1e-5).all()
     steered = (fleet.control != "none") & (found.setpoint_kw > 1e-5)
     assert (found.setpoint_kw[steered] >= fleet.min_charge_kw[steered] - 1e-5).all()
+    moved_kw = found.response.setpoints_kw(np.linspace(-8, 8, 9))
+    assert (np.diff(moved_kw, axis=1) <= 1e-6).all()
     assert found.held_kw["regulation"] <= min(found.up_kw.sum(), found.down_kw.sum()) + 1e-5
 
 
 def test_like_cars_keep_their_setpoints_from_call_to_call():
     fleet = fleet_of(*(stay(0, 4, energy_kwh=20) for _ in range(4)))
     day = run_day(fleet, energy=20, regulation=10)
-    assert day.slots.table(day.power_kw)[:, :6] == pytest.approx(5, abs=0.1)
+    assert day.slots.table(day.power_kw)[:, :6] == pytest.approx(5, abs=1e-3)
 
 
 def test_a_late_solver_leaves_the_safe_plan_within_the_limit():
@@ -124,12 +75,13 @@ def test_crowded_sites_serve_their_cars_though_the_award_is_for_later(count):
     assert day.slots.by_battery(day.power_kw / 2) == pytest.approx(30, abs=0.05)
 
 
-@pytest.mark.parametrize(("count", "most_kw"), [(2, 10.01), (12, 11.5)])
+@pytest.mark.parametrize(("count", "most_kw"), [(2, 9.05), (12, 11.5)])
 def test_a_demand_charge_flattens_each_site(count, most_kw):
     """On arrival the peak is 30 kW, and no plan has less than 9."""
     day = run_day(crowded(count), sites_of(count, 30, demand_charge_per_kw=20))
     assert day.slots.by_battery(day.power_kw / 2) == pytest.approx(30, abs=0.05)
-    assert sum_by(day.slots.site * 48 + day.slots.step, day.power_kw, 48 * 13).max() <= most_kw
+    peak_kw = sum_by(day.slots.site * 48 + day.slots.step, day.power_kw, 48 * 13).max()
+    assert 9 - 1e-3 <= peak_kw <= most_kw
 
 
 def test_the_delay_allowed_is_the_quantile_of_laxity_at_the_risk():

@@ -10,6 +10,9 @@ offers that is then kept: the one with the most
 among those that keep `max_shortfall` and the reserve's `min_availability` on those days. The cut
 falls on each curve in proportion to what it missed, since no even cut helps an hour with no cars.
 Where every factor loses money, it is 0.
+
+Those days are run in hindsight, by cars that obey. So the factor is corrected by what the live
+dispatch has lately missed beyond `max_shortfall`, or held only by pausing cars.
 """
 
 from collections.abc import Sequence
@@ -161,15 +164,14 @@ def _cut(chosen: ChosenCurves, trials: Sequence[_Trial], depths: Sequence[int]) 
 
 
 def safety_warnings(safety: Sequence[Safety]) -> list[str]:
-    return [
-        f"On other past days of the fleet, {one.fitted_shortfall:.1%} of the best offers of "
-        f"{one.product} would be missing. "
-        + (
-            f"They are cut back to {one.factor:.0%}, and then miss {one.shortfall:.1%}. "
-            "A higher max_shortfall would keep more."
+    warnings = []
+    for one in (one for one in safety if one.factor < _NOTABLE_FACTOR):
+        missing = f"{one.fitted_shortfall:.1%} of the best offers of {one.product} would be missing"
+        live = ", and the live dispatch has lately missed more" * (one.live_factor < 1)
+        then = (
+            f"They are cut back to {one.factor:.0%}. A higher max_shortfall would keep more."
             if one.factor
             else "None is sold, since any would lose money or be missing too often."
         )
-        for one in safety
-        if one.factor < _NOTABLE_FACTOR
-    ]
+        warnings.append(f"On other past days of the fleet, {missing}{live}. {then}")
+    return warnings

@@ -25,7 +25,7 @@ _SAMPLES = 3
 """How many possible sessions stand for a car in the plan ahead, if its own is not known."""
 _UNKNOWN_H = 2.0
 """A car that has outlasted every like session is taken to stay, and to charge, for this long."""
-_LEAST_TAKEN = 0.05
+_LEAST_TAKEN, _SPARE_H = 0.05, 0.25
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,9 @@ def _in_good_time(
     # A car that takes less than its charger's minimum is planned at that minimum.
     slower = np.maximum(slower, fleet.max_charge_kw / states.likely_kw.clip(NEGLIGIBLE) - 1)
     hours = left_kwh / fleet.gain_kw
-    early_s = (hours * slower + seen.tail_hours(fleet, left_kwh)) * HOUR * which
+    # A tail can be learnt only from cars that come to it while they are still there.
+    real = (fleet.charge_step_kw > 0) & ~fleet.firm
+    early_s = (hours * slower + seen.tail_hours(fleet, left_kwh) + _SPARE_H * real) * HOUR * which
     soonest = np.maximum(np.maximum(fleet.arrival, step.start) + hours * HOUR, step.end)
     due = np.maximum(fleet.departure - early_s, np.minimum(soonest, fleet.departure))
     return replace(fleet, departure=np.ceil(due).astype(np.int64))

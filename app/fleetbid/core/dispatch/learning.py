@@ -20,7 +20,7 @@ def of_cars(cars: CarStates) -> Experience:
     """What these visits have shown so far."""
     share = cars.proven_kw / np.maximum(cars.rated_kw, TINY)
     weak = is_under(cars.proven_kw, cars.rated_kw)
-    tails = np.isfinite(cars.tail_kw) & (cars.level_kwh > cars.tail_from_kwh)
+    tails = np.isfinite(cars.tail_kw)
     tail_kwh = cars.level_kwh - cars.tail_from_kwh + cars.tail_kw * _SIGHTING_H
     return Experience(
         powers_seen=float(np.isfinite(share).sum()),

@@ -69,7 +69,7 @@ class Dispatch:
     award_kw: Mapping[Product, float]
     held_kw: Mapping[Product, float]
     owed_kw: Mapping[Side, float]
-    """How far a full activation of the awards is to move the cars."""
+    """How far a full activation of the awards is to move the cars, without the sites' batteries."""
     drawn_kw: Floats
     """By site: the setpoints without trials, and what chargers take that cannot be steered."""
     available_kw: Floats
@@ -150,7 +150,12 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
         solar_kw=solar_kw,
         award_kw=held.award_kw,
         held_kw=held.held_kw,
-        owed_kw=held.owed_kw,
+        owed_kw={
+            side: max(
+                held.owed_kw[side] - float(abs(kw - setpoint) @ plugged.fleet.stationary), 0.0
+            )
+            for side, kw in zip(SIDES, (low_kw, high_kw), strict=True)
+        },
         drawn_kw=limits[0].total(setpoint),
         available_kw=sites.high_kw[:, 0] + sites.solar_kw[:, 0],
         outlook=outlook,
@@ -229,7 +234,10 @@ def _cars_to_come(situation: Situation, grid: TimeGrid) -> list[Fleet]:
     """The bookings, and as much of a usual day's arrivals as they do not account for."""
     after = int(grid.edges[1])
     usual = situation.past.still_to_come(
-        after, grid.end, int((~situation.cars.fleet.stationary).sum()), situation.evidence.experience
+        after,
+        grid.end,
+        int((~situation.cars.fleet.stationary).sum()),
+        situation.evidence.experience,
     )
     if situation.bookings is None or not len(booked := situation.bookings.during(after, grid.end)):
         return usual

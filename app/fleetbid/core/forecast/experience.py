@@ -23,7 +23,7 @@ _SOUND_CARS = 5.0
 """So many cars without a fault are taken to have been seen already."""
 _RARE = 0.03
 _SETTLING_HOURS = 12.0
-_TAIL_SPARE = 1.25
+_TAIL_SPARE = 1.1
 """A tail is seen only once it is under way, so it is planned as this much longer."""
 _TYPICAL_HOURS, _TYPICAL_MEAN_HOURS = 1.0, 24.0
 """What is expected of a product counts as so many hours seen: of its size, and of its mean."""

@@ -28,6 +28,9 @@ _TREND_HALF_LIFE_DAYS = 12.0
 _TREND_DAMPING = 100.0
 _MOST_SCALE = 3.0
 _RECORD_DAYS = 28
+_STEP_DAYS, _LEAST_STEP, _TELLING_DAY = 35, 1.35, 0.4
+"""A step is sought over so many days, is at least this factor, and shows only on days that are
+usually this share of the busiest."""
 
 
 @dataclass(frozen=True)
@@ -170,6 +173,8 @@ def _fleet_size(energy: Floats, days: Days) -> tuple[Floats, Floats]:
     size, weekday = np.ones(len(days.number)), days.weekday[:-1]
     if len(energy) < ENOUGH_DAYS:
         return size, np.ones(1)
+    steps = _sudden_steps(energy, weekday)
+    energy = energy / steps[:-1]
     for robust in (False, True):
         medians = {day: np.median((energy / size[:-1])[weekday == day]) for day in set(weekday)}
         usual = np.array([medians[day] for day in weekday])
@@ -184,7 +189,35 @@ def _fleet_size(energy: Floats, days: Days) -> tuple[Floats, Floats]:
     before_gate = weight * (days.age >= days.age[-1, -1])
     tested = np.flatnonzero((before_gate[:-1] > 0).sum(axis=1) >= ENOUGH_DAYS / 2)[-_RECORD_DAYS:]
     foretold = _local_trend(days.number, ratio, before_gate)
-    return size, (size / foretold)[tested] if len(tested) else np.ones(1)
+    return size * steps, (size / foretold)[tested] if len(tested) else np.ones(1)
+
+
+def _sudden_steps(energy: Floats, weekday: Ints) -> Floats:
+    """By day, and for the day to come: 1, but for the days since the fleet lately changed at once.
+
+    A trend takes weeks to follow a fleet that has doubled. Two days in a row far over the usual
+    show that, and three far under it, since a holiday can be two days long.
+    """
+    steps = np.ones(len(energy) + 1)
+    for count in range(min(_STEP_DAYS, len(energy) - 7), 1, -1):
+        first = len(energy) - count
+        before = slice(max(first - _RECORD_DAYS, 0), first)
+        usual = np.array(
+            [
+                np.median(energy[before][weekday[before] == day]) if day in weekday[before] else 0
+                for day in range(7)
+            ]
+        )[weekday]
+        telling = usual > _TELLING_DAY * usual.max()
+        ratio = np.log((energy + TINY) / (usual + TINY))
+        since, noise = ratio[first:][telling[first:]], abs(ratio[before][telling[before]])
+        if not (telling[first] and len(since) > 1):
+            continue
+        least = max(np.log(_LEAST_STEP), 3 * np.quantile(noise, 0.7))
+        if since.min() > least or (since.max() < -least and len(since) > 2):
+            steps[first:] = np.exp(np.median(since)).clip(1 / _MOST_SCALE, _MOST_SCALE)
+            break
+    return steps
 
 
 def _local_trend(days: Ints, values: Floats, weight: Floats) -> Floats:

@@ -5,12 +5,14 @@ car follows a weighted mean of two plans that were made for it, which takes one 
 are convex, so it can follow any such mean, and it leaves at least that mean of the headroom.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.lp.program import Program
+from fleetbid.core.market.products import Activations
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import Endurance, headroom_kw
 from fleetbid.core.model.physics import levels_kwh
@@ -40,12 +42,12 @@ class Mixes:
         program.add_constant(own, first)
         program.add(own, self.weight, _noticed(second - first))
 
-    def add_headroom(self, program: Program, rows: Ints, endurance: Endurance) -> None:
-        own_kw = np.array([headroom_kw(self.slots, kw, *endurance) for kw in self.plans_kw])
-        replace(self, plans_kw=own_kw).add_power(program, rows, -1.0)
-
-    def add_unbroken_footroom(self, program: Program, rows: Ints) -> None:
-        self.add_power(program, rows, -1.0)
+    def add_headroom(
+        self, program: Program, rows: Mapping[Endurance, Ints], activations: Activations
+    ) -> None:
+        for need, own in rows.items():
+            own_kw = np.array([headroom_kw(self.slots, kw, *need) for kw in self.plans_kw])
+            replace(self, plans_kw=own_kw).add_power(program, own, -1.0)
 
 
 @dataclass(frozen=True)

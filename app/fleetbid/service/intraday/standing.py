@@ -16,6 +16,7 @@ from fleetbid.service.live.batteries import batteries_now
 from fleetbid.service.live.history import has_arrivals, past_days
 from fleetbid.service.live.plan import recorded_situation
 from fleetbid.service.resources.data import Data
+from fleetbid.service.resources.evidence import latest_experience
 from fleetbid.service.runs.windows import Window, load_standing
 from fleetbid.store import dispatches
 from fleetbid.store.dispatches import Record
@@ -57,7 +58,9 @@ def standing_fleet(
         cars = load_standing(data, request.fleet, window, warnings).fleet
         cars = cars.take(~cars.stationary)
         if not later_stays:
-            usual = past.still_to_come(now, grid.end, len(cars))
+            usual = past.still_to_come(
+                now, grid.end, len(cars), latest_experience(data, request.fleet)
+            )
             if sum(map(len, usual)):
                 warnings.append("No later stay is stored, so the usual arrivals are counted on.")
             cars = Fleet.joined([cars, *usual])

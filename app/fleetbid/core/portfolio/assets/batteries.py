@@ -98,7 +98,8 @@ class Batteries:
         power[own] = program.rows(f"the power for reserve {side}", len(headroom), high=0.0)
         program.add(power[own], headroom)
         program.add_constant(power, -spare_kw)
-        for variables, factor in (self.charge, sign), (self.discharge, -sign), *less:
+        program.add(power, np.stack([self.charge, self.discharge]), np.c_[[sign, -sign]])
+        for variables, factor in less:
             program.add(power, variables, factor)
 
         bound, rest = ~plain[own], self.only(~plain)

@@ -19,6 +19,12 @@ class SafetyFactor(Model):
     days: int = described("How many past days were tried; 0 if none is forecast.", 28, "days")
     fitted_shortfall: float = described("What was missing without the factor.", 0.09, "share")
     shortfall: float = described("What is missing with it.", 0.05, "share")
+    live_factor: float = described(
+        "The part of `factor` that is for what the live dispatch has lately missed.",
+        0.9,
+        "share",
+        default=1,
+    )
 
 
 class ReserveCalibration(Model):
@@ -49,7 +55,10 @@ def safety_factors(bid: Bid) -> list[SafetyFactor]:
         SafetyFactor(
             product=one.product,
             days=one.days,
-            **{n: round(getattr(one, n), 6) for n in ("factor", "fitted_shortfall", "shortfall")},
+            **{
+                n: round(getattr(one, n), 6)
+                for n in ("factor", "live_factor", "fitted_shortfall", "shortfall")
+            },
         )
         for one in bid.safety
     ]

@@ -1,0 +1,199 @@
+"""Drivers who misstate, cars that take less, chargers that ignore, and reserves that are called."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fleetbid.core.arrays import sum_by
+from fleetbid.core.backtest.world import Effects
+from fleetbid.core.bidding.bid import make_bid
+from fleetbid.core.bidding.inputs import BidInputs, BidOptions
+from fleetbid.core.budget import Budget
+from fleetbid.core.dispatch.state import CarStates, Readings, observe
+from fleetbid.core.dispatch.step import dispatch
+from fleetbid.core.forecast.experience import Evidence, Experience
+from fleetbid.core.market.activation import recorded_activation
+from fleetbid.core.model.series import Recording
+from fleetbid.core.model.timegrid import HOUR
+from tests.builders import T0, fleet_of, prices_on, stay
+from tests.core.live import DAY_ONE, HOURS, PRICES, RULES, operate, run_day, sites_of, situation
+
+AMPERES = {"max_charge_kw": 7.36, "min_charge_kw": 1.38, "charge_step_kw": 0.23}
+WAVE = Recording(T0, 10, np.sin(np.arange(8 * 360) * np.pi / 30))
+"""Full up and full down every ten minutes."""
+
+
+def cheap(first_h, last_h):
+    hour = HOURS.times % 86400 // HOUR
+    return prices_on(HOURS, da_price=np.where((first_h <= hour) & (hour < last_h), 10.0, 200.0))
+
+
+@pytest.mark.parametrize(
+    ("told_kw", "peak_kw", "reading", "state", "likely_kw"),
+    [
+        (10, np.nan, {"delivered_kwh": 2.4}, "following", 10),
+        (10, np.nan, {"delivered_kwh": 0.925}, "limited", 3.7),
+        (10, 10, {"measured_kw": 2.0}, "limited", 2),
+        (10, np.nan, {"delivered_kwh": 0.0}, "full", 10),
+        (10, np.nan, {"status": "suspendedev"}, "full", 10),
+        (0, np.nan, {"delivered_kwh": 2.5}, "ignoring", 10),
+        (4, np.nan, {"measured_kw": 10.0, "offered_kw": 10.0}, "ignoring", 10),
+        (10, np.nan, {"measured_kw": 4.0, "offered_kw": 4.0}, "following", 10),
+        (10, np.nan, {"status": "faulted", "measured_kw": 0.0}, "unreachable", 10),
+        (10, np.nan, {"delivered_kwh": 900.0}, "following", 10),
+    ],
+)
+def test_a_reading_says_what_a_car_does(told_kw, peak_kw, reading, state, likely_kw):
+    known = {"level_kwh": 0, "read_at": T0, "told_at": T0, "peak_kw": peak_kw}
+    known |= dict.fromkeys(("power_kw", "low_kw", "high_kw"), told_kw)
+    before = CarStates.of(1, **{name: np.array([v], float) for name, v in known.items()})
+    sent = Readings.of(1, **{name: np.array([value]) for name, value in reading.items()})
+    after = observe(fleet_of(stay(0, 8, energy_kwh=30)), before, sent, T0 + 900, 900).states
+    assert (after.conditions[0], after.likely_kw[0]) == (state, pytest.approx(likely_kw))
+
+
+@settings(max_examples=25)
+@given(
+    st.lists(
+        st.tuples(st.integers(1, 9), st.integers(1, 40), st.booleans()), min_size=1, max_size=9
+    ),
+    st.sampled_from([5.0, 15.0, 100.0]),
+    st.integers(0, 40),
+    st.integers(0, 20),
+)
+def test_every_offer_is_whole_amperes_from_six_within_the_limit(cars, limit_kw, energy, reserve):
+    three = {"max_charge_kw": 11.04, "phases": 3, "charge_step_kw": 0.69}
+    fleet = fleet_of(
+        *(
+            stay(0, hours, energy_kwh=kwh, site_number=1 + n % 2, **(three if big else AMPERES))
+            for n, (hours, kwh, big) in enumerate(cars)
+        )
+    )
+    known = situation(fleet, sites_of(2, limit_kw), energy=energy, regulation=reserve)
+    found = dispatch(known, Budget())
+    calls = np.linspace(-reserve, reserve, 21)
+    offers = np.c_[found.response.setpoints_kw(calls), found.states.low_kw, found.states.high_kw]
+    amperes = offers / fleet.charge_step_kw[:, None]
+    assert amperes == pytest.approx(amperes.round(), abs=1e-3)
+    assert ((amperes < 1e-3) | (amperes > 5.99)).all()
+    assert (offers <= fleet.max_charge_kw[:, None] + 1e-6).all()
+    assert max(sum_by(fleet.site, kw, 3).max() for kw in offers.T) <= limit_kw + 1e-5
+    assert all(len(points) <= 9 for points in found.response.points())
+    held = found.held_kw.get("regulation", 0)
+    moved = found.setpoint_kw.sum() - offers[:, :21].sum(axis=0)
+    assert (abs(moved - calls)[abs(calls) <= held] <= 4.14).all()
+
+
+def test_a_fleet_follows_a_busy_signal_to_the_ampere_without_a_pause():
+    fleet = fleet_of(*(stay(0, 8, energy_kwh=32, **AMPERES) for _ in range(10)))
+    effects = Effects(activations={"regulation": [WAVE]})
+    operator, day = operate(
+        fleet, hours=3, step_minutes=15, effects=effects, energy=40, regulation=20
+    )
+    following = operator.following(T0, T0 + 8 * HOUR)
+    assert (following.pauses, following.precision) == (0, pytest.approx(1, abs=0.015))
+    assert min(day.slots.by_step(kw).mean() for kw in day.headroom_kw.values()) >= 19.5
+    assert operator.evidence.experience.missing_kwh == 0
+
+
+def test_cars_take_turns_at_a_site_that_cannot_give_each_six_amperes():
+    three = {"max_charge_kw": 11.04, "phases": 3, "charge_step_kw": 0.69, "site_number": 1}
+    fleet = fleet_of(*(stay(0, 6, energy_kwh=20, **three) for _ in range(4)))
+    operator, day = operate(fleet, sites_of(1, 15), hours=6, step_minutes=15)
+    assert day.slots.by_battery(day.power_kw / 4) == pytest.approx(20, abs=0.01)
+    assert day.slots.by_step(day.power_kw).max() <= 15
+    assert operator.pauses.mean() <= 2
+
+
+def test_a_weak_car_that_was_seen_before_starts_in_time():
+    """It takes 3.7 of 11 kW, so 30 kWh take over eight of its ten hours."""
+    visits = (
+        stay(24 * n, 24 * n + 10, energy_kwh=30, max_charge_kw=3.7, vehicle_id="a") for n in (-1, 0)
+    )
+    day = run_day(fleet_of(*visits), prices=cheap(7, 10), hours=10, effects=Effects(charger_kw=11))
+    assert day.power_kw.sum() / 2 == pytest.approx(30, abs=0.01)
+    assert day.power_kw[-6:] == pytest.approx(3.7)
+
+
+def test_a_fleet_learns_its_tails_and_then_leaves_time_for_them():
+    """Each car takes its last 1.5 kWh at 2 kW, and power is cheapest just before it leaves."""
+    fleet = fleet_of(*(stay(0, 2 + n // 2, energy_kwh=5, **AMPERES) for n in range(20)))
+    falling = prices_on(HOURS, da_price=240.0 - 10 * (HOURS.times % 86400 // HOUR))
+    tail = Effects(tail_kwh=1.5, tail_kw=2.0)
+    operator, day = operate(fleet, prices=falling, hours=12, step_minutes=15, effects=tail)
+    served_kwh = day.slots.by_battery(day.power_kw / 4)
+    assert (served_kwh[0] < 4.8, served_kwh[-1]) == (True, pytest.approx(5, abs=0.05))
+    seen = operator.evidence.experience
+    assert seen.tails_kw / seen.tails == pytest.approx(2)
+    assert 1 < seen.tail_kwh < 1.8
+
+
+@pytest.mark.parametrize(("firm", "kwh"), [(False, 12), (True, 0)])
+def test_a_statement_is_trusted_as_far_as_like_ones_came_true(firm, kwh):
+    """Drivers say 17:00 and 30 kWh, and leave at 14:00 with 12. Power is cheap from 14:00."""
+    days = [
+        stay(
+            start + 8,
+            start + 14,
+            energy_kwh=12,
+            stated_departure=T0 + (start + 17) * HOUR,
+            stated_energy_kwh=30,
+            firm=firm and not start,
+        )
+        for start in range(-24 * 40, 1, 24)
+    ]
+    day = run_day(fleet_of(*days), prices=cheap(14, 24), hours=14, effects=Effects(misstated=True))
+    assert day.power_kw.sum() / 2 == pytest.approx(kwh, abs=0.01)
+
+
+def test_a_recording_gives_the_size_and_depth_of_activation():
+    found = recorded_activation([WAVE, replace(WAVE, values=WAVE.values / 2)])
+    assert (found.mean, found.frequent) == pytest.approx((0, 0.95), abs=0.051)
+    assert found.each_way == pytest.approx(0.75 / np.pi, abs=0.005)
+    assert recorded_activation([replace(WAVE, values=WAVE.values[:360])]) is None
+
+
+def depot(cars=lambda day: 10, **fields):
+    rows = [
+        stay(24 * day + 8, 24 * day + 16, energy_kwh=20, **fields)
+        for day in range(-42, -1)
+        for _ in range(cars(day))
+    ]
+    return BidInputs(DAY_ONE, RULES, PRICES, fleet_of(*rows))
+
+
+def bid_for(inputs, *products, **experience):
+    inputs = replace(inputs, evidence=Evidence(Experience(**experience)))
+    return make_bid(inputs, BidOptions("history", ("energy", *products), scenarios=4), Budget())
+
+
+def reserve_kwh(bid):
+    return sum(curve.award_kw(30) for curve in bid.curves if curve.product == "regulation")
+
+
+def test_a_bid_sells_what_needs_no_pause_unless_the_meters_show_no_activation():
+    """From 6 to 32 A, cars at 19 A can go 13 A either way."""
+    inputs = depot(**AMPERES)
+    assert reserve_kwh(bid_for(inputs, "regulation")) == pytest.approx(200 * 13 / 19, rel=0.12)
+    assert reserve_kwh(bid_for(inputs, "regulation", activation_hours=500)) > 190
+
+
+def test_a_bid_is_cut_by_what_was_really_missing_and_sells_none_at_a_loss():
+    whole, cut, none = (
+        bid_for(depot(), "regulation", sold_kwh=1e5, missing_kwh=1e5 * share)
+        for share in (0.04, 0.15, 0.6)
+    )
+    assert whole.safety[0].live_factor == 1
+    assert reserve_kwh(cut) / reserve_kwh(whole) == pytest.approx(np.exp(-0.3), abs=0.01)
+    assert reserve_kwh(none) == 0
+    assert any("None is sold" in warning for warning in none.warnings)
+
+
+@pytest.mark.parametrize(("since", "cars"), [(-5, 20), (-5, 5), (-20, 20), (-3, 10)])
+def test_a_bid_follows_a_fleet_that_has_just_doubled_or_halved(since, cars):
+    bid = bid_for(depot(lambda day: cars if day >= since else 10))
+    load_kw = bid.problem.weights @ [outcome.load_kw for outcome in bid.outcomes]
+    assert load_kw.sum() == pytest.approx(20 * cars, rel=0.05)
