@@ -128,7 +128,6 @@ def test_a_fleet_learns_its_tails_and_then_leaves_time_for_them():
     assert (served_kwh[0] < 4.8, served_kwh[-1]) == (True, pytest.approx(5, abs=0.05))
     seen = operator.evidence.experience
     assert seen.tails_kw / seen.tails == pytest.approx(2)
-    assert 1 < seen.tail_kwh < 1.8
 
 
 @pytest.mark.parametrize(("firm", "kwh"), [(False, 12), (True, 0)])

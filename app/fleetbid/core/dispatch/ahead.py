@@ -67,7 +67,8 @@ def plan_ahead(
     budget: Budget,
 ) -> Ahead:
     grid, terms = horizon.grid, horizon.terms
-    pools, program = make_pools(cars, to_come, each_site, grid), Program()
+    lasting_h = max((reserve.sustain_hours for reserve in terms.reserves.values()), default=0.0)
+    pools, program = make_pools(cars, to_come, each_site, grid, lasting_h), Program()
     slots, sites, pool, count = pools.slots, pools.sites, pools.of_car, pools.present
     scale = max(float(np.abs(horizon.price).mean()), 1.0)
     missed = None

@@ -47,7 +47,9 @@ class Pools:
         return int(self.of_car.max(initial=-1)) + 1
 
 
-def make_pools(cars: Cars, to_come: Sequence[Fleet], sites: Connections, grid: UnevenGrid) -> Pools:
+def make_pools(
+    cars: Cars, to_come: Sequence[Fleet], sites: Connections, grid: UnevenGrid, lasting_h: float
+) -> Pools:
     later = Fleet.joined([cars.fleet.take(np.arange(0)), *to_come])
     rows = SiteRows.of(sites, [cars.possible, later])
     present = plug_in(cars.possible, grid, cars.possible.present_kwh)
@@ -71,7 +73,7 @@ def make_pools(cars: Cars, to_come: Sequence[Fleet], sites: Connections, grid: U
         own = np.where(later.on_tours, count + np.arange(len(later)), -1)
         later_pool = regrouped(later_pool, own, by_row)
     of_battery = np.r_[pool[cars.owner], later_pool + pool.max(initial=-1) + 1]
-    slots = pool_slots(by_row, of_battery)
+    slots = pool_slots(by_row, of_battery, lasting_h)
     if on_tours:
         own = of_battery[np.r_[cars.possible.on_tours, later.on_tours]]
         slots, touring = while_plugged(slots), np.isin(np.unique(of_battery[both.battery]), own)

@@ -84,8 +84,11 @@ def _best_cut(traits: Floats, size: Floats, members: Ints) -> tuple[float, list[
     return float(spread.max()) * divides, [members[above], members[~above]]
 
 
-def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
-    """Sum the batteries of each pool. One that has left stays in the sum at its last level."""
+def pool_slots(slots: Slots, pool_of_battery: Ints, lasting_h: float = 0.0) -> Slots:
+    """Sum the batteries of each pool. One that has left stays in the sum at its last level.
+
+    `lasting_h` is the longest that a reserve must last, where that may be over a step.
+    """
     if not len(slots):
         return slots
     _, first, pool = np.unique(pool_of_battery[slots.battery], True, True)
@@ -114,7 +117,7 @@ def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
     efficiency = mean(slots.efficiency)
     # Levels are restated at the pool's efficiency, so each car's energy at the meter is kept.
     restate = efficiency[pool] / slots.efficiency
-    slots = _within_reach(slots)
+    slots = _within_reach(slots, lasting_h)
     low, high = slots.low_kwh * restate, slots.high_kwh * restate
     return Slots(
         grid=slots.grid,
@@ -136,16 +139,19 @@ def pool_slots(slots: Slots, pool_of_battery: Ints) -> Slots:
     )
 
 
-def _within_reach(slots: Slots) -> Slots:
+def _within_reach(slots: Slots, lasting_h: float) -> Slots:
     """Without what a car could never use itself, and would only lend to the others in its pool.
 
     Its level limits are held to what it can have drawn or fed by the end of the next step, which
     leaves room for a reserve that it must sustain. A car that is full for good has no power.
     """
+    steps = np.maximum(lasting_h / slots.hours, 1)
     gain = slots.charge_kw * slots.efficiency * slots.hours
     loss = slots.discharge_kw / slots.efficiency * slots.hours
-    high = np.minimum(slots.high_kwh, np.maximum(slots.running_sum(gain) + gain, slots.low_kwh))
-    low = np.maximum(slots.low_kwh, np.minimum(-slots.running_sum(loss) - loss, high))
+    high = np.minimum(
+        slots.high_kwh, np.maximum(slots.running_sum(gain) + gain * steps, slots.low_kwh)
+    )
+    low = np.maximum(slots.low_kwh, np.minimum(-slots.running_sum(loss) - loss * steps, high))
     takes = high > np.where(slots.opens, 0.0, np.roll(low, 1)) + ROUNDOFF
     charge_kw = slots.charge_kw * (takes | (slots.discharge_kw > 0))
     return replace(slots, charge_kw=charge_kw, low_kwh=low, high_kwh=high)
