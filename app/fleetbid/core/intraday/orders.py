@@ -2,7 +2,8 @@
 
 A small fleet enters the program battery by battery. For a large one, pools say where to go, the
 scheduler plans every car for that and for the position, and the orders are chosen among mixes of
-those two plans (`holdings`). That gives up a little of the gain, and none of the certainty.
+those two plans (`holdings`). That gives up a little of the gain. Where no quick plan comes near
+the position, as with many V2G cars, the two are found battery by battery, which is slow.
 Orders that rest on anything that the program cannot vouch for are tried on the scheduler.
 """
 
@@ -117,21 +118,26 @@ def _mixing_trader(
     pools = holdings.pooled()
     base = nearest_plan(pools, book, budget)
     aim = traded_plan(pools, book, base, budget, _most_kw(pools, book), "any")
-    second_kw = _towards(fleet, book, aim, budget)
 
-    def mixing(first_kw: Floats) -> _Trader:
-        return _Trader(holdings.mixing([first_kw, second_kw], steered, _FREE_SLOTS), book, budget)
+    def mixing(*plans_kw: Floats) -> _Trader:
+        return _Trader(holdings.mixing(list(plans_kw), steered, _FREE_SLOTS), book, budget)
 
     # A first plan that deviates more than it must would show a gap that is none. No plan does
-    # better than the pools', so a quick one that comes within a lot of theirs will do.
+    # better than a flow, where one applies, or than the pools. Within a lot of those will do.
+    if _needs_program(fleet, book):
+        first_kw = _towards(fleet, book, base, budget)
+        enough_kw = base.deviation_kw.sum() + book.rules.least_kw("energy")
+    else:
+        first_kw = without().power_kw
+        enough_kw = without().deviation_kwh / book.grid.step_hours + NOTICEABLE
     with suppress(SolverError):
-        is_exact = not _needs_program(fleet, book)
-        quick = mixing(without().power_kw if is_exact else _towards(fleet, book, base, budget))
-        over_kw = (quick.base.deviation_kw - base.deviation_kw).sum()
+        quick = mixing(first_kw, _towards(fleet, book, aim, budget))
         held = quick.base.short_kw.sum() < base.short_kw.sum() + NOTICEABLE
-        if held and (is_exact or over_kw < book.rules.least_kw("energy")):
+        if held and quick.base.deviation_kw.sum() < enough_kw:
             return quick
-    return mixing(nearest_plan(holdings, book, budget).free_kw[np.argsort(holdings.order)])
+    base, by_stay = nearest_plan(holdings, book, budget), np.argsort(holdings.order)
+    aim = traded_plan(holdings, book, base, budget, _most_kw(holdings, book), "any")
+    return mixing(base.free_kw[by_stay], aim.free_kw[by_stay])
 
 
 def quick_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
