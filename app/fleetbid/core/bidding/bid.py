@@ -8,7 +8,7 @@ from fleetbid.core.bidding.blocks import priced_by_block, with_own_offers
 from fleetbid.core.bidding.fleet_size import too_small
 from fleetbid.core.bidding.gates import Sold, hold_awards, sold_at_gate, with_held_reserves
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions, known_at_gate
-from fleetbid.core.bidding.lots import in_any_size, in_coarse_lots
+from fleetbid.core.bidding.lots import for_lots, in_any_size, in_coarse_lots
 from fleetbid.core.bidding.problem import Bid, BidProblem
 from fleetbid.core.bidding.products import choose_products, priced_products
 from fleetbid.core.bidding.published.bid import published_bid
@@ -83,12 +83,11 @@ def _default_bid(
     budget.progress(0.3)
     lots = in_coarse_lots(problem)
     free = in_any_size(problem) if lots else problem
-    chosen = choose_curves(free, options.risk, budget, in_lots=False)
+    chosen = choose_curves(free, options.risk, budget)
     chosen, safety = with_safety(free, chosen, options.risk.max_shortfall, budget.part(0.5, 0.8))
     if lots:
         # A lot cannot be cut afterwards, so the factors go into the choice of lots.
-        careful = replace(problem, safety={one.product: one.factor for one in safety})
-        chosen = choose_curves(careful, options.risk, budget)
+        chosen = choose_curves(for_lots(problem, safety), options.risk, budget, near=chosen)
     if not chosen.optimal:
         warnings.append("The time limit was reached. These are the best curves found by then.")
     outcomes = value_all(problem, chosen, budget.part(0.8, 1.0))
@@ -142,6 +141,6 @@ def _stated_worth(
     costs = []
     for problem in problems:
         few = replace(problem, scenarios=problem.scenarios[::_EVERY_NTH_SCENARIO])
-        chosen = choose_curves(few, options.risk, budget, in_lots=False)
+        chosen = choose_curves(few, options.risk, budget)
         costs.append(few.weights @ [o.total for o in value_all(few, chosen, budget.part(1, 1))])
     return max(float(costs[0] - costs[1]), 0.0)

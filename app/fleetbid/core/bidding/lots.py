@@ -1,32 +1,35 @@
 """Whole lots, chosen for their expected money with the cars planned around them.
 
-The bid's program is solved with quantities of any size, and then *dived*: one quantity that lies
-between two lots is tried at each, the whole program is solved again for both, and the cheaper
-stays. The quantities still open move in answer, so a lot of reserve draws the energy that backs it
-into its hour. Those that are all but whole are rounded together, which saves most of the solves.
+The bid's program is solved with quantities of any size. Each is then held to the lots either side
+of it, and a smaller program is *dived*: one quantity that lies between two lots is tried at each,
+the whole program is solved again for both, and the cheaper stays. The quantities still open move in
+answer, so a lot of reserve draws the energy that backs it into its hour. Those that are all but
+whole are rounded together, which saves most of the solves.
 
 It is a heuristic. Branch and bound proves more, and takes minutes where this takes seconds.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fleetbid.core.arrays import Floats, Ints
-from fleetbid.core.bidding.problem import BidProblem
+from fleetbid.core.bidding.problem import BidProblem, Safety
 from fleetbid.core.bidding.quantities import Quantities
 from fleetbid.core.budget import Budget
 from fleetbid.core.lp.backends import Solution, WarmSimplex
 from fleetbid.core.lp.program import Program
 from fleetbid.core.market.products import Product
-from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE
+from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE, SOLVER_NOISE
 
 # The figures below are our own choices.
 _COARSE = 0.02
 """A least quantity under this share of the fleet's power is left to rounding."""
 _NEAR = 0.1
 """Of a lot, or of the quantity itself: so small a move is not worth two solves."""
+_LOT_SCENARIOS = 6
+"""The dive's time grows with about the square of their number."""
 _TIME_SHARE = 0.7
 """Of the time left. The rest is for valuing the curves."""
 
@@ -66,9 +69,31 @@ def in_any_size(problem: BidProblem) -> BidProblem:
     return replace(problem, rules=rules)
 
 
-def solve_in_lots(program: Program, offered: Iterable[Quantities], budget: Budget) -> Solution:
+def for_lots(problem: BidProblem, safety: Sequence[Safety]) -> BidProblem:
+    """With a few of the scenarios, from all ranks of price. The rest have had their say."""
+    scenarios, count = problem.scenarios, _LOT_SCENARIOS
+    if len(scenarios) > count and np.ptp(problem.weights) == 0 and problem.unseen:
+        price = [s.prices.clearing[problem.products[-1]][problem.in_day].mean() for s in scenarios]
+        ranks = ((np.arange(count) + 0.5) * len(scenarios) / count).astype(np.int64)
+        scenarios = tuple(scenarios[number] for number in np.argsort(price)[ranks])
+    factors, lots = {one.product: one.factor for one in safety}, tuple(in_coarse_lots(problem))
+    return replace(problem, scenarios=scenarios, safety=factors, in_lots=lots)
+
+
+def solve_in_lots(
+    program: Program, offered: Sequence[tuple[Quantities, Floats]], budget: Budget
+) -> Solution:
     """If time runs short, what is still open is left as it is, and the answer is not `optimal`."""
-    lots, search = _lots(offered), Budget(_TIME_SHARE * budget.remaining_s)
+    lots, search = _lots(own for own, _ in offered), Budget(_TIME_SHARE * budget.remaining_s)
+    near_kw = np.concatenate(
+        [kw[own.in_day][np.isfinite(own.prices[own.in_day])] for own, kw in offered]
+    )
+    low_kw, high_kw = np.sort(lots.either_side(near_kw), axis=0)
+    # A safety factor may take a reserve under the lot that it had.
+    low_kw = np.where(lots.is_reserve > 0, 0.0, low_kw)
+    program.add(program.rows("the lots either side", len(near_kw), low_kw, high_kw), lots.variables)
+    # A step that wins in none of these scenarios then stays at the one under it.
+    program.add_cost(lots.variables, SOLVER_NOISE * lots.is_reserve)
     simplex, best = program.solve_warm(budget)
     while search.remaining_s > 0:
         kw = best[lots.variables]

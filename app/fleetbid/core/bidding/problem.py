@@ -96,6 +96,8 @@ class BidProblem:
     """The most that the real cars ever could feed and draw. A scaled scenario may show more."""
     sees_real_time: bool = False
     """Whether deviations are planned knowing the real-time price."""
+    in_lots: tuple[Product, ...] = ()
+    """The products whose lots are chosen, and not left to rounding."""
     safety: Mapping[Product, float] = field(default_factory=dict)
     """The share of a reserve's headroom that may be sold, where lots must be chosen with it."""
     evidence: Evidence | None = None

@@ -17,7 +17,7 @@ import numpy as np
 from fleetbid.core.arrays import Floats
 from fleetbid.core.bidding.commitments import keep_commitments, limit_shortfall
 from fleetbid.core.bidding.inputs import Risk
-from fleetbid.core.bidding.lots import in_coarse_lots, solve_in_lots
+from fleetbid.core.bidding.lots import solve_in_lots
 from fleetbid.core.bidding.problem import BidProblem, Scenario, ScenarioOutcome
 from fleetbid.core.bidding.quantities import Quantities, add_quantities, fit_top_steps
 from fleetbid.core.bidding.recourse import Recourse, add_recourse, read_outcome
@@ -42,33 +42,38 @@ class ChosenCurves:
     """False if the time ran out first."""
     around_kw: Mapping[Product, Floats] = field(default_factory=dict)
     """By step: outside the day, what the bids for the days either side are taken to win."""
+    quantities_kw: Mapping[Product, Floats] = field(default_factory=dict)
+    """By block and step of the curve, before any rounding."""
 
 
 def choose_curves(
-    problem: BidProblem, risk: Risk, budget: Budget, in_lots: bool = True
+    problem: BidProblem, risk: Risk, budget: Budget, near: ChosenCurves | None = None
 ) -> ChosenCurves:
-    """The curves with the least expected cost, or mix of that and the cost of the worst days."""
+    """The curves with the least expected cost, or mix of that and the cost of the worst days.
+
+    They are of any size, unless they are to be in whole lots `near` such curves.
+    """
     sign = None
     if problem.rules.deviation_cap is not None:
         sign = _award_sign(problem, risk, budget)
-    coarse = in_coarse_lots(problem) if in_lots else []
-    quantities, recourses, solution = _solve(problem, risk, sign, coarse, budget)
+    quantities, recourses, solution = _solve(problem, risk, sign, near, budget)
     curves = [curve for p in problem.offered for curve in quantities[p].curves(solution)]
     around = {product: solution[award] for product, award in recourses[0].awards.items()}
-    return ChosenCurves(tuple(curves), solution.optimal, around)
+    chosen = {product: solution[own.variables] for product, own in quantities.items()}
+    return ChosenCurves(tuple(curves), solution.optimal, around, chosen)
 
 
 def _award_sign(problem: BidProblem, risk: Risk, budget: Budget) -> Floats:
     """Whether each step buys or sells, as a first solve without the deviation cap finds it."""
     if not problem.power_limits[0].any():
         return np.ones(problem.grid.steps)
-    _, recourses, solution = _solve(problem, risk, None, [], budget)
+    _, recourses, solution = _solve(problem, risk, None, None, budget)
     mean = problem.weights @ [solution[recourse.awards["energy"]] for recourse in recourses]
     return np.where(mean < -SOLVER_NOISE, -1.0, 1.0)
 
 
 def _solve(
-    problem: BidProblem, risk: Risk, sign: Floats | None, coarse: Sequence[Product], budget: Budget
+    problem: BidProblem, risk: Risk, sign: Floats | None, near: ChosenCurves | None, budget: Budget
 ) -> tuple[dict[Product, Quantities], list[Recourse], Solution]:
     program = Program()
     quantities = {
@@ -84,14 +89,11 @@ def _solve(
         for product in problem.reserves:
             recourses[-1].costs.extend(quantities[product].unpaid(scenario))
     _add_objective(program, recourses, problem.weights, risk)
-    limit_shortfall(program, problem, recourses, risk.max_shortfall, soft=bool(coarse))
+    limit_shortfall(program, problem, recourses, risk.max_shortfall, soft=near is not None)
     keep_commitments(program, problem, recourses)
-    if coarse:
-        return (
-            quantities,
-            recourses,
-            solve_in_lots(program, (quantities[p] for p in coarse), budget),
-        )
+    if near:
+        lots = [(quantities[p], near.quantities_kw[p]) for p in problem.in_lots]
+        return quantities, recourses, solve_in_lots(program, lots, budget)
     return quantities, recourses, program.solve(budget, "interior")
 
 
