@@ -86,6 +86,7 @@ def read_horizon(
         price=price,
         fee=fee * np.isfinite(energy_kw),
         reserves=sold,
+        activated=np.arange(grid.steps) > 0,
         steered=evidence.experience.steered_share,
         forfeit={product: priorities.firm(lost, dearest) for product, lost in forfeits.items()},
         overrun_price=priorities.limits,

@@ -125,10 +125,14 @@ class Evidence:
     experience: Experience = Experience()
     recorded: Mapping[Product, Activation] | None = None
     """From the market's stored signal or frequency."""
+    guesses_energy: bool = True
+    """Whether a reserve of which nothing is recorded is taken to move its typical energy."""
 
     def activated(self, product: Product, reserve: ReserveProduct) -> ReserveProduct:
         """With the activation to expect: as recorded or typical, as far as the meters agree."""
         usual = (self.recorded or {}).get(product) or TYPICAL.get(product, Activation())
+        if not (self.guesses_energy or product in (self.recorded or {})):
+            usual = replace(usual, mean=0.0)
         seen, size = self.experience, usual.mean**2 + usual.spread**2
         if not size:
             return reserve

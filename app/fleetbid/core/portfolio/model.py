@@ -57,6 +57,8 @@ class DeliveryTerms:
     """Of passing a site's limit, for batteries that may be forced to. At zero none may pass it."""
     steered: Numbers = 1.0
     """The share of the headroom that will really move."""
+    activated: Numbers = 1.0
+    """Zero in a step whose power is a setpoint, from which activations will move it."""
     pausable_kw: Numbers = 0.0
     """The footroom that pauses would add, where the assets count only what needs none."""
     pause_price: Numbers = 0.0
@@ -125,7 +127,8 @@ def add_delivery(
         at_most_sold = program.rows(f"the award of {product}", steps, low=0.0)
         program.add(at_most_sold, held[product], _PLUS_MINUS)
         costs.append((short[product], terms.forfeit[product]))
-        if moved := reserve.activation.mean:
+        if reserve.activation.mean:
+            moved = reserve.activation.mean * terms.activated
             program.add(traded, held[product], moved * _PLUS_MINUS)
             costs.append((held[product], -moved * terms.price * _PLUS_MINUS))
     carried, given, paused = {}, {}, program.variables(steps, high=terms.pausable_kw)

@@ -1,6 +1,7 @@
 """Frames the default bid's problem: its grid, and scenarios of the fleet, prices and sun."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 from itertools import cycle
 
@@ -131,7 +132,7 @@ def frame_problem(
         products=products,
         scenarios=scenarios,
         site_rows=rows,
-        evidence=inputs.evidence,
+        evidence=replace(inputs.evidence, guesses_energy=not given),
         unserved_per_mwh=KW_PER_MW * inputs.unserved_cost_per_kwh,
         stations=stations,
         peak_kw=(fed_kw, drawn_kw),
