@@ -52,6 +52,12 @@ export const meterPage = deskPage("meter", async (scope) => {
       ],
       await fleetUploader(today, "meter", "meter readings", { onStored }),
     ),
+    market &&
+      card(
+        "Activations",
+        "What the operator says that it called, if it does. It wins over calls, the signal and the frequency.",
+        await fleetUploader(today, "activations", "activations", { query: { market } }),
+      ),
     market
       ? writes(
           card(

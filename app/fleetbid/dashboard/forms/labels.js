@@ -84,6 +84,7 @@ const FIELDS = {
   minutes_before_gate: "Minutes before the gate",
   exchange: "Batteries may feed each other and the grid",
   restore: "End as full as it began",
+  driver_share: "Drivers’ share of what they earn",
   unserved_cost_per_kwh: "Cost of a kWh that a driver lacks",
 };
 

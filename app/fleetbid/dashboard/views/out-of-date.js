@@ -10,7 +10,7 @@ import { action } from "../lib/widgets.js";
 /** @import { Settlement } from "./settlements.js" */
 
 /** @type {Record<string, string>} */
-const INPUTS = { meter: "meter readings", solar: "solar readings", load: "buildings’ readings" };
+const INPUTS = { meter: "meter readings", solar: "solar readings", load: "buildings’ readings", signal: "signal’s samples", frequency: "frequency’s samples" };
 
 /**
  * @param {Settlement} run

@@ -1,14 +1,16 @@
 // The bill of days that were traded, and who earned the saving.
 
 import { here, link } from "../lib/address.js";
+import { download, path } from "../lib/api.js";
 import { axis, bars, chart } from "../lib/charts.js";
 import { h } from "../lib/dom.js";
 import { count, kwh, money, number, percent } from "../lib/format.js";
 import { searchableTable } from "../lib/search.js";
 import { addDays, shortDay } from "../lib/time.js";
-import { card, table, tile, tiles } from "../lib/widgets.js";
+import { action, card, table, tile, tiles } from "../lib/widgets.js";
 import { dayAxis } from "./backtests.js";
 import { costParts } from "./costs.js";
+import { reserveDelivery } from "./delivery.js";
 import { daysLeftOut } from "./left-out.js";
 import { outOfDate } from "./out-of-date.js";
 import { shortfallFlag, shortfallTone } from "./reserve-flag.js";
@@ -17,6 +19,7 @@ import { statement } from "./statement.js";
 import { venueFigures } from "./venues.js";
 
 /** @import { Column } from "../desk/documents.js" */
+/** @import { Delivery } from "./delivery.js" */
 /** @import { Site } from "./site-figures.js" */
 
 /**
@@ -28,8 +31,15 @@ import { venueFigures } from "./venues.js";
  * @property {number} shortfall
  * @property {number} energy_kwh
  * @property {number} deviation_kwh
+ * @property {number} [unserved_kwh]
  *
- * @typedef {{vehicle_id: string | null, sessions: number, energy_kwh: number, total_saving: number}} Vehicle
+ * @typedef {object} Vehicle
+ * @property {string | null} vehicle_id
+ * @property {number} sessions
+ * @property {number} energy_kwh
+ * @property {number} total_saving
+ * @property {{shifting: number, reserve: number, shared: number}} [parts]
+ * @property {number} [payout]
  *
  * @typedef {object} Session
  * @property {string | null} vehicle_id
@@ -45,7 +55,9 @@ import { venueFigures } from "./venues.js";
  * @property {Session[]} [sessions] Results of earlier releases have none.
  * @property {string} currency
  * @property {Figures & {days: number, total_bill: number, total_saving: number}} totals
- * @property {(Figures & {day: string})[]} days
+ * @property {(Figures & {day: string, delivery?: Delivery[]})[]} days
+ * @property {Delivery[]} [delivery]
+ * @property {number} [driver_share]
  * @property {Vehicle[]} vehicles
  * @property {Site[]} sites
  *
@@ -86,13 +98,14 @@ export default {
         outOfDate(run),
         daysLeftOut(result),
         figures(result),
-        shortfallFlag(result, "The day’s awards show when it was missing."),
+        shortfallFlag(result, "The proof of delivery shows when it was missing."),
       ],
       h(
         "div.columns.wide-first",
         card("Each day’s bill", "Negative is income.", bills(result)),
         card("The bill, by part", "Over all the days.", whole),
       ),
+      reserveDelivery(run),
       card("Drivers", "A name opens that driver’s statement.", drivers(run)),
       siteFigures(result),
       venueFigures(result),
@@ -103,7 +116,7 @@ export default {
 
 /** @param {Result} result */
 function figures({ totals, currency }) {
-  const { total_bill, total_saving, on_arrival, days, shortfall } = totals;
+  const { total_bill, total_saving, on_arrival, days, shortfall, unserved_kwh: lacked } = totals;
   const cash = (/** @type {number} */ value) => money(value, currency);
   return tiles(
     tile(
@@ -117,7 +130,11 @@ function figures({ totals, currency }) {
       `Charging on arrival costs ${cash(on_arrival * days)}`,
       total_saving < 0 ? "bad" : "good",
     ),
-    tile("Energy", kwh(totals.energy_kwh), `${kwh(totals.deviation_kwh)} away from the awards`),
+    tile(
+      "Energy",
+      kwh(totals.energy_kwh),
+      `${kwh(totals.deviation_kwh)} away from the awards${lacked ? `. Drivers lacked ${kwh(lacked)}` : ""}`,
+    ),
     tile(
       "Reserve not delivered",
       percent(shortfall, 1),
@@ -149,10 +166,10 @@ function bills({ days, currency }) {
 }
 
 /** @param {Settlement} run */
-function drivers({ id, result: { vehicles, currency } }) {
+function drivers({ id, request, result: { vehicles, currency, driver_share } }) {
   if (!vehicles.length) return h("p.muted", "No session is stored for these days.");
   const name = (/** @type {Vehicle} */ { vehicle_id: vehicle }) =>
-    vehicle == null ? "No id" : h("a", { href: link(`settlements/${id}`, { vehicle }) }, vehicle);
+    vehicle == null ? "No vehicle" : h("a", { href: link(`settlements/${id}`, { vehicle }) }, vehicle);
   /** @type {Column<Vehicle>[]} */
   const columns = [
     ["Vehicle", name, "short"],
@@ -160,11 +177,21 @@ function drivers({ id, result: { vehicles, currency } }) {
     ["Energy", (vehicle) => kwh(vehicle.energy_kwh), "number"],
     ["Sessions", (vehicle) => number(vehicle.sessions), "number"],
   ];
-  return searchableTable("Drivers", columns, vehicles, {
+  if (driver_share)
+    columns.splice(2, 0, ["Payout", (vehicle) => money(vehicle.payout, currency), "number"]);
+  const list = searchableTable("Drivers", columns, vehicles, {
     prompt: "Find a vehicle",
     textOf: (vehicle) => vehicle.vehicle_id,
     shown: ROWS,
   });
+  if (!driver_share)
+    return [list, h("p.muted", "To pay drivers, set the fleet’s drivers’ share, and settle again.")];
+  const outlet = h("div");
+  const file = `payouts-${request.first_day}-${request.last_day}`;
+  const save = action("button.reads", "Download the payouts", outlet, "It failed", () =>
+    download(path("settlements", id, "payouts"), { format: "csv" }, file),
+  );
+  return [list, h("div.row", save), outlet];
 }
 
 /** @param {Result} result */

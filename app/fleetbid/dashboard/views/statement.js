@@ -21,7 +21,8 @@ export function statement(run, vehicle) {
   const back = h("a.button", { href: link(`settlements/${id}`) }, "Back to the settlement");
   const own = vehicles.find(({ vehicle_id }) => vehicle_id === vehicle);
   if (!own) return empty("No statement", `${vehicle} has no part in this settlement.`, back);
-  const { total_saving, energy_kwh, sessions } = own;
+  const { total_saving, energy_kwh, sessions, parts, payout } = own;
+  const share = result.driver_share;
   const days = result.days.map(({ day }) => day);
   const span = `${daysInWords(days)} ${days.at(-1)?.slice(0, 4)}`;
   const missing = result.left_out.map(({ day }) => day);
@@ -43,6 +44,7 @@ export function statement(run, vehicle) {
         "Against charging on arrival",
         total_saving < 0 ? "bad" : "good",
       ),
+      share ? tile("Payout", money(payout, currency), `${percent(share)} of that, never below 0`) : null,
       tile("Energy", kwh(energy_kwh), `In ${count(sessions, "session")}`),
       tile("Saving per kWh", money(energy_kwh ? total_saving / energy_kwh : null, currency, 3), ""),
     ),
@@ -53,10 +55,15 @@ export function statement(run, vehicle) {
       h(
         "p",
         "The fleet’s saving is what the same sessions would have cost if each car had charged at once, less what the fleet paid. ",
-        "It is shared by the energy that each session left free to move. A car earns more by staying plugged in for longer than it needs, and by letting its battery feed the grid. ",
+        parts
+          ? "A car is credited with what its own charging cost less, and with the reserve that it held. It shares the fleet’s deviations in proportion. "
+          : "It is shared by the energy that each session left free to move. ",
         "Battery wear is not counted.",
       ),
       facts([
+        ["From charging at other times", parts && money(parts.shifting, currency)],
+        ["From reserves", parts && money(parts.reserve, currency)],
+        ["From the fleet’s deviations", parts && money(parts.shared, currency)],
         ["Days settled", number(totals.days)],
         ["The whole fleet’s saving", money(totals.total_saving, currency)],
         [
