@@ -131,10 +131,10 @@ class Accounts:
             spans.append(TimeGrid(today.end, today.step_s, DAY // today.step_s))
             with suppress(MissingDataError):
                 days.append(read_meters(self._traded, self._usual_sites, fleet, spans[1], []))
-        grid = replace(today, steps=sum(span.steps for span in spans))
-        sessions = np.flatnonzero(
-            (fleet.departure > grid.start) & (fleet.arrival < days[-1].grid.end)
-        )
+        needed = -((today.start - fleet.departure[near].max(initial=today.end)) // today.step_s)
+        grid = replace(today, steps=min(int(needed), sum(span.steps for span in spans)))
+        known = fleet.arrival < min(grid.end, days[-1].grid.end)
+        sessions = np.flatnonzero((fleet.departure > grid.start) & known)
         cars, level_kwh = fleet.take(sessions), self._level_kwh[sessions]
         slots = plug_in(cars, grid, level_kwh)
         seen = seen_in(slots, sessions, [self._traded.setpoints(s.start, s.end) for s in spans])

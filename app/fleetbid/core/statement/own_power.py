@@ -1,26 +1,22 @@
 """Each session's own power, where only the fleet or its sites are metered.
 
 It is the power nearest to what the dispatch saw, or else to an even rate, that adds up to the meter
-in each step and to the session's energy over its stay:
-
-    minimise    sum of (power - guess)^2 / (2 x leeway)
-    subject to  the charger's limits, each session's sum, and each meter's sum in each step
+in each step and to the session's energy over its stay, within its charger's limits.
 
 Like cars get like power. Where the sums cannot both hold, the meter is the fact: sessions fall
-short of it, and what no session can have drawn is nobody's. The dual has one variable for each sum,
-whose bounds are the prices of missing it, so L-BFGS-B solves it at any size.
+short of it, and what no session can have drawn is nobody's.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from fleetbid.core.arrays import Floats, Ints, sum_by
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.slots import Slots
 from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.statement.balancing import Cells, Sums, balanced
 from fleetbid.core.statement.meters import Readings
 from fleetbid.core.statement.traded import Setpoints
 from fleetbid.core.tolerances import TINY
@@ -28,7 +24,6 @@ from fleetbid.core.tolerances import TINY
 # Our choices. A price of 1 moves a power by its whole leeway.
 _MISS, _OVERDRAW = 20.0, 60.0
 _LEAST_LEEWAY = 0.1
-_ITERATIONS = 1000
 
 
 class Seen(NamedTuple):
@@ -86,18 +81,18 @@ def own_power_kw(
     before = doubtful_kwh / cars.efficiency / hours
     after = cars.max_charge_kw * (cars.departure - grid.end).clip(0) / HOUR / hours
     unmetered, none = np.full(2 * len(cars), len(metered_kw) - 1), np.zeros(len(cars))
-    power = _nearest(
+    cells = Cells(
         np.r_[guess, none, even * after],
         np.r_[leeway, before, after] + TINY,
-        Bounds(
-            np.r_[-slots.discharge_kw * feeds, -before, none], np.r_[slots.charge_kw, none, after]
+        np.r_[-slots.discharge_kw * feeds, -before, none],
+        np.r_[slots.charge_kw, none, after],
+    )
+    power = balanced(
+        cells,
+        Sums(
+            np.r_[slots.battery, car, car], need_kwh / hours + lost, none + _OVERDRAW, none + _MISS
         ),
-        np.array([np.r_[slots.battery, car, car], len(cars) + np.r_[meter, unmetered]]),
-        np.r_[need_kwh / hours + lost, metered_kw],
-        Bounds(
-            np.r_[none - _OVERDRAW, -np.where(price < _MISS, price, _OVERDRAW)],
-            np.r_[none + _MISS, price],
-        ),
+        Sums(np.r_[meter, unmetered], metered_kw, np.where(price < _MISS, price, _OVERDRAW), price),
     )
     return power[: len(slots)], -power[len(slots) :][car] * hours * cars.efficiency
 
@@ -116,33 +111,3 @@ def _meters(slots: Slots, days: Sequence[Readings]) -> tuple[Ints, Floats, Float
     price = np.tile(np.where(np.arange(steps) < days[0].grid.steps, _MISS, _MISS / 2), len(table))
     used, meter = np.unique(np.append(meter, table.size), return_inverse=True)
     return meter[:-1], np.append(table, 0.0)[used], np.append(price, 0.0)[used]
-
-
-def _nearest(
-    guess: Floats, leeway: Floats, limits: Bounds, sums: Ints, totals: Floats, prices: Bounds
-) -> Floats:
-    """Each value is part of two sums, which the two rows of `sums` name."""
-    stiffness = sum_by(sums[0], leeway, len(totals)) + sum_by(sums[1], leeway, len(totals))
-    scale = np.sqrt(np.maximum(stiffness, 1.0))
-
-    def values_at(scaled: Floats) -> Floats:
-        dual = scaled / scale
-        values: Floats = np.clip(
-            guess + leeway * (dual[sums[0]] + dual[sums[1]]), limits.lb, limits.ub
-        )
-        return values
-
-    def objective(scaled: Floats) -> tuple[float, Floats]:
-        values = values_at(scaled)
-        over = sum_by(sums[0], values, len(totals)) + sum_by(sums[1], values, len(totals)) - totals
-        return float(scaled / scale @ over - (values - guess) ** 2 @ (0.5 / leeway)), over / scale
-
-    found = minimize(
-        objective,
-        np.zeros(len(totals)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(prices.lb * scale, prices.ub * scale),
-        options={"maxiter": _ITERATIONS, "ftol": 0.0, "gtol": 1e-7},
-    )
-    return values_at(found.x)

@@ -39,6 +39,8 @@ const KINDS = [
   "load",
   "solar",
   "signal",
+  "frequency",
+  "activations",
   "answers",
   "swaps",
 ];

@@ -181,6 +181,7 @@ const UPLOADS = {
   load: "Building’s load",
   solar: "Solar power",
   signal: "Regulation signal",
+  frequency: "Grid frequency",
   answers: "Drivers’ answers",
 };
 

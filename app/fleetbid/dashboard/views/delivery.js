@@ -1,12 +1,12 @@
 // What each reserve was called for and delivered, and the proof of it for one day at a time.
 
+import { productName } from "../forms/labels.js";
 import { download, get, path } from "../lib/api.js";
 import { axis, chart, reference, steps } from "../lib/charts.js";
 import { fill, h } from "../lib/dom.js";
 import { kwh, number, percent } from "../lib/format.js";
 import { clock, shortDay, wallClock } from "../lib/time.js";
 import { action, card, chooser, failure, table } from "../lib/widgets.js";
-import { productName } from "../forms/labels.js";
 
 /** @import { Column } from "../desk/documents.js" */
 /** @import { Settlement } from "./settlements.js" */

@@ -10,7 +10,13 @@ import { action } from "../lib/widgets.js";
 /** @import { Settlement } from "./settlements.js" */
 
 /** @type {Record<string, string>} */
-const INPUTS = { meter: "meter readings", solar: "solar readings", load: "buildings’ readings", signal: "signal’s samples", frequency: "frequency’s samples" };
+const INPUTS = {
+  meter: "meter readings",
+  solar: "solar readings",
+  load: "buildings’ readings",
+  signal: "signal samples",
+  frequency: "frequency samples",
+};
 
 /**
  * @param {Settlement} run

@@ -169,7 +169,9 @@ function bills({ days, currency }) {
 function drivers({ id, request, result: { vehicles, currency, driver_share } }) {
   if (!vehicles.length) return h("p.muted", "No session is stored for these days.");
   const name = (/** @type {Vehicle} */ { vehicle_id: vehicle }) =>
-    vehicle == null ? "No vehicle" : h("a", { href: link(`settlements/${id}`, { vehicle }) }, vehicle);
+    vehicle == null
+      ? "No vehicle"
+      : h("a", { href: link(`settlements/${id}`, { vehicle }) }, vehicle);
   /** @type {Column<Vehicle>[]} */
   const columns = [
     ["Vehicle", name, "short"],
@@ -185,7 +187,10 @@ function drivers({ id, request, result: { vehicles, currency, driver_share } }) 
     shown: ROWS,
   });
   if (!driver_share)
-    return [list, h("p.muted", "To pay drivers, set the fleet’s drivers’ share, and settle again.")];
+    return [
+      list,
+      h("p.muted", "To pay drivers, set the fleet’s drivers’ share, and settle again."),
+    ];
   const outlet = h("div");
   const file = `payouts-${request.first_day}-${request.last_day}`;
   const save = action("button.reads", "Download the payouts", outlet, "It failed", () =>

@@ -44,7 +44,9 @@ export function statement(run, vehicle) {
         "Against charging on arrival",
         total_saving < 0 ? "bad" : "good",
       ),
-      share ? tile("Payout", money(payout, currency), `${percent(share)} of that, never below 0`) : null,
+      share
+        ? tile("Payout", money(payout, currency), `${percent(share)} of that, never below 0`)
+        : null,
       tile("Energy", kwh(energy_kwh), `In ${count(sessions, "session")}`),
       tile("Saving per kWh", money(energy_kwh ? total_saving / energy_kwh : null, currency, 3), ""),
     ),

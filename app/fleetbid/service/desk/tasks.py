@@ -24,7 +24,13 @@ _CHARGER_FAULTS = {
     "faulted": "faulted",
     "unreachable": "unreachable",
 }
-_INPUTS = {"meter": "meter readings", "solar": "solar readings", "load": "buildings' readings"}
+_INPUTS = {
+    "meter": "meter readings",
+    "solar": "solar readings",
+    "load": "buildings' readings",
+    "signal": "signal samples",
+    "frequency": "frequency samples",
+}
 
 
 def tasks_of(state: Today, books: Books) -> list[Task]:
