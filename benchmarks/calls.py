@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from benchmarks.dispatch import NOW, sessions, set_up
 from benchmarks.measure import measure, print_table, running_service
@@ -32,14 +33,15 @@ CASES = (
 )
 
 
-def time_calls(api, busy, cars, count):
+def time_calls(api, server, busy, cars, count):
     fleet, market = set_up(api, cars, 0, True, 1)
     step = {"market": market, "time": str(NOW), "sessions": sessions(cars, 0, 0).to_dict("records")}
     api.call("POST", f"/v1/fleets/{fleet}/dispatch", json=step)
     backtest = api.call("POST", "/v1/backtests", json=busy)
     while api.status(backtest) == "queued":
         time.sleep(0.1)
-    seconds = []
+    seconds, process = [], psutil.Process(server)
+    cpu_before = sum(process.cpu_times()[:2])
     for n in range(count + 1):
         body = {"market": market, "time": str(NOW + timedelta(seconds=2 * n))}
         body["signal"] = float(np.sin(n / 5))
@@ -49,9 +51,10 @@ def time_calls(api, busy, cars, count):
         seconds.append(time.perf_counter() - began)
         told = answer.raise_for_status().json()
         assert (len(told["vehicles"]), told["warnings"]) == (cars, [])
+    cpu_s = (sum(process.cpu_times()[:2]) - cpu_before) / len(seconds)
     assert api.status(backtest) == "running", "the backtest ended too soon"
     api.call("POST", f"/v1/runs/{backtest['id']}/cancel")
-    return [f"{1000 * s:,.1f}" for s in (seconds[0], *np.percentile(seconds[1:], [50, 99]))]
+    return [f"{1000 * s:,.1f}" for s in (seconds[0], *np.percentile(seconds[1:], [50, 99]), cpu_s)]
 
 
 def megabytes_a_day():
@@ -102,7 +105,7 @@ def statement_row(cars, days):
 
 
 def main():
-    with running_service() as (api, _):
+    with running_service() as (api, server):
         fleet, market = set_up(api, 100, 0, True, 28)
         busy = {
             "fleet": fleet,
@@ -110,8 +113,11 @@ def main():
             "first_day": "2026-02-12",
             "last_day": "2026-02-28",
         }
-        rows = [[f"{c:,}", *time_calls(api, busy, c, count), target] for c, count, target in CASES]
-    headings = ["Cars", "First call, ms", "Median", "99th percentile", "Target for the median"]
+        rows = [
+            [f"{c:,}", *time_calls(api, server, busy, c, count), target]
+            for c, count, target in CASES
+        ]
+    headings = ["Cars", "First call, ms", "Median", "99th percentile", "Server's CPU", "Target"]
     print_table("Calls while a backtest runs", headings, rows)
     print(f"\nA day of calls stores {megabytes_a_day():.1f} MB. The target is 5.")
     headings = ["Cars", "Nights", "CPU seconds", "Peak MB", "Wrongly named as unserved"]

@@ -14,6 +14,7 @@ from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.series import StepSeries
 from fleetbid.core.model.timegrid import TimeGrid
+from fleetbid.core.statement.balancing import Cells, Sums, balanced
 from fleetbid.core.statement.days import make_statement
 from fleetbid.core.statement.traded import Setpoints, Traded
 
@@ -73,3 +74,14 @@ def test_each_car_is_credited_with_its_own_power_at_the_prices(seed, cars):
         credited[day.sessions] += sum(day.credits)
         assert np.sum(day.credits) == pytest.approx(day.saving, abs=1e-6)
     assert credited == pytest.approx((usual_kw - kw) @ prices / 4000, abs=1e-4)
+
+
+@pytest.mark.parametrize("columns", [6, 300])
+def test_balancing_finds_the_one_table_that_has_the_sums(columns):
+    """The cells form a staircase, so the first decides all the others."""
+    known = np.random.default_rng(0).uniform(1, 9, 2 * columns - 1)
+    row, column = (np.arange(len(known)) + 1) // 2, np.arange(len(known)) // 2
+    cells = Cells(*(np.full(len(known), value) for value in (5.0, 10.0, 0.0, 10.0)))
+    dear = np.full(columns, 1e4)
+    sums = (Sums(index, np.bincount(index, known), dear, dear) for index in (row, column))
+    assert balanced(cells, *sums) == pytest.approx(known, abs=1e-3)

@@ -3,13 +3,13 @@
     minimise    sum of (value - guess)^2 / (2 x leeway)  +  the price of each sum that is missed
     subject to  low <= value <= high
 
-Its dual has a variable for each sum, bounded by that sum's prices, and a value is its guess plus its
-leeway times its row's and its column's variable, clipped. Damped Newton steps solve that. The rows
-are eliminated first, so a step costs little however many there are.
+Its dual has a variable for each sum, bounded by the prices of missing it. A value is its guess plus
+its leeway times the variables of its row and its column, clipped. Damped Newton steps solve that.
+The rows are eliminated first, so a step costs little however many there are.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,8 @@ from fleetbid.core.arrays import Floats, Ints, sum_by
 from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
 
 _MOST_STEPS, _SHORTENINGS = 150, 12
+_MOST_DENSE_COLUMNS = 256
+"""Two days of one meter. Up to about there, dense arithmetic is the quicker."""
 
 
 class Sums(NamedTuple):
@@ -68,8 +70,7 @@ def balanced(cells: Cells, rows: Sums, columns: Sums) -> Floats:
             (slope > 0) & free[row] & free[column],
         )
         places = row[linked], columns.of_cell[linked]
-        links = sparse.csr_array((slope[linked], places), (count, len(columns.total)))
-        step = _newton_step(links, diagonal, -over * free)
+        step = _newton_step(slope[linked], places, count, diagonal, -over * free)
         for shortened in range(_SHORTENINGS):
             trial = (dual + step / 3**shortened).clip(least, most)
             if (found := at(trial))[2] <= cost + ROUNDOFF:
@@ -79,10 +80,18 @@ def balanced(cells: Cells, rows: Sums, columns: Sums) -> Floats:
     return wanted.clip(cells.low, cells.high)
 
 
-def _newton_step(links: sparse.csr_array, diagonal: Floats, wanted: Floats) -> Floats:
-    count = links.shape[0]
-    scaled = sparse.diags_array(1 / diagonal[:count]) @ links
-    reduced = sparse.diags_array(diagonal[count:]) - links.T @ scaled
-    of_columns = spsolve(reduced.tocsc(), wanted[count:] - scaled.T @ wanted[:count])
-    step: Floats = np.r_[wanted[:count] / diagonal[:count] - scaled @ of_columns, of_columns]
+def _newton_step(
+    slope: Floats, places: tuple[Ints, Ints], rows: int, diagonal: Floats, wanted: Floats
+) -> Floats:
+    shape = rows, len(diagonal) - rows
+    solve: Any = np.linalg.solve
+    links: Any = sparse.coo_array((slope / np.sqrt(diagonal[places[0]]), places), shape)
+    if shape[1] <= _MOST_DENSE_COLUMNS:
+        links = links.toarray()
+        reduced = np.diag(diagonal[rows:]) - links.T @ links
+    else:
+        reduced, solve = (sparse.diags_array(diagonal[rows:]) - links.T @ links).tocsc(), spsolve
+    root = np.sqrt(diagonal[:rows])
+    of_columns = solve(reduced, wanted[rows:] - links.T @ (wanted[:rows] / root))
+    step: Floats = np.r_[(wanted[:rows] / root - links @ of_columns) / root, of_columns]
     return step
