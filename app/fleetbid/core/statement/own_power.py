@@ -80,18 +80,17 @@ def own_power_kw(
     # What a car drew before the grid, and will draw after it, are two more powers with no meter.
     before = doubtful_kwh / cars.efficiency / hours
     after = cars.max_charge_kw * (cars.departure - grid.end).clip(0) / HOUR / hours
+    need_kw = need_kwh / hours + lost
     unmetered, none = np.full(2 * len(cars), len(metered_kw) - 1), np.zeros(len(cars))
     cells = Cells(
-        np.r_[guess, none, even * after],
+        np.r_[guess, none, np.clip(need_kw - slots.by_battery(guess), 0, after)],
         np.r_[leeway, before, after] + TINY,
         np.r_[-slots.discharge_kw * feeds, -before, none],
         np.r_[slots.charge_kw, none, after],
     )
     power = balanced(
         cells,
-        Sums(
-            np.r_[slots.battery, car, car], need_kwh / hours + lost, none + _OVERDRAW, none + _MISS
-        ),
+        Sums(np.r_[slots.battery, car, car], need_kw, none + _OVERDRAW, none + _MISS),
         Sums(np.r_[meter, unmetered], metered_kw, np.where(price < _MISS, price, _OVERDRAW), price),
     )
     return power[: len(slots)], -power[len(slots) :][car] * hours * cars.efficiency
