@@ -98,6 +98,8 @@ def read_activations(data: bytes, options: ReadOptions) -> Reading:
     if not isinstance(table, Table):
         raise InvalidInputError('Send JSON as {"market": NAME, "activations": [...]}.')
     require_fields(table, "power_kw")
+    if not len(table):
+        raise InvalidInputError("The file has headings, but no value under them.")
     report, (product, side) = table.report, products_and_sides(table)
     (power, is_energy), price = quantities(table, "power_kw"), numbers_of(table, "price")
     report.check_bounds(ActivationRow, "power_kw", power)
