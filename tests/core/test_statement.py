@@ -67,7 +67,9 @@ def test_each_car_is_credited_with_its_own_power_at_the_prices(seed, cars):
     def setpoints(start, end):
         car, step = np.nonzero(there & (start <= GRID.times) & (end > GRID.times))
         none = np.zeros(len(car))
-        return Setpoints(car, GRID.edges[step], GRID.edges[step + 1], kw[car, step], none, none)
+        return Setpoints(
+            car, GRID.edges[step], GRID.edges[step + 1], kw[car, step], none, none, none + 1
+        )
 
     credited = np.zeros(cars)
     for day in statement(fleet, kw.sum(axis=0), prices, setpoints=setpoints):

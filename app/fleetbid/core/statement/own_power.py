@@ -34,6 +34,8 @@ class Seen(NamedTuple):
     power_kw: Floats
     up_kw: Floats
     down_kw: Floats
+    read: Floats
+    """The share of the step that the next call bore out."""
 
 
 def seen_in(slots: Slots, sessions: Ints, setpoints: Sequence[Setpoints]) -> Seen:
@@ -45,7 +47,7 @@ def seen_in(slots: Slots, sessions: Ints, setpoints: Sequence[Setpoints]) -> See
     slot = np.searchsorted(own[:-1], wanted)
     found = own[slot] == wanted
     row, slot, share = row[found], slot[found], hours[found] / slots.grid.step_hours
-    values = np.ones(len(rows.start)), rows.power_kw, rows.up_kw, rows.down_kw
+    values = np.ones(len(rows.start)), rows.power_kw, rows.up_kw, rows.down_kw, rows.read
     return Seen(*(sum_by(slot, kw[row] * share, len(slots)) for kw in values))
 
 
@@ -71,7 +73,7 @@ def own_power_kw(
     guess = seen.power_kw + even[slots.battery] * slots.charge_kw * (1 - seen.share).clip(0)
     guess = np.where(fixed & ~is_seen, slots.baseline_kw, guess)
     leeway = np.where(
-        is_seen | fixed, abs(guess) + _LEAST_LEEWAY * slots.charge_kw, slots.charge_kw
+        (seen.read > 0) | fixed, abs(guess) + _LEAST_LEEWAY * slots.charge_kw, slots.charge_kw
     )
     # Unless the dispatch saw it, no car feeds another.
     feeds = (seen.power_kw < 0) | (metered_kw[meter] < 0) | cars.stationary[slots.battery]

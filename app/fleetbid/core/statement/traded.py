@@ -43,11 +43,13 @@ class Setpoints:
     up_kw: Floats
     """Its share of a full activation, as is `down_kw`; NaN where that was not recorded."""
     down_kw: Floats
+    read: Floats
+    """1 where the next call bears `power_kw` out, and 0 where it was only expected."""
 
     @classmethod
     def none(cls) -> "Setpoints":
         index, kw = np.empty(0, np.int64), np.empty(0)
-        return cls(index, index, index, kw, kw, kw)
+        return cls(index, index, index, kw, kw, kw, kw)
 
 
 @dataclass(frozen=True)

@@ -136,5 +136,6 @@ def _setpoints(
         np.where(np.isnan(drawn_kw), cars["expected_kw"].fillna(0.0), drawn_kw),
         cars["up_kw"].to_numpy(),
         cars["down_kw"].to_numpy(),
+        np.isfinite(drawn_kw).astype(np.float64),
     )
     return replace(found, start=found.start.clip(start, end), end=found.end.clip(start, end))
