@@ -83,6 +83,14 @@ def own_power_kw(
     before = doubtful_kwh / cars.efficiency / hours
     after = cars.max_charge_kw * (cars.departure - grid.end).clip(0) / HOUR / hours
     need_kw = need_kwh / hours + lost
+    # No call follows a session's last steps, but its whole energy tells what came in them.
+    unread_kw = slots.charge_kw * (is_seen & (seen.read == 0) & (after == 0)[slots.battery])
+    rest = (need_kw - slots.by_battery(guess)) / np.maximum(slots.by_battery(unread_kw), TINY)
+    guess = np.clip(
+        guess + rest[slots.battery] * unread_kw,
+        np.minimum(guess, 0),
+        np.maximum(guess, slots.charge_kw),
+    )
     unmetered, none = np.full(2 * len(cars), len(metered_kw) - 1), np.zeros(len(cars))
     cells = Cells(
         np.r_[guess, none, np.clip(need_kw - slots.by_battery(guess), 0, after)],
