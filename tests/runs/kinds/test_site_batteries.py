@@ -154,3 +154,17 @@ def test_a_battery_that_starts_outside_its_limits_is_refused(api):
     answer = api.put(f"/v1/fleets/{api.fleet()}/sites/yard", json=body)
     assert answer.status_code == 422
     assert "soc must lie between" in answer.json()["detail"]
+
+
+def test_what_it_feeds_in_the_evening_is_not_put_down_to_the_cars(api):
+    day = np.r_[[50] * 3, 10, [50] * 14, 110, 20, [50] * 4].astype(int)
+    market = priced(api, [{"da_price": price} for price in np.tile(day, 4).tolist()], -96)
+    fleet, bought = depot(api, [car(-6, 6, 20, 10)], {"wear_cost_per_mwh": 45}), np.zeros(24)
+    # The evening's second award is the car's: the battery has been back at its `soc` since 19:00.
+    bought[[3, 18, 19]] = 10, -10, 10
+    body = {"market": market, "awards": awards("energy", bought.tolist(), -24)}
+    api.call("POST", f"/v1/fleets/{fleet}/awards", json=body)
+    bid = api.result("bids", fleet=fleet, market=market, day=DAY, basis="planned", scenarios=2)
+    (site,) = bid["sites"]
+    assert (site["battery_kw"][3], site["battery_kw"][18]) == (10, -10)
+    assert sum(site["power_kw"]) == pytest.approx(10, abs=0.01)
