@@ -101,17 +101,24 @@ def test_a_cancelled_trade_counts_as_none_in_whichever_order_it_is_listed():
     [
         (f"{TRADES}\na;{SPAN};Buy;1;70;\n;{SPAN};Buy;1;70;", "trade_id is missing"),
         (f"{TRADES}\na;{SPAN};Buy;1;70;\nb;{SPAN};;1;70;", "side is missing"),
+        (f"{TRADES}\na;{SPAN};;1;70;", "which trades are sales"),
         (f"{TRADES}\na;{SPAN};Buy;1;70;\na;{SPAN};Buy;2;70;", "overlaps .* trade_id"),
         (
-            "Trade ID;Start;MW\na;2026-06-17 14:00;1\nb;2026-06-17 16:15;1",
+            "Trade ID;Start;MW\na;2026-06-17 14:00;-1\nb;2026-06-17 16:15;1",
             "needs its delivery's end",
         ),
-        ("Trade ID;Trade time;Contract;MW\na;2026-06-17 11:00;PH-15;1", "columns=time"),
+        ("Trade ID;Trade time;Contract;MW\na;2026-06-17 11:00;PH-15;-1", "columns=time"),
     ],
 )
 def test_trades_that_could_be_booked_wrong_are_refused(file, cause):
     with refused(cause):
         trades(file)
+
+
+def test_trades_with_no_side_are_purchases_if_the_user_says_so():
+    file = f"Trade ID;Start;End;MW\na;{SPAN};1"
+    assert awards(file, columns="side:").table["quantity_kw"].tolist() == [1000]
+    assert awards(file, columns="trade_id:", product="energy").table["trade_id"].isna().all()
 
 
 def test_a_file_in_our_own_columns_may_hold_the_auction_too():

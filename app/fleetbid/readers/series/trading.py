@@ -157,6 +157,9 @@ def read_awards(data: bytes, options: ReadOptions) -> Reading:
             valued & (side == "") & side.astype(bool).any() & (product == "energy"),
             "side is missing",
         )
+        unsigned = not (side.astype(bool).any() or (quantity < 0).any() or "side" in table.mapped)
+        if unsigned and (quantity[product == "energy"] > 0).any():
+            table.refuse("Nothing says which trades are sales, if any", "side:HEADING", "side:")
     table.report.fault(
         valued & ~known,
         lambda row: f"product is not one of {', '.join(PRODUCTS)}: {shown(product[row])}",
