@@ -110,7 +110,7 @@ class Holdings:
         """Of the `steered` batteries, the sites' and some cars stay free, for the lots."""
         slots = self.slots
         size = slots.by_battery(np.ones(len(slots))) * steered
-        stored = slots.by_battery(slots.stationary * 1.0) > 0
+        stored = slots.by_battery(slots.stationary.astype(np.float64)) > 0
         order = np.lexsort((np.random.default_rng(0).random(len(size)), ~stored))
         free = order[(size[order].cumsum() <= free_slots) & (size[order] > 0)]
         mixed = ~np.isin(slots.battery, free)

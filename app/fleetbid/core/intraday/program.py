@@ -165,7 +165,7 @@ def _dive(program: Program, lots: Ints, fewest: int, grown: Ints, budget: Budget
         off = abs(sides - size)
         if not (between := off.min(axis=0) > NEGLIGIBLE).any():
             return replace(best, bound=bound)
-        own = np.where(between, off.min(axis=0), np.inf).argmin(keepdims=True)
+        own = np.where(between, off.min(axis=0), np.inf).argmin(axis=0, keepdims=True)
         tried = []
         for whole in sides[np.argsort(off[:, own[0]]), own, None]:
             simplex.fix(lots[own], whole)
