@@ -22,7 +22,8 @@ def stays_of(stays: pd.DataFrame, cars: Sequence[Mapping[str, Any]], now: int) -
     touring, own = stays["vehicle_id"].where(on_tours(stays)), {}
     by_vehicle = dict(touring.groupby(touring).indices)
     for number, car in enumerate(cars):
-        if (rows := by_vehicle.pop(car.get("vehicle_id", ""), None)) is not None:
+        vehicle = "" if "void" in car else car.get("vehicle_id", "")
+        if (rows := by_vehicle.pop(vehicle, None)) is not None:
             left = rows[departure[rows] > car["arrival"]]
             begun = left[arrival[left] <= now]
             own[number] = int(begun[-1] if len(begun) else left[0] if len(left) else rows[-1])
