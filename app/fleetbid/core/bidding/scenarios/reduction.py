@@ -56,7 +56,7 @@ def cross_costs(problem: BidProblem, budget: Budget) -> Floats:
     rough, rows = sketch(problem), []
     for own in rough.scenarios:
         alone = replace(rough, scenarios=(replace(own, weight=1.0),))
-        curves = choose_curves(alone, Risk(max_shortfall=1.0), budget, in_lots=False).curves
+        curves = choose_curves(alone, Risk(max_shortfall=1.0), budget).curves
         rows.append([value_curves(rough, curves, s, budget).objective for s in rough.scenarios])
         budget.progress(len(rows) / len(rough.scenarios))
     return np.array(rows)
