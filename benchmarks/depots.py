@@ -82,6 +82,7 @@ def truck_row(case, days):
     missed = test.daily(lambda day: day.bid.unserved_kwh - day.on_arrival.unserved_kwh)
     return [
         case,
+        len(test.days),
         *(f"{bill:.2f}" for bill in bills),
         f"{test.captured(lambda day: day.bid):.2f}",
         f"{test.mean(lambda day: day.bid.bill.carried):.2f}",
@@ -112,10 +113,10 @@ def bus_row(buses):
 
 
 def main(days="28", *cases):
-    headings = ["Case", "On arrival", "Bill", "Foresight", "Captured", "Of the bill, carried"]
+    headings = ["Case", "Days", "On arrival", "Bill", "Foresight", "Captured", "Carried"]
     headings += ["Reserve missing", "kWh missed", "kWh no plan could give", "CPU s"]
     rows = [truck_row(case, int(days)) for case in cases or CASES if case in CASES]
-    print_table(f"18 trucks over {days} days, EUR a day", headings, rows)
+    print_table("18 trucks, EUR a day", headings, rows)
     headings = ["On arrival", "Foresight of all the days"]
     print_table("The same with no auction", headings, [all_at_once(int(days))])
     if "buses" in cases or not cases:
