@@ -71,6 +71,9 @@ def site_rows():
     yield ["100 sites of ten cars", f"{few.cpu_seconds:.1f} s", f"{few.peak_mb:.0f} MB", ""]
     time = f"{many.cpu_seconds:.1f} s ({many.cpu_seconds / few.cpu_seconds:.1f} times)"
     yield ["1,000 sites of ten cars", time, f"{many.peak_mb:.0f} MB", "30 s, 12 times, 2 GB"]
+    most = timed(generated_sites(10_000))
+    time = f"{most.cpu_seconds:.1f} s"
+    yield ["10,000 sites of ten cars", time, f"{most.peak_mb:.0f} MB", "60 s, 4 GB"]
 
 
 def main():
