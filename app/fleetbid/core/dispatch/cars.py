@@ -77,12 +77,14 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     pace_kw = np.fmin(
         np.maximum(states.power_kw * fleet.efficiency, fleet.gain_kw / 2), fleet.gain_kw
     )
+    bulk_kwh = fleet.goal_kwh - level - seen.tail_kwh if seen.tail_kwh else np.inf
+    before_tail = np.clip(bulk_kwh / (pace_kw * step.step_hours), _LEAST_TAKEN, 1)
     if guessed.any():
         known = knows_departure[guessed], (knows_need & ~doubted)[guessed], doubted[guessed]
         risk = replace(past.risk, experience=seen)
         guess = _guess(fleet.take(guessed), *known, pace_kw[guessed], past.habits, risk, step)
         taken[guessed], departure[guessed] = guess.taken, guess.departure
-        shortfall[guessed] = guess.shortfall_kwh
+        shortfall[guessed], before_tail[guessed] = guess.shortfall_kwh, guess.before_tail
         fleet = fleet.changed(guessed, max_delay_h=guess.delay_h, held_back_kwh=guess.held_back_kwh)
         # The delay allowed binds a car of unknown need, not the stand-in for that need.
         ahead_kwh = np.where(knows_need, np.inf, level + _UNKNOWN_H * fleet.gain_kw)
@@ -98,22 +100,20 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     taken = np.where(states.tapering & guessed, np.where(confirmed, 0.7, 0.1), taken)
     share = (leaves - begins) / (step.end - now)
     unseen = np.isnan(states.proven_kw) & np.isnan(states.remembered_kw) & np.isnan(states.limit_kw)
-    bulk_kwh = np.where(
-        guessed | (not seen.tail_kwh), np.inf, fleet.goal_kwh - level - seen.tail_kwh
-    )
-    before_tail = np.clip(bulk_kwh / (pace_kw * step.step_hours), _LEAST_TAKEN, 1)
     taken_now = taken
     taken = taken + (1 - taken) * seen.tail_share * 0.5 * ~states.tapering
-    obeys = taken_now * before_tail * np.where(np.isnan(states.ignores), 1 - seen.deaf_share, 1.0)
+    obeys = taken_now * np.where(np.isnan(states.ignores), 1 - seen.deaf_share, 1.0)
     strong = 1 - seen.weak_share * unseen * (np.nan_to_num(states.peak_kw) < _weak_kw(states, seen))
+    steady = fleet.stationary
     return Cars(
         fleet=fleet,
         step=plug_in(fleet, step, level),
         share=share,
         taken=taken,
         moves={
-            "up": np.fmax(obeys, fleet.stationary),
-            "down": np.fmax(obeys * strong, fleet.stationary),
+            # A car that may be in its tail already can still be slowed part of the way.
+            "up": np.fmax(obeys * np.where(guessed, (1 + before_tail) / 2, before_tail), steady),
+            "down": np.fmax(obeys * before_tail * strong, steady),
         },
         laxity_h=_laxity_h(fleet, guessed, begins),
         departure=departure,
@@ -191,6 +191,8 @@ class _Guess(NamedTuple):
     delay_h: Floats
     held_back_kwh: Floats
     taken: Floats
+    before_tail: Floats
+    """Of the time for which it still charges in this step, the part before it slows."""
     departure: Ints
     shortfall_kwh: Floats
     possible: Fleet
@@ -227,10 +229,15 @@ def _guess(
 
     left_kwh, left_h = np.maximum(need - level[:, None], 0), hours - elapsed_h[:, None]
     step_h = (step.end - np.maximum(cars.arrival, step.start)) / HOUR
-    charges = np.minimum(left_kwh / pace_kw[:, None], left_h) / step_h[:, None]
-    taken = np.where(
-        knows_need, 1.0, (weight * charges.clip(0, 1)).sum(axis=1).clip(_LEAST_TAKEN, 1)
-    )
+
+    def part_of_step(kwh: Floats) -> Floats:
+        charges = np.minimum(kwh / pace_kw[:, None], left_h) / step_h[:, None]
+        part: Floats = (weight * charges.clip(0, 1)).sum(axis=1).clip(_LEAST_TAKEN, 1)
+        return part
+
+    charging = part_of_step(left_kwh)
+    taken = np.where(knows_need, 1.0, charging)
+    before_tail = part_of_step(left_kwh - risk.experience.tail_kwh) / charging
     short = (weight * np.maximum(left_kwh - gain_kw[:, None] * left_h, 0)).sum(axis=1)
 
     held_kwh = risk.held_back_kwh(cars)
@@ -250,9 +257,8 @@ def _guess(
     )
     stays_s = np.rint(hours[own, _evenly(weight, hours, 1)][:, 0] * HOUR).astype(np.int64)
     possible = scaled(parts, 1 / _SAMPLES)
-    return _Guess(
-        delay_h, held_kwh, taken, cars.arrival + stays_s, short / cars.efficiency, possible
-    )
+    leaves = cars.arrival + stays_s
+    return _Guess(delay_h, held_kwh, taken, before_tail, leaves, short / cars.efficiency, possible)
 
 
 def _evenly(weight: Floats, key: Floats, count: int) -> Ints:
