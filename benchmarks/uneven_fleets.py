@@ -1,4 +1,4 @@
-"""Whether small fleets deliver the reserve that they sell, and what keeping the promise costs.
+"""Whether small fleets deliver the reserve that they sell, and what keeping that commitment costs.
 
 Each is a part of a real fleet, bid for 14 days and dispatched with hindsight. With the limit off,
 the bid takes whatever risk pays.

@@ -114,8 +114,8 @@ def test_a_file_of_awards_is_read_by_its_units_and_sides(local):
     )
     stored = local.call("GET", f"{desk.path}/awards")["awards"]
     assert stored == [
-        award("energy", 0, 1, -200, price=None),
-        award("regulation_up", 0, 1, 100, price=None),
+        award("energy", 0, 1, -200, price=None, trade_id=None, venue=None),
+        award("regulation_up", 0, 1, 100, price=None, trade_id=None, venue=None),
     ]
 
 
