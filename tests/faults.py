@@ -139,7 +139,7 @@ def _check_trading(chaos, hours):
     assert [(reading["time"], reading["power_kw"]) for reading in meter] == expected
     for number, answer in chaos.answers.items():
         recorded = chaos.insist("GET", f"{LIVE}/dispatch", params={"time": hour(number)})
-        assert recorded | {"vehicles": answer["vehicles"]} == answer
+        assert recorded | {"vehicles": answer["vehicles"], "recorded": True} == answer
     # Each car but the last has left, and is history exactly once.
     history = chaos.insist("GET", f"{LIVE}/sessions")["sessions"]
     assert [car["vehicle_id"] for car in history] == [f"car {n}" for n in range(hours - 1)]

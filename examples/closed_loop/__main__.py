@@ -28,7 +28,8 @@ VISITS = [(0, 7, 25), (7, 17, 30), (7, 16, 22), (8, 17, 26), (9, 13, 15), (17, 2
 """Each charger's car: the hours at which it comes and goes, and the kWh that it needs."""
 WEAK, WEAK_KW, DEAF = 2, 3.7, 5
 """Counted from 0: the car that takes only this much, and the charger that follows no profile."""
-AWARDS_KW, AWARD_HOURS = {"energy": 17, "fcr_n": 4}, (10, 12)
+AWARDS_KW, AWARD_HOURS = {"energy": 19.5, "fcr_n": 3}, (10, 12)
+"""The reserve fits between the four cars' minimum powers and the site's limit."""
 SILENT_HOUR = 13
 """No dispatch is asked for in this hour, to show what chargers do when fleetbid is away."""
 OCPP = [Subprotocol("ocpp1.6")]

@@ -42,7 +42,9 @@ def store_bid(database, fleet, market, curves, gate="12:00"):
             market=market,
             day=DAY,
             status="succeeded",
-            result=json.dumps({"day": DAY, "gate": gate, "curves": curves, **rules}),
+            result=json.dumps(
+                {"day": DAY, "gate": f"2026-01-04T{gate}:00Z", "curves": curves, **rules}
+            ),
         ).public_id
 
 

@@ -15,7 +15,7 @@ from fleetbid.readers.series.prices import read_prices
 from tests.readers.files import prices, refused, zipped
 from tests.readers.unruly import hoard, linger, process_id
 
-PACKED = gzip.compress(b"time,Cena\n2026-01-05T00:00Z,40.5")
+PACKED = gzip.compress(b"time,Ertek\n2026-01-05T00:00Z,40.5")
 
 
 def test_small_texts_are_read_on_the_spot_and_others_share_one_process():
@@ -23,7 +23,7 @@ def test_small_texts_are_read_on_the_spot_and_others_share_one_process():
     other = read_capped(process_id, PACKED)
     with refused("No column of prices") as caught:
         read_capped(read_prices, PACKED, ReadOptions())
-    assert caught.value.remedy.suggestion == "da_price:Cena"
+    assert caught.value.remedy.suggestion == "da_price:Ertek"
     assert read_capped(process_id, b" " * 300_000) == other != os.getpid()
 
 

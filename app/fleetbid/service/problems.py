@@ -17,11 +17,11 @@ class Advice(Model):
     parameter: str = described("The query parameter that settles it.", "columns")
     choices: list[str] = described(
         "Whole values for the parameter. Empty where they cannot be listed.",
-        ["da_price:Cena", "rt_price:Cena"],
+        ["da_price:Ertek", "rt_price:Ertek"],
     )
-    suggestion: str | None = described("The likeliest choice, if one is.", "da_price:Cena")
+    suggestion: str | None = described("The likeliest choice, if one is.", "da_price:Ertek")
     fields: list[str] = described("For `columns`, the fields that need a heading.", ["da_price"])
-    headings: list[str] = described("For `columns`, the file's headings.", ["Czas", "Cena"])
+    headings: list[str] = described("For `columns`, the file's headings.", ["Ido", "Ertek"])
 
 
 class Problem(Model):

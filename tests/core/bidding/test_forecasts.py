@@ -113,7 +113,8 @@ def test_the_record_shows_a_fleet_that_kept_falling_short_of_its_forecasts():
     number = np.arange(71)
     days = Days(number, number % 7)
     assert _fleet_size(np.full(70, 30.0), days)[1] == pytest.approx(1)
-    assert _fleet_size(np.minimum(40.0, 90 - number[:-1]), days)[1].mean() < 0.95
+    # By a quarter in 19 days, which is too little to pass for a sudden step.
+    assert _fleet_size(np.minimum(40.0, 65 - number[:-1] / 2), days)[1].mean() < 0.98
 
 
 def test_days_whose_sessions_were_not_posted_are_not_days_without_cars():

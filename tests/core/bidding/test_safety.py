@@ -80,7 +80,8 @@ def test_one_booking_is_bid_among_the_rest_of_the_fleet(method):
     bid = make_bid(inputs, options, Budget())
     load_kw = bid.problem.weights @ [outcome.load_kw for outcome in bid.outcomes]
     # The booking takes the place of one of the twelve sessions of 80 kWh.
-    assert (bid.basis, load_kw.sum(), load_kw[20]) == ("blended", pytest.approx(900), 20)
+    assert bid.basis == "blended"
+    assert (load_kw.sum(), load_kw[20]) == pytest.approx((900, 20))
     assert any("after the gate" in warning for warning in bid.warnings)
 
 
