@@ -102,7 +102,8 @@ def test_a_row_has_each_mean_and_a_gap_is_never_zero(idle_api, traded):
 
 def test_a_later_gate_leaves_the_products_of_an_earlier_one(idle_api, database):
     fleet = idle_api.fleet()
-    market = idle_api.market(reserves=[{"product": "fcr", "up": 1, "down": 1}])
+    fcr = {"product": "fcr", "up": 1, "down": 1, "gate_closure": "08:00"}
+    market = idle_api.market(timezone="UTC", gate_closure="12:00", reserves=[fcr])
     for gate, bid in (
         ("08:00", {"fcr": 1, "afrr_up": 1}),
         ("08:00", {"fcr": 2, "energy": 3}),
