@@ -63,7 +63,9 @@ async def store_inputs(fleetbid: httpx.AsyncClient, name: str) -> None:
         for hour, price in enumerate(PRICES)
     ]
     await fleetbid.put(f"/v1/fleets/{name}", json=fleet)
-    market = {"timezone": "UTC", "reserves": [{"product": "fcr_n", "sustain_minutes": 15}]}
+    reserves = [{"product": "fcr_n", "sustain_minutes": 15}]
+    # At the usual fee, the cars would leave the energy award for the cheaper hours after it.
+    market = {"timezone": "UTC", "deviation_fee": 1, "reserves": reserves}
     await fleetbid.put(f"/v1/markets/{name}", json=market)
     await fleetbid.post(f"/v1/markets/{name}/prices", json={"prices": prices})
     start, end = ((MIDNIGHT + hour * HOUR).isoformat() for hour in AWARD_HOURS)

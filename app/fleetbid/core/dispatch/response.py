@@ -1,9 +1,9 @@
 """Each car's response: its setpoint for any activation, from the full one down to the full one up.
 
 The fleet follows like a ladder. Chargers that take any setpoint move first, all in proportion.
-Those with whole steps move one after another, so the sum is never off by more than one step. The
-surest cars with the most time to spare come first, and a pause or a start comes last of all. Each
-rung is as long as the change that its car is expected to make.
+Those with whole steps move one after another, so the sum is off by about half a step at most.
+The surest cars with the most time to spare come first, and a pause or a start comes last of all.
+Each rung is as long as the change that its car is expected to make.
 """
 
 from collections.abc import Mapping, Sequence
@@ -178,6 +178,9 @@ def _ladder(
     unbroken = np.minimum(whole_steps(unbroken, step_kw, up=True), reach.unbroken) + first
     begins[together] = 0.0
     ends = np.where(together, first @ weight, begins + unbroken * weight)
+    # A charger rounds down. So that the fleet is as often over as under, each rung is moved by half
+    # a step.
+    shift = step_kw * weight / 2 * (1 if side == "up" else -1)
     breaks, rest = _in_turn(
         reach.jump + reach.beyond, weight, order, float(unbroken @ weight), held_kw
     )
@@ -185,7 +188,7 @@ def _ladder(
     beyond = np.minimum(whole_steps((rest - jump).clip(0), step_kw, up=True), reach.beyond)
 
     middle, last = breaks + jump * weight / 2, breaks + (jump + beyond) * weight
-    at = np.column_stack([begins, ends, middle, middle, last])
+    at = np.column_stack([begins + shift, ends + shift, middle, middle, last])
     top_kw = float((unbroken + jump + beyond) @ weight)
     if top_kw > sold_kw:
         exact_kw = _EXACT_SHARE * sold_kw
