@@ -116,7 +116,7 @@ def test_a_full_car_that_can_feed_is_held_just_under_full_and_topped_up_before_i
     day = run_day(fleet_of(*nights), regulation=8)
     assert day.power_kw.sum() / 2 == pytest.approx(5, abs=0.01)
     both_ways = np.min(list(day.headroom_kw.values()), axis=0)
-    assert both_ways[10:18].min() >= 8
+    assert both_ways[10:18].min() >= 8 - 1e-9
     never_short = run_day(fleet_of(*nights), unserved_cost=1000, regulation=8)
     assert never_short.power_kw.min() == 0
     assert never_short.power_kw[0] / 2 == pytest.approx(5, abs=0.01)

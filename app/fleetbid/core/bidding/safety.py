@@ -33,8 +33,8 @@ from fleetbid.core.tolerances import NOTICEABLE, ROUNDOFF, SOLVER_NOISE
 
 _DEPTHS = np.r_[0, np.geomspace(0.01, 100, 200)]
 """The share that is cut of the curve that missed most. The last stands for selling none."""
-_LIVE_GAIN = 3.0
-"""A point of excess shortfall cuts about so many percent, which takes away about half of it."""
+_LIVE_GAIN = 5.0
+"""A point of excess shortfall cuts about so many percent, which takes away over half of it."""
 _PAUSED = 0.1
 """The share of a busy reserve that may rest on pauses: about three in a session."""
 _NOTABLE_FACTOR = 0.75

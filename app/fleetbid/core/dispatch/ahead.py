@@ -67,6 +67,7 @@ def plan_ahead(
     budget: Budget,
 ) -> Ahead:
     grid, terms = horizon.grid, horizon.terms
+    terms = replace(terms, reserves={p: r.after_drift for p, r in terms.reserves.items()})
     lasting_h = max((reserve.sustain_hours for reserve in terms.reserves.values()), default=0.0)
     pools, program = make_pools(cars, to_come, each_site, grid, lasting_h), Program()
     slots, sites, pool, count = pools.slots, pools.sites, pools.of_car, pools.present

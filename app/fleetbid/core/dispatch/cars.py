@@ -10,11 +10,12 @@ from fleetbid.core.arrays import Bools, Floats, Ints
 from fleetbid.core.dispatch.past_days import PastDays, scaled
 from fleetbid.core.dispatch.situation import UNKNOWN_STAY_S, Plugged
 from fleetbid.core.dispatch.state import CarStates
-from fleetbid.core.forecast.departures import AcceptedRisk, safe_delays
+from fleetbid.core.forecast.departures import AcceptedRisk, Delays, safe_delays
 from fleetbid.core.forecast.experience import Experience
 from fleetbid.core.forecast.habits import Habits, Samples
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import Side
+from fleetbid.core.model.physics import power_range_kw
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from fleetbid.core.model.tours.trips import carried
@@ -36,6 +37,8 @@ class Cars:
     """With the limits that hold for the coming step."""
     step: Slots
     """That step, with one slot for each car."""
+    least_kw: Floats
+    """Its least mean power. `step` lets a guessed car wait longer, if a reserve is activated."""
     share: Floats
     """The part of the step for which the car is there, as far as is known."""
     taken: Floats
@@ -56,13 +59,15 @@ class Cars:
 
 def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid) -> Cars:
     states, now = plugged.states, step.start
-    fleet, knows_need = _as_they_behave(plugged, step)
+    stated = plugged.knows_departure & plugged.knows_need & ~states.full
+    doubted = past.habits.doubted(plugged.fleet, stated)
+    # How long a tail will last is known only of a car whose need is.
+    slow = states.tapering & stated & ~doubted & (seen.tail_kwh > 0)
+    fleet, knows_need = _as_they_behave(plugged, states.tapering & ~slow, step)
     fleet = carried(fleet, now)
     begins, level = np.maximum(fleet.arrival, now), fleet.present_kwh
     # A car that stays past its time may leave at any moment, so it gets what it lacks at once.
     overdue = plugged.knows_departure & (fleet.departure <= begins)
-    stated = plugged.knows_departure & plugged.knows_need & ~states.full
-    doubted = past.habits.doubted(fleet, stated)
     knows_departure = plugged.knows_departure & ~doubted
     guessed = ~(knows_departure & knows_need)
     departure = np.where(overdue, np.maximum(step.end, begins + 1), fleet.departure)
@@ -73,19 +78,25 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     )
     leaves = np.where(guessed & ~knows_departure, step.end, np.minimum(departure, step.end))
     fleet = _in_good_time(fleet, states, seen, ~guessed & ~fleet.stationary, step)
-    possible, owner = fleet.take(~guessed), np.flatnonzero(~guessed)
+    tail_kwh = seen.tails_of(fleet) * ~states.tapering
+    possible, owner = replace(fleet, tail_kwh=tail_kwh).take(~guessed), np.flatnonzero(~guessed)
     pace_kw = np.fmin(
         np.maximum(states.power_kw * fleet.efficiency, fleet.gain_kw / 2), fleet.gain_kw
     )
     bulk_kwh = fleet.goal_kwh - level - seen.tail_kwh if seen.tail_kwh else np.inf
     before_tail = np.clip(bulk_kwh / (pace_kw * step.step_hours), _LEAST_TAKEN, 1)
+    before_tail[slow] = 1
+    utmost = fleet
     if guessed.any():
         known = knows_departure[guessed], (knows_need & ~doubted)[guessed], doubted[guessed]
         risk = replace(past.risk, experience=seen)
-        guess = _guess(fleet.take(guessed), *known, pace_kw[guessed], past.habits, risk, step)
+        unsure = replace(fleet, tail_kwh=tail_kwh).take(guessed)
+        guess = _guess(unsure, *known, pace_kw[guessed], past.habits, risk, step)
         taken[guessed], departure[guessed] = guess.taken, guess.departure
         shortfall[guessed], before_tail[guessed] = guess.shortfall_kwh, guess.before_tail
-        fleet = fleet.changed(guessed, max_delay_h=guess.delay_h, held_back_kwh=guess.held_back_kwh)
+        fleet = fleet.changed(
+            guessed, max_delay_h=guess.delays.now_h, held_back_kwh=guess.held_back_kwh
+        )
         # The delay allowed binds a car of unknown need, not the stand-in for that need.
         ahead_kwh = np.where(knows_need, np.inf, level + _UNKNOWN_H * fleet.gain_kw)
         fleet = replace(
@@ -94,6 +105,7 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
             departure=np.where(doubted, begins + UNKNOWN_STAY_S, fleet.departure),
         )
         possible = Fleet.joined([possible, guess.possible])
+        utmost = fleet.changed(guessed, max_delay_h=guess.delays.for_reserve_h)
         owner = np.r_[owner, np.flatnonzero(guessed).repeat(_SAMPLES)]
     # A car that has slowed may well be full within the step, or already.
     confirmed = np.isfinite(states.tail_kw) | (seen.tail_kwh > 0)
@@ -107,7 +119,8 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     steady = fleet.stationary
     return Cars(
         fleet=fleet,
-        step=plug_in(fleet, step, level),
+        step=plug_in(utmost, step, level),
+        least_kw=power_range_kw(plug_in(fleet, step, level), np.zeros(len(fleet)))[0],
         share=share,
         taken=taken,
         moves={
@@ -124,14 +137,14 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     )
 
 
-def _as_they_behave(plugged: Plugged, step: TimeGrid) -> tuple[Fleet, Bools]:
+def _as_they_behave(plugged: Plugged, finishing: Bools, step: TimeGrid) -> tuple[Fleet, Bools]:
     """With the power that each takes and the level at which it stops, and if that is known."""
     fleet, states = plugged.fleet, plugged.states
     level, most_kw = states.level_kwh, states.likely_kw.clip(NEGLIGIBLE)
     # One that takes nothing of a need that it stated is not counted on for anything.
     idle = (states.faulted > 0) | (states.brimming & plugged.knows_need)
     stops_kwh = np.where(idle, level, np.where(states.full, states.full_kwh, np.inf))
-    unsteered = ((states.ignores > 0) | (states.offline > 0) | states.tapering) & ~states.brimming
+    unsteered = ((states.ignores > 0) | (states.offline > 0) | finishing) & ~states.brimming
     steered = ~(unsteered | idle)
     goes_on_kwh = np.where(
         (states.ignores > 0) & ~states.brimming & ~idle, level + most_kw * step.step_hours, -np.inf
@@ -188,7 +201,7 @@ def _laxity_h(fleet: Fleet, guessed: Bools, begins: Ints) -> Floats:
 
 
 class _Guess(NamedTuple):
-    delay_h: Floats
+    delays: Delays
     held_back_kwh: Floats
     taken: Floats
     before_tail: Floats
@@ -223,7 +236,7 @@ def _guess(
     )
     samples = Samples(hours, need, weight)
     unfilled = np.where(need[:, -1] > level, level, -np.inf)
-    delay_h, at_once_kwh, later_h = safe_delays(cars, samples, doubted, elapsed_h, level, risk)
+    delays = safe_delays(cars, samples, doubted, elapsed_h, level, risk)
     weight = samples.possible(elapsed_h, unfilled)
     weight /= weight.sum(axis=1, keepdims=True)
 
@@ -245,20 +258,19 @@ def _guess(
     picks = _evenly(weight, need + NEGLIGIBLE * hours, _SAMPLES)
     parts = replace(cars, held_back_kwh=held_kwh).take(own.repeat(_SAMPLES))
     goal = np.maximum(need[own, picks].ravel(), parts.present_kwh)
+    at_once_kwh = np.minimum(delays.at_once_kwh.repeat(_SAMPLES), goal - parts.held_back_kwh)
     parts = replace(
         parts,
         departure=parts.arrival + np.ceil(hours[own, picks].ravel() * HOUR).astype(np.int64),
         target_kwh=goal,
         ceiling_kwh=goal,
-        reserve_kwh=np.maximum(
-            parts.reserve_kwh, np.minimum(at_once_kwh.repeat(_SAMPLES), goal - parts.held_back_kwh)
-        ),
-        max_delay_h=later_h.repeat(_SAMPLES),
+        reserve_kwh=np.maximum(parts.reserve_kwh, at_once_kwh),
+        max_delay_h=delays.later_h.repeat(_SAMPLES),
     )
     stays_s = np.rint(hours[own, _evenly(weight, hours, 1)][:, 0] * HOUR).astype(np.int64)
     possible = scaled(parts, 1 / _SAMPLES)
     leaves = cars.arrival + stays_s
-    return _Guess(delay_h, held_kwh, taken, before_tail, leaves, short / cars.efficiency, possible)
+    return _Guess(delays, held_kwh, taken, before_tail, leaves, short / cars.efficiency, possible)
 
 
 def _evenly(weight: Floats, key: Floats, count: int) -> Ints:

@@ -2,7 +2,8 @@
 
 A charger offers nothing, or whole steps from its minimum power up. So each site first decides which
 cars are on. They must be few enough to go down for the frequent activations without a pause, and
-many enough to go up for them without a start. Within that, those that were on stay on.
+many enough to go up for them without a start. Within that, those that were on stay on, if the
+plan gives them anything.
 """
 
 from collections.abc import Mapping
@@ -20,8 +21,9 @@ from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.physics import power_range_kw
 from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE, SOLVER_NOISE, TINY
 
-_STAYS_ON = 0.6
-"""Our choice: a car that is on ranks with one that the plan gives this share of its power."""
+# The figures below are our own choices.
+_WANTED, _STAYS_ON = 0.1, 0.6
+"""Shares of a car's power: the plan wants it on above the first, and being on adds the second."""
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,9 @@ def _switched_on(
 ) -> Bools:
     """Each site's cars are ranked, and the best number of them from the top is on."""
     site, sites, weight = cars.fleet.site, len(bounds.spare), cars.share * cars.taken
-    score = wanted / (bounds.most + TINY) + _STAYS_ON * was_on
+    planned = wanted / (bounds.most + TINY)
+    # Staying on must not fill a car that the plan keeps back for its headroom down.
+    score = planned + _STAYS_ON * was_on * (planned > _WANTED)
     due = bounds.due > 0
     score = np.where(due, 10.0, np.where(bounds.least > 0, score, 5.0))
     order = np.lexsort((laxity_h - _STAYS_ON * was_on, -score.round(2), site))
@@ -158,7 +162,7 @@ def _switched_on(
     over, under = low - total[own], total[own] - high
     pauses = (over + unbroken_kw["up"] * part[own]).clip(0) * (unbroken_kw["up"] > 0)
     pauses += (under + unbroken_kw["down"] * part[own]).clip(0) * (unbroken_kw["down"] > 0)
-    natural = running_sum_by(own, np.where(score > 0.1, -1.0, 1.0)[order])
+    natural = running_sum_by(own, np.where(score > _WANTED, -1.0, 1.0)[order])
     served = running_sum_by(own, due[order].astype(np.float64))
     cost = 4 * (over.clip(0) + under.clip(0)) + pauses + NOTICEABLE * natural - 1e9 * served
     cost = np.where(fits, cost, np.inf)

@@ -46,7 +46,9 @@ def of_step(
 ) -> Experience:
     """From the cars that have `left`, and from the reserves that were sold for the last step."""
     hours, sold = seconds / HOUR, max(sold_kw.values(), default=0.0)
-    if not (sold and hours <= _MOST_STEP_H):
+    # A fleet that has stayed away was forecast wrongly, which says nothing of its control.
+    away = np.nansum(before.rated_kw) + np.nansum(left.rated_kw) < sold / 2
+    if not (sold and hours <= _MOST_STEP_H) or away:
         return of_cars(left)
     after, told = seen.states, np.isfinite(before.power_kw)
     there = before.there

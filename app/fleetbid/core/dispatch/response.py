@@ -2,7 +2,7 @@
 
 The fleet follows like a ladder. Chargers that take any setpoint move first, all in proportion.
 Those with whole steps move one after another, so the sum is off by about half a step at most.
-The surest cars with the most time to spare come first, and a pause or a start comes last of all.
+The surest cars come first, and a pause or a start comes last of all.
 Each rung is as long as the change that its car is expected to make.
 """
 
@@ -132,9 +132,14 @@ def reach_of(
 
 
 def _rank(cars: Cars, side: Side) -> Floats:
-    """Lower goes first. An hour of laxity counts like a twentieth of certainty."""
-    laxity_h = cars.laxity_h.clip(0, 4)
-    rank: Floats = -20 * cars.moves[side] * cars.share - (laxity_h if side == "up" else -laxity_h)
+    """Lower goes first. An hour counts like a twentieth of certainty.
+
+    The first rungs are activated most. So the cars with least left to charge are the first to be
+    slowed and the last to be sped up, which keeps them from filling and so from holding nothing.
+    """
+    left_h = (cars.fleet.goal_kwh - cars.fleet.present_kwh) / (cars.fleet.gain_kw + TINY)
+    can_wait_h = cars.laxity_h.clip(0, 1) - 1.5 * left_h.clip(0, 3)
+    rank: Floats = -20 * cars.moves[side] * cars.share - can_wait_h * (1 if side == "up" else -1)
     return rank
 
 

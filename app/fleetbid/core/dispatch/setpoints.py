@@ -44,6 +44,7 @@ def follow_plan(cars: Cars, ahead: Ahead, horizon: Horizon) -> Floats:
     """Each car's mean power. Pools promise a little more than their cars, so the sum is mended."""
     cars = replace(cars, step=ahead.pools.step)
     low, high = (kw * cars.taken for kw in power_range_kw(cars.step, np.zeros(len(cars.step))))
+    low = np.clip(cars.least_kw * cars.taken, low, high)
     power = share_out(ahead.pool_kw, ahead.pools.of_car, low, high, cars.laxity_h)
     everyone, total = np.zeros(len(power), np.int64), ahead.power_kw[0]
 

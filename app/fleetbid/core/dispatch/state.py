@@ -32,6 +32,7 @@ _OFF_SHARE, _OFF_KW = 0.12, 0.1
 """How far a draw may be from the offer and still follow it: the voltage alone varies by a tenth."""
 _METER_DIGIT_KWH, _CHARGE_DIGIT = 0.02, 0.02
 _WAKING_H = 30 / HOUR
+_WITNESSES = 3
 _DISAGREEING = 0.08
 """Of the battery: how far a state of charge may be from the meter."""
 
@@ -217,6 +218,18 @@ def _believed(
     return level, at, odd[0] | odd[1], disagreeing
 
 
+def _lowest_offer_kw(old: CarStates, mean_kw: Floats, noise_kw: Floats) -> Floats:
+    """The least mean that an activation explains. The fleet is its witness: none was under way if
+    most cars kept their setpoints, and no car was stopped throughout if most were hardly slowed."""
+    witness = np.isfinite(mean_kw) & (old.power_kw - old.low_kw > 4 * noise_kw)
+    if witness.sum() < _WITNESSES:
+        return old.low_kw
+    under_kw = old.power_kw - mean_kw
+    quiet = np.mean((abs(under_kw) < noise_kw)[witness]) > 0.5
+    slight = np.median(under_kw[witness] / (old.power_kw - old.low_kw)[witness]) < 0.5
+    return np.where(quiet | (slight & (abs(mean_kw) < _OFF_KW)), old.power_kw, old.low_kw)
+
+
 def _judged(
     cars: Fleet, old: CarStates, readings: Readings, mean_kw: Floats, noise_kw: Floats
 ) -> CarStates:
@@ -224,11 +237,13 @@ def _judged(
     idle = np.isin(readings.status, IDLE_STATUSES) & np.isnan(readings.measured_kw)
     measured = np.where(idle, 0.0, readings.measured_kw)
     at_once = np.isfinite(measured)
-    drawn, noise_kw = np.where(at_once, measured, mean_kw), np.where(at_once, 0.0, noise_kw)
+    drawn = np.where(at_once, measured, mean_kw)
     drawn[(old.faulted > 0) | (old.offline > 0) | (drawn > 1.5 * old.rated_kw)] = np.nan
     # A mean may lie anywhere in the response, whatever is offered at this moment.
     exact = at_once & np.isfinite(offered)
-    low = np.where(exact | np.isnan(old.low_kw), offered, np.fmin(old.low_kw, offered))
+    lowest = _lowest_offer_kw(old, mean_kw, noise_kw)
+    noise_kw = np.where(at_once, 0.0, noise_kw)
+    low = np.where(exact | np.isnan(old.low_kw), offered, np.fmin(lowest, offered))
     high = np.where(exact, np.fmin(offered, old.high_kw), old.high_kw)
     more, less = is_under(high, drawn, noise_kw), is_under(drawn, low, noise_kw) & (low > 0)
     # A car that has what it asked for may stop, and one that an activation paused wakes slowly.

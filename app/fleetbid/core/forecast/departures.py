@@ -7,6 +7,7 @@ worth in the market. The delay allowed is the quantile of laxity at which the tw
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,8 @@ _RUSH_H = np.array([0.0, 0.5, 1.0, 2.0, 3.0])
 _MOST_DELAY_H = 12.0
 _MOST_RISK = 0.055
 """Whatever delay earns. It holds what drivers miss to about a hundredth of their energy."""
+_RESERVE_RISK = 3.0
+"""Times the risk. Footroom delays a car only while it is activated, a third of the time at most."""
 _LONGEST_SUSTAIN_H, _HELD_H = 0.25, 12.0
 """A car is held back only if so many hours of the reserve pay for the energy that it may lack."""
 _HELD_RISK = 0.25
@@ -35,6 +38,7 @@ _BID_DELAY, _BID_MARGIN_H = 0.5, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
 the delay allowed, or on all of it less the margin, if that is more, for the part of its headroom
 that lies in such charging."""
+_S = 0
 _CHARGING_H = 3
 _PRICE_DAYS = 14
 
@@ -92,14 +96,22 @@ def accepted_risk(
     return AcceptedRisk(tuple(np.minimum(chance, _MOST_RISK).tolist()), sustain_h, unserved_per_kwh)
 
 
+class Delays(NamedTuple):
+    """By car."""
+
+    now_h: Floats
+    for_reserve_h: Floats
+    """The longer one that an activation may cause."""
+    at_once_kwh: Floats
+    """For later: a level to reach at once, and `later_h` the delay then."""
+    later_h: Floats
+
+
 def allowed_delays(
     samples: Samples, gain_kw: Floats, elapsed_h: Floats, level_kwh: Floats, risk: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """By car: the delay allowed now; and for later, a level to reach at once and the delay then.
-
-    Short sessions are over within an hour or two. A car that is still there after that is likely
-    to stay, so charging at full power until then buys it a far longer delay.
-    """
+) -> Delays:
+    """Short sessions are over within an hour or two. A car that is still there after that is likely
+    to stay, so charging at full power until then buys it a far longer delay."""
     gain_kw = np.maximum(gain_kw, ROUNDOFF)
     laxity = samples.hours - samples.need_kwh / gain_kw[:, None]
     order = np.argsort(laxity, axis=1)
@@ -109,16 +121,22 @@ def allowed_delays(
     for rush_h in _RUSH_H:
         level = level_kwh + rush_h * gain_kw
         weight = Samples(*ordered).possible(elapsed_h + rush_h, level)
-        below = weight.cumsum(axis=1) + _DOUBT
-        accepted = risk * below[:, -1]
-        quantile = laxity[cars, (below > accepted[:, None]).argmax(axis=1)]
-        delay = np.where(accepted > _DOUBT, quantile.clip(0, _MOST_DELAY_H), 0.0)
+        delay = _quantile_h(laxity, weight, risk)
+        if not rush_h:
+            for_reserve = _quantile_h(laxity, weight, _RESERVE_RISK * risk)
         left_kwh = (weight * (ordered[1] - level[:, None])).sum(axis=1)
         delays.append(delay)
         levels.append(level if rush_h else np.full(len(level), -np.inf))
         worth.append(np.sqrt(np.maximum(delay - behind_h, 0)) * left_kwh)
     best = np.argmax(worth, axis=0)
-    return delays[0], np.array(levels)[best, cars], np.array(delays)[best, cars]
+    return Delays(delays[0], for_reserve, *(np.array(own)[best, cars] for own in (levels, delays)))
+
+
+def _quantile_h(rising_h: Floats, weight: Floats, risk: Floats) -> Floats:
+    below = weight.cumsum(axis=1) + _DOUBT
+    accepted = risk * below[:, -1]
+    hours = rising_h[np.arange(len(weight)), (below > accepted[:, None]).argmax(axis=1)]
+    return np.where(accepted > _DOUBT, hours.clip(0, _MOST_DELAY_H), 0.0)
 
 
 def safe_delays(
@@ -128,7 +146,7 @@ def safe_delays(
     elapsed_h: Floats,
     level_kwh: Floats,
     risk: AcceptedRisk,
-) -> tuple[Floats, Floats, Floats]:
+) -> Delays:
     """`allowed_delays` for real cars. What is owed by a `stated` departure is due by then."""
     stated_h = np.where(stated, (cars.departure - cars.arrival) / HOUR, np.inf)
     due = replace(samples, hours=np.minimum(samples.hours, stated_h[:, None]))
@@ -149,6 +167,7 @@ def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
         sessions,
         departure=sessions.departure - early_s.astype(np.int64),
         stated=~unsure,
+        tail_kwh=risk.experience.tails_of(sessions),
         control=np.where(deaf, "none", sessions.control),
         max_discharge_kw=sessions.max_discharge_kw * ~deaf,
     )
@@ -156,7 +175,7 @@ def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
         return sessions
     cars, told, start = sessions.take(unsure), said.take(unsure), np.zeros(int(unsure.sum()))
     samples = habits.like(told, doubted[unsure])
-    _, at_once_kwh, delay_h = safe_delays(told, samples, doubted[unsure], start, start, risk)
+    *_, at_once_kwh, delay_h = safe_delays(told, samples, doubted[unsure], start, start, risk)
     held_kwh = risk.held_back_kwh(cars)
     return sessions.changed(
         unsure,
@@ -183,4 +202,4 @@ def as_dispatched(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     planned = delayed(sessions, habits, risk)
     delay_h = planned.max_delay_h
     cut_h = np.minimum((1 - _BID_DELAY) * delay_h.clip(0, _MOST_DELAY_H), _BID_MARGIN_H)
-    return replace(planned, max_delay_h=delay_h - _share_in_charging(planned) * cut_h)
+    return replace(planned, max_delay_h=delay_h - max(_S, _share_in_charging(planned)) * cut_h)

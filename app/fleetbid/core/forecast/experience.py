@@ -92,6 +92,10 @@ class Experience:
         return self.tails_kwh / self.tails if self.tail_share > _RARE else 0.0
 
     @property
+    def tail_kw(self) -> float:
+        return self.tails_kw / (self.tails + TINY)
+
+    @property
     def steered_share(self) -> float:
         """Of the energy, what is not in a tail."""
         return 1 - min(self.tails_kwh / self.filled_kwh, 0.5) if self.tail_kwh else 1.0
@@ -107,13 +111,16 @@ class Experience:
             filled=count,
             tails=tails,
             tails_kwh=tails * round(2 * self.tail_kwh) / 2,
-            tails_kw=tails * max(round(2 * self.tails_kw / (self.tails + TINY)) / 2, 0.5),
+            tails_kw=tails * max(round(2 * self.tail_kw) / 2, 0.5),
         )
+
+    def tails_of(self, cars: Fleet) -> Floats:
+        return _TAIL_SPARE * self.tail_kwh * (cars.max_charge_kw > self.tail_kw) * ~cars.stationary
 
     def tail_hours(self, cars: Fleet, left_kwh: Floats) -> Floats:
         """How much longer each car takes for what it has left, since it slows at the end."""
-        per_kwh = self.tails / (self.tails_kw + TINY) - 1 / np.maximum(cars.max_charge_kw, TINY)
-        tail_kwh = np.clip(left_kwh, 0, _TAIL_SPARE * self.tail_kwh) / cars.efficiency
+        per_kwh = 1 / (self.tail_kw + TINY) - 1 / np.maximum(cars.max_charge_kw, TINY)
+        tail_kwh = np.clip(left_kwh, 0, self.tails_of(cars)) / cars.efficiency
         hours: Floats = tail_kwh * per_kwh.clip(0)
         return hours
 

@@ -97,6 +97,11 @@ class ReserveProduct:
     def sustain_hours(self) -> float:
         return self.sustain_minutes / 60
 
+    @property
+    def after_drift(self) -> "ReserveProduct":
+        """Lasting for its time even after a quarter-hour's activation has moved the batteries."""
+        return replace(self, sustain_minutes=self.sustain_minutes + 15 * self.activation.spread)
+
     def claims(self, need: Endurance) -> float:
         """The kW of this headroom that a kW takes.
 

@@ -79,6 +79,8 @@ class Fleet:
     """How far the car may fall behind charging on arrival; infinite where only its target binds."""
     held_back_kwh: Floats
     """What it may lack of its goal, even as it leaves."""
+    tail_kwh: Floats
+    """The last of its charge, which it takes too slowly to be moved up for a reserve."""
     charge_curve: Objects
     """None, or rising pairs of a level and the most power from that level up."""
     charge_point_id: Objects
@@ -305,6 +307,7 @@ class _SessionTable:
             stationary=self.numbers("stationary", 0) > 0,
             max_delay_h=np.full(self.count, np.inf),
             held_back_kwh=np.zeros(self.count),
+            tail_kwh=np.zeros(self.count),
             charge_curve=self.charge_curves(),
             charge_point_id=self.objects("charge_point_id"),
             evse_id=self.objects("evse_id"),

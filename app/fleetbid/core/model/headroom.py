@@ -9,7 +9,8 @@ h is the time for which a reserve must last, and e the efficiency. r is e, or 1 
 that can feed, which is its worst case. A kWh that is not fed leaves 1 / e in the battery, not e,
 so `kept` is min(h, step) x (1 / e - e) x the planned discharge. To charge less, a car needs time
 to spare and no energy in store, so `forgone` is the planned power for the rest of h after the step,
-as far as it has that time.
+as far as it has that time. A car that slows as it fills must also still lack its tail, so for
+headroom down h is longer by the time that the tail would take at full power.
 
 `headroom_kw` measures this for a plan, and `Batteries.add_headroom` puts the same in a program.
 """
@@ -53,7 +54,7 @@ def headroom_rates(slots: Slots, side: Side, sustain_hours: float) -> Rates:
         forgone_h = np.clip(sustain_hours - slots.hours, 0, slots.slack_h)
         return Rates(sustain_hours * rate, forgone_h * rate, none)
     kept = np.minimum(sustain_hours, slots.hours) * (1 / efficiency - efficiency)
-    return Rates(sustain_hours * efficiency, none, kept)
+    return Rates((sustain_hours + slots.tail_h) * efficiency, none, kept)
 
 
 def lasting_kw(slots: Slots, power_kw: Floats, side: Side, sustain_hours: float) -> Floats:

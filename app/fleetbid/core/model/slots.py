@@ -47,6 +47,8 @@ class Slots:
     """How far a reserve may take it under `low_kwh`, and `above_kwh` over `high_kwh`. A site's
     battery is planned back to its first charge, but no driver is left short if it is not there."""
     above_kwh: Numbers = 0.0
+    tail_h: Numbers = 0.0
+    """Its slow tail, in hours of full power. Only a car that still lacks that can draw more."""
 
     def __len__(self) -> int:
         return len(self.step)
@@ -181,6 +183,7 @@ def plug_in(fleet: Fleet, grid: TimeGrid, start_kwh: Floats | None = None) -> Sl
         site=fleet.site[car],
         slack_h=((low - due) / (gain_kw + TINY)).clip(0, MOST_SLACK_H) * (low <= 0) * ~fixed,
         min_share=(fleet.min_share * (fleet.max_discharge_kw == 0))[car],
+        tail_h=fleet.tail_kwh[car] / (gain_kw + TINY) if fleet.tail_kwh.any() else 0.0,
     )
     return _returning(slots, fleet, start, to_go) if fleet.stationary.any() else slots
 

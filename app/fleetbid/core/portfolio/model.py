@@ -56,7 +56,7 @@ class DeliveryTerms:
     overrun_price: float = 0.0
     """Of passing a site's limit, for batteries that may be forced to. At zero none may pass it."""
     steered: Numbers = 1.0
-    """The share of the headroom that will really move."""
+    """The share of the cars' power that can be lowered."""
     activated: Numbers = 1.0
     """Zero in a step whose power is a setpoint, from which activations will move it."""
     pausable_kw: Numbers = 0.0
@@ -138,7 +138,7 @@ def add_delivery(
         given[need] = program.rows(f"the assets' headroom {need.side}", load.shape, high=0.0)
         program.add(given[need], carried[need])
         covered = program.rows(f"the reserve {need.side}", steps, high=0.0)
-        program.add(covered, carried[need], -terms.steered)
+        program.add(covered, carried[need], -terms.steered if need.side == "up" else -1.0)
         program.add(covered, paused, -1.0 * (need.side == "up"))
         for product, reserve in terms.reserves.items():
             program.add(covered, held[product], reserve.claims(need) * _PLUS_MINUS)

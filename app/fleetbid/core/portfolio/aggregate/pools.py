@@ -136,6 +136,7 @@ def pool_slots(slots: Slots, pool_of_battery: Ints, lasting_h: float = 0.0) -> S
         min_share=by_power(slots.min_share),
         below_kwh=spare(slots.below_kwh),
         above_kwh=spare(slots.above_kwh),
+        tail_h=by_power(slots.tail_h) if isinstance(slots.tail_h, np.ndarray) else 0.0,
     )
 
 
@@ -145,7 +146,7 @@ def _within_reach(slots: Slots, lasting_h: float) -> Slots:
     Its level limits are held to what it can have drawn or fed by the end of the next step, which
     leaves room for a reserve that it must sustain. A car that is full for good has no power.
     """
-    steps = np.maximum(lasting_h / slots.hours, 1)
+    steps = np.maximum((lasting_h + slots.tail_h) / slots.hours, 1)
     gain = slots.charge_kw * slots.efficiency * slots.hours
     loss = slots.discharge_kw / slots.efficiency * slots.hours
     high = np.minimum(

@@ -89,7 +89,7 @@ class Batteries:
             given_up = slots.hours * slots.efficiency + rates.power
             plain = never_feeds & (slots.low_kwh <= 0) & (rates.reserve <= given_up + ROUNDOFF)
         else:
-            swing_kwh = (slots.charge_kw + slots.discharge_kw) * hours
+            swing_kwh = (slots.charge_kw + slots.discharge_kw) * (hours + slots.tail_h)
             plain = levels_kwh(slots, slots.charge_kw) + swing_kwh <= slots.high_kwh
         own = ~plain | wanted
         rest, power = self.only(own), rows[slots.site, slots.step]

@@ -86,7 +86,7 @@ def effects_of(
         activations=bool(shares),
         charger_kw=float(powers[counts.argmax()]) if seen.cautious_power < 1 and len(powers) else 0,
         tail_kwh=round(seen.tail_kwh, 3),
-        tail_kw=round(seen.tails_kw / seen.tails, 3) if seen.tail_kwh else 2.0,
+        tail_kw=round(seen.tail_kw, 3) if seen.tail_kwh else 2.0,
         deaf_share=round(seen.deaf_share, 4),
     )
     if asked.activations and not shares:
