@@ -35,8 +35,9 @@ _DEPTHS = np.r_[0, np.geomspace(0.01, 100, 200)]
 """The share that is cut of the curve that missed most. The last stands for selling none."""
 _LIVE_GAIN = 5.0
 """A point of excess shortfall cuts about so many percent, which takes away over half of it."""
-_PAUSED = 0.1
-"""The share of a busy reserve that may rest on pauses: about three in a session."""
+_PAUSING_H, _PER_PAUSING_HOUR, _CALM_VISITS = 0.25, 0.12, 20.0
+"""A busy reserve may rest on a car's pauses for so long in a visit. RegD stops such a car about
+five times an hour. A further hour counts like so much shortfall, after so many calm visits."""
 _NOTABLE_FACTOR = 0.75
 """Under this, the trader is told."""
 
@@ -102,8 +103,9 @@ def _live_factor(problem: BidProblem, safety: Sequence[Safety], max_shortfall: f
     if missing * (1 + problem.rules.shortfall_penalty) >= 1:
         return 0.0
     often = min(problem.reserve(one.product).activation.frequent for one in safety) > 0.5
-    paused = seen.paused_kwh / (seen.sold_kwh + today_kwh) * often
-    return float(np.exp(-_LIVE_GAIN * (max(missing - max_shortfall, 0) + max(paused - _PAUSED, 0))))
+    pausing_h = seen.pausing_hours / (seen.visits + _CALM_VISITS) * often
+    excess = max(missing - max_shortfall, 0) + _PER_PAUSING_HOUR * max(pausing_h - _PAUSING_H, 0)
+    return float(np.exp(-_LIVE_GAIN * excess))
 
 
 def _scaled(curve: Curve, share: float, rules: MarketRules) -> Curve:

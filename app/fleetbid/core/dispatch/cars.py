@@ -45,6 +45,8 @@ class Cars:
     """The part of its setpoint that it is expected to take, since it may fill up or leave."""
     moves: Mapping[Side, Floats]
     """The part of a change to its setpoint that it is expected to make."""
+    bulk_kw: Floats
+    """The mean power that takes it to its tail within the step; infinite if that is not known."""
     laxity_h: Floats
     """How much longer it could wait."""
     departure: Ints
@@ -73,9 +75,6 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     departure = np.where(overdue, np.maximum(step.end, begins + 1), fleet.departure)
     fleet = replace(fleet, departure=np.where(doubted, fleet.departure, departure))
     taken, shortfall = np.ones(len(fleet)), unreachable_kwh(fleet, now)
-    shortfall += ((plugged.fleet.goal_kwh - level) / fleet.efficiency).clip(0) * (
-        plugged.knows_need & (states.faulted > 0) & ~fleet.on_tours
-    )
     leaves = np.where(guessed & ~knows_departure, step.end, np.minimum(departure, step.end))
     fleet = _in_good_time(fleet, states, seen, ~guessed & ~fleet.stationary, step)
     tail_kwh = seen.tails_of(fleet) * ~states.tapering
@@ -83,7 +82,7 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
     pace_kw = np.fmin(
         np.maximum(states.power_kw * fleet.efficiency, fleet.gain_kw / 2), fleet.gain_kw
     )
-    bulk_kwh = fleet.goal_kwh - level - seen.tail_kwh if seen.tail_kwh else np.inf
+    bulk_kwh = fleet.goal_kwh - level - (seen.tail_kwh or -np.inf)
     before_tail = np.clip(bulk_kwh / (pace_kw * step.step_hours), _LEAST_TAKEN, 1)
     before_tail[slow] = 1
     utmost = fleet
@@ -107,6 +106,8 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
         possible = Fleet.joined([possible, guess.possible])
         utmost = fleet.changed(guessed, max_delay_h=guess.delays.for_reserve_h)
         owner = np.r_[owner, np.flatnonzero(guessed).repeat(_SAMPLES)]
+    stranded = plugged.knows_need & (states.faulted > 0) & ~fleet.on_tours
+    shortfall += ((plugged.fleet.goal_kwh - level) / fleet.efficiency).clip(0) * stranded
     # A car that has slowed may well be full within the step, or already.
     confirmed = np.isfinite(states.tail_kw) | (seen.tail_kwh > 0)
     taken = np.where(states.tapering & guessed, np.where(confirmed, 0.7, 0.1), taken)
@@ -128,6 +129,11 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
             "up": np.fmax(obeys * np.where(guessed, (1 + before_tail) / 2, before_tail), steady),
             "down": np.fmax(obeys * before_tail * strong, steady),
         },
+        bulk_kw=np.where(
+            (tail_kwh > 0) & ~guessed,
+            (bulk_kwh / fleet.efficiency / step.step_hours).clip(0),
+            np.inf,
+        ),
         laxity_h=_laxity_h(fleet, guessed, begins),
         departure=departure,
         shortfall_kwh=shortfall,

@@ -46,10 +46,11 @@ def of_step(
 ) -> Experience:
     """From the cars that have `left`, and from the reserves that were sold for the last step."""
     hours, sold = seconds / HOUR, max(sold_kw.values(), default=0.0)
+    arrived = Experience(visits=float(np.isnan(before.told_at).sum()))
     # A fleet that has stayed away was forecast wrongly, which says nothing of its control.
     away = np.nansum(before.rated_kw) + np.nansum(left.rated_kw) < sold / 2
     if not (sold and hours <= _MOST_STEP_H) or away:
-        return of_cars(left)
+        return arrived + of_cars(left)
     after, told = seen.states, np.isfinite(before.power_kw)
     there = before.there
     steady = told & (after.conditions == before.conditions) & ~after.tapering & ~(after.ignores > 0)
@@ -71,7 +72,7 @@ def of_step(
     breaks = (before.low_kw == 0) & (before.high_kw > 0)
     found = Experience(
         sold_kwh=sold * hours,
-        paused_kwh=float(cars.min_charge_kw @ breaks) * hours,
+        pausing_hours=float(breaks @ (cars.min_charge_kw > 0).astype(float)) * hours,
         missing_kwh=max(float(missing), 0) * sold * hours,
     )
 
@@ -86,4 +87,4 @@ def of_step(
         found += Experience(
             activation_hours=hours, activation=share * hours, activation_squared=share**2 * hours
         )
-    return found + of_cars(left)
+    return arrived + found + of_cars(left)

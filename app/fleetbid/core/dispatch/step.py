@@ -130,6 +130,9 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
     trial_kw = offered - setpoint
     most_kw = power_range_kw(cars.step, np.zeros(len(setpoint)))[1]
     most_kw = np.minimum(most_kw, plugged.states.likely_kw * cars.share)
+    mean_kw = setpoint * cars.share
+    in_tail = 1 - np.minimum(cars.bulk_kw / np.maximum(mean_kw, ROUNDOFF), 1)
+    mean_kw = mean_kw - in_tail * (mean_kw - seen.tail_kw * cars.share).clip(0)
     missed_kwh = _missed_kwh(cars, sites, grid, ahead) * ~cars.fleet.stationary
     warnings += _crowded(situation.sites, cars.fleet.site, missed_kwh)
     risks = risks_ahead(cars, situation.bookings, missed_kwh, step)
@@ -142,7 +145,7 @@ def dispatch(situation: Situation, budget: Budget) -> Dispatch:
             power_kw=offered,
             low_kw=low_kw + trial_kw,
             high_kw=high_kw + trial_kw,
-            expected_kw=np.minimum(setpoint * cars.share, most_kw) * cars.taken,
+            expected_kw=np.minimum(mean_kw, most_kw) * cars.taken,
         ),
         response=replace(held.response, power_kw=held.response.power_kw + trial_kw[:, None]),
         departure=cars.departure,

@@ -36,9 +36,7 @@ _HELD_RISK = 0.25
 """A car that is held back earns without a delay, so it takes only this share of the risk."""
 _BID_DELAY, _BID_MARGIN_H = 0.5, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
-the delay allowed, or on all of it less the margin, if that is more, for the part of its headroom
-that lies in such charging."""
-_S = 0
+the delay allowed, or on all of it less the margin, if that is more."""
 _CHARGING_H = 3
 _PRICE_DAYS = 14
 
@@ -185,21 +183,9 @@ def delayed(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     )
 
 
-def _share_in_charging(sessions: Fleet) -> float:
-    """Of all headroom for reserves, what lies in the charging of cars that are not `stated`.
-
-    That must be saved for the right hour, while a car that can feed has its headroom at any time.
-    """
-    charging_kwh = sessions.goal_kwh.clip(0) / 2
-    feeding_kwh = sessions.max_discharge_kw @ (sessions.departure - sessions.arrival) / HOUR
-    return float(
-        charging_kwh[~sessions.stated].sum() / (charging_kwh.sum() + feeding_kwh + ROUNDOFF)
-    )
-
-
 def as_dispatched(sessions: Fleet, habits: Habits, risk: AcceptedRisk) -> Fleet:
     """The sessions that a bid plans with."""
     planned = delayed(sessions, habits, risk)
     delay_h = planned.max_delay_h
     cut_h = np.minimum((1 - _BID_DELAY) * delay_h.clip(0, _MOST_DELAY_H), _BID_MARGIN_H)
-    return replace(planned, max_delay_h=delay_h - max(_S, _share_in_charging(planned)) * cut_h)
+    return replace(planned, max_delay_h=delay_h - cut_h)

@@ -53,8 +53,9 @@ class Experience:
     sold_kwh: float = 0.0
     missing_kwh: float = 0.0
     """Of the reserve sold, what the next readings showed not to have been there."""
-    paused_kwh: float = 0.0
-    """And what was there only through cars that pause or start."""
+    visits: float = 0.0
+    pausing_hours: float = 0.0
+    """For how long, summed over cars, a full activation would have paused or started one."""
 
     def __add__(self, other: "Experience") -> "Experience":
         return Experience(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -62,7 +63,7 @@ class Experience:
     def after(self, step: "Experience", seconds: int) -> "Experience":
         """What is missing at first is owed to cars that charged before there was any dispatch."""
         if self.dispatched_hours < _SETTLING_HOURS:
-            step = replace(step, sold_kwh=0.0, missing_kwh=0.0, paused_kwh=0.0)
+            step = replace(step, sold_kwh=0.0, missing_kwh=0.0, pausing_hours=0.0)
         return self.aged(seconds) + replace(step, dispatched_hours=min(seconds / HOUR, 1))
 
     def aged(self, seconds: float) -> "Experience":
