@@ -93,16 +93,21 @@ class Trader:
         today = local_day(now, TIMEZONE)
         requests = requests_for(today + _ONE_DAY)
         store_real_time_prices(self.database, today - _ONE_DAY, now)
+        # These need no award, so they are solved while the first bids are.
+        for kind in ("incentives", "corridors", "backtests"):
+            self._submit(kind, requests.pop(kind))
         # Each bid must know what the one before it sold for the night between them.
         for day in (today - _ONE_DAY, today):
             self._win(day)
-        bid, settlement = self._submit("bids", requests.pop("bids")), requests.pop("settlements")
+        bid = self._submit("bids", requests.pop("bids"))
+        of_played_days = {kind: requests.pop(kind) for kind in ("settlements", "intraday")}
         for kind, request in requests.items():
             self._submit(kind, request)
         self._deliver(today - _ONE_DAY, now)
         if self.stop.is_set():
             raise _StoppedError
-        self._submit("settlements", settlement)
+        for kind, request in of_played_days.items():
+            self._submit(kind, request)
         self._submit("schedules", store_timetable(self.database, today + _ONE_DAY))
         run, result = self._ended(bid)
         if result:

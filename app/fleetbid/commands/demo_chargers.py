@@ -15,7 +15,7 @@ import pandas as pd
 
 from fleetbid.commands.demo_data import FLEET, MARKET, depot_sessions
 from fleetbid.core.model.fleet import DEFAULT_EFFICIENCY
-from fleetbid.core.model.timegrid import HOUR, MINUTE, iso, local_day, local_moment
+from fleetbid.core.model.timegrid import HOUR, MINUTE, iso, local_day
 from fleetbid.datasets.depot import TIMEZONE
 from fleetbid.datasets.depot_sites import SITES, generated_visitors
 from fleetbid.service.ingest.trading import upload_meter
@@ -27,8 +27,6 @@ from fleetbid.store.database import Database
 from fleetbid.store.dispatches import Record
 
 STEP_S = 15 * MINUTE
-_PAST_STEP_S = 30 * MINUTE
-"""Days that are over are played in longer steps, so that the present is reached sooner."""
 _EVENING_SHARE = 0.33
 """Of a night's need, about what the depot's bids buy before midnight."""
 Charges = dict[tuple[str, int], float]
@@ -37,8 +35,7 @@ Charges = dict[tuple[str, int], float]
 
 def play(database: Database, since: int, now: int, stop: threading.Event) -> None:
     """Make every call from `since` to `now` that is not on record, and meter the ended steps."""
-    today = local_day(now, TIMEZONE)
-    sessions, midnight = _sessions(today), local_moment(today, TIMEZONE)
+    sessions = _sessions(local_day(now, TIMEZONE))
     readings: list[dict[str, Any]] = []
     while not stop.is_set():
         with database.read() as connection:
@@ -50,7 +47,8 @@ def play(database: Database, since: int, now: int, stop: threading.Event) -> Non
             charges, site_kw = _followed(last)
             span = {"time": iso(last.start), "interval_minutes": (last.end - last.start) // MINUTE}
             readings += [span | {"site": s.name, "power_kw": site_kw[s.name]} for s in SITES]
-        step_s = STEP_S if start >= midnight else _PAST_STEP_S
+        # An hour that is over takes one call, so that the present is reached sooner.
+        step_s = HOUR if start % HOUR == 0 and start + HOUR <= now else STEP_S
         here = sessions[(sessions["arrival"] < start + step_s) & (sessions["departure"] > start)]
         request = {
             "market": MARKET,

@@ -160,17 +160,17 @@ def requests_for(day: date) -> dict[str, dict[str, Any]]:
     whole_day = {"market": MARKET, "start": at(0), "end": at(1), "step_minutes": 30}
     offer = {"charge_per_kwh": 0.18, "v2g_charge_per_kwh": 0.18, "discharge_per_kwh": 0.12}
     yesterday = day - timedelta(days=2)
-    past = {"first_day": day - timedelta(days=4), "last_day": yesterday}
+    past = {"first_day": day - timedelta(days=3), "last_day": yesterday}
     return {
         "bids": bid_request(day),
         "settlements": both | {"first_day": yesterday, "last_day": yesterday},
         "intraday": both
         | {
-            "time": at(-2, 19),
+            "time": at(-2, 9),
             "quotes": [
                 {"start": at(-2, hour), "end": at(-2, hour + 1)}
                 | {"buy_price": price + 2, "sell_price": price - 2}
-                for hour, price in {20: 95, 21: 35, 22: 70}.items()
+                for hour, price in {10: 95, 11: 35, 12: 70}.items()
             ],
         },
         "flexibility": overnight,
@@ -190,6 +190,7 @@ def requests_for(day: date) -> dict[str, dict[str, Any]]:
             "stations": [{"name": name, "km": km} for name, km in _ROAD_KM.items()],
             "trips": _in_iso(samples.generated_trips(day)).to_dict("records"),
         },
-        "backtests": vans | past | {"bid": {"products": _PRODUCTS, "scenarios": 6}},
+        # With a reserve, its days would take three times as long to play.
+        "backtests": vans | past | {"bid": {"products": ["energy"], "scenarios": 6}},
         "simulations": both | {"day": yesterday, "step_minutes": 60},
     }
