@@ -20,6 +20,9 @@ def test_orders_are_booked_as_filled_and_a_trade_is_cancelled(api, visit):
         ["Buy", "0.0100", "70.00"],
     ]
     assert visitor.fits_a_phone()
+    visitor.page.get_by_label("Filled (MW)").last.fill("4")
+    visitor.press("Book as filled")
+    visitor.answer("4 MW filled, of an order for 0.01 MW", "Cancel")
     visitor.page.get_by_label("Filled (MW)").last.fill("0.004")
     visitor.press("Book as filled")
     expect(visitor.main).to_contain_text("2 trades booked")

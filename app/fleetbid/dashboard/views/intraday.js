@@ -3,10 +3,11 @@
 import { drawn, shaded } from "../desk/power.js";
 import { numberField } from "../forms/numbers.js";
 import { path, post } from "../lib/api.js";
+import { despite } from "../lib/ask.js";
 import { axis, timeChart } from "../lib/charts.js";
 import { fill, h } from "../lib/dom.js";
 import { count, kwh, money, number } from "../lib/format.js";
-import { dayAndClock } from "../lib/time.js";
+import { clock, dayAndClock } from "../lib/time.js";
 import { action, card, done, table, tile, tiles } from "../lib/widgets.js";
 
 /** @import { Column } from "../desk/documents.js" */
@@ -73,7 +74,7 @@ function orders({ id, request: { fleet, market }, result }) {
   /** @type {Column<Order>[]} */
   const columns = [
     ["From", ({ start }) => dayAndClock(start, timezone), "short"],
-    ["To", ({ end }) => dayAndClock(end, timezone), "short"],
+    ["To", ({ end }) => clock(end, timezone), "short"],
     ["Side", (order) => (order.quantity_kw > 0 ? "Buy" : "Sell"), "short"],
     ["Quantity (MW)", (order) => number(mw(order), 4), "number"],
     [`Limit (${currency}/MWh)`, (order) => number(order.price, 2), "number"],
@@ -96,6 +97,12 @@ function orders({ id, request: { fleet, market }, result }) {
         trade_id: `${id}/${row}`,
       };
     });
+    const overfilled = rows.flatMap((order, row) => {
+      const size = fields[row].size.read() ?? 0;
+      const when = dayAndClock(order.start, timezone);
+      return size > mw(order) ? `${when}: ${size} MW filled, of an order for ${mw(order)} MW.` : [];
+    });
+    if (!(await despite(overfilled))) return;
     await post(path("fleets", fleet, "awards"), { market, awards });
     const booked = count(awards.filter((award) => award.quantity_kw).length, "trade");
     fill(outlet, done(`${booked} booked`, h("p", "Booking these again replaces them.")));
