@@ -90,9 +90,17 @@ def test_prices_in_another_currency_are_questioned(api, visit):
     market = api.market(currency="DKK")
     visitor = visit(api, address("data", {"market": market}))
     drop(visitor.card("2. Prices"), f"time,Price (EUR/MWh)\n{DAY}T00:00Z,50\n{DAY}T01:00Z,60")
+    expect(visitor.card("2. Prices")).to_contain_text("If it is another, choose the columns below.")
     visitor.press("Store 2 rows")
     visitor.answer("prices in EUR count as DKK", "Cancel")
     assert api.call("GET", f"/v1/markets/{market}/prices")["prices"] == []
+
+    visitor.open(address("data", {"market": market}))
+    grid = visitor.page.locator("details", has_text="The grid\u2019s frequency")
+    grid.locator("summary").first.click()
+    drop(grid, f"time,frequency_hz\n{DAY}T00:00:00Z,50\n{DAY}T00:00:10Z,49.9")
+    expect(grid).to_contain_text("Frequency (Hz)")
+    assert visitor.rows("First rows")[-2][:2] == [f"{DAY} 00:00", f"{DAY} 00:00:10"]
 
 
 @pytest.mark.parametrize(("typed", "meant"), [("0,05", 0.05), ("1,500", None), ("1 500", None)])
@@ -156,3 +164,11 @@ def test_messages_use_the_fleets_clock_and_the_forms_labels(api, visit):
     visitor.page.get_by_label("Import limit").fill("-1")
     visitor.press("Add the site")
     expect(said).to_contain_text("Import limit: Input should be greater than or equal to 0")
+
+    advice = "3 kW of afrr up at 'fcr' is missing. Send counter=false, or send timezone=Etc/GMT-1."
+    in_words = "async text => (await import(new URL('lib/messages.js', %s))).inWords(text)"
+    script = "document.querySelector('script[type=module]').src"
+    assert visitor.page.evaluate(in_words % script, advice) == (
+        "3 kW of aFRR up at 'fcr' is missing. "
+        "Set “Counter” to “no”, or set “Time zone” to “Etc/GMT-1”."
+    )

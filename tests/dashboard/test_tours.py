@@ -5,9 +5,9 @@ from playwright.sync_api import expect
 from tests.dashboard.visitor import PHONE, drop
 
 SHEET = """Bus,Pull out,Pull in,Energy (kWh)
-<b>7</b>,2026-03-02 04:00,2026-03-02 06:00,120
-<b>7</b>,2026-03-02 08:00,2026-03-02 10:00,120
-far,2026-03-02 05:00,2026-03-02 11:00,320
+<b>7</b>,04:00,06:00,120
+<b>7</b>,08:00,10:00,120
+far,05:00,11:00,320
 """
 BUS = {"capacity_kwh": 300, "max_charge_kw": 100, "soc_min": 0.1, "soc_arrival": 0.2}
 
@@ -16,10 +16,12 @@ def test_a_dropped_timetable_shows_each_charge_and_the_tour_at_risk(api, visit):
     fleet = api.fleet(defaults=BUS | {"efficiency": 1})
     prices = enumerate([30, 20, 25, 40, *[200] * 4])
     market = api.market([{"time": f"2026-03-02T0{n}:00Z", "da_price": p} for n, p in prices])
-    visitor = visit(api, f"#/data?fleet={fleet}")
+    visitor = visit(api, f"#/data?fleet={fleet}", refusals=[422])
     section = visitor.page.locator("details", has_text="in place of sessions")
     section.locator("summary").first.click()
     drop(section, SHEET)
+    expect(section.get_by_role("alert")).to_contain_text("The tours have no dates")
+    section.get_by_label("First day").press_sequentially("03022026", delay=40)
     expect(section).to_contain_text("lacks 50 kWh")
     visitor.press("Store 3 rows")
     expect(section).to_contain_text("Stored 3 rows")

@@ -21,7 +21,7 @@ export const URGENCIES = {
   routine: { name: "To do", tone: "plain" },
 };
 
-const QUOTE_THE_API = ["bid", "dispatch"];
+const QUOTE_THE_API = ["bid", "dispatch", "reserve"];
 
 /** @type {Record<string, [section: string, label: string]>} */
 const PAGES = {

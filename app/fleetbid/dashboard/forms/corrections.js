@@ -6,23 +6,25 @@ import { fieldsOf } from "./fields.js";
 import { fieldLabel } from "./labels.js";
 
 const USUAL_FIELDS = ["vehicle_id", "energy_kwh", "max_charge_kw", "da_price", "rt_price"];
+const USUAL_OPTIONS = ["first_day", "last_day", "timezone", "day_first", "energy_unit", "location"];
 
 /** What a check tells of a file: the columns `read`, its `headings` and `locations`, the fields `wanted`. */
 export function findings({ understood, advice: given, error }) {
   const advice = (error ? [error.problem?.advice] : (given ?? [])).filter(Boolean);
   const about = (parameter) => advice.filter((each) => each.parameter === parameter);
   const wanted = about("columns").flatMap((each) => each.fields);
+  const asked = advice.map((each) => each.parameter);
   if (understood) {
     const { columns, ignored } = understood;
-    return { read: columns, headings: [...Object.values(columns), ...ignored], wanted };
+    return { read: columns, headings: [...Object.values(columns), ...ignored], wanted, asked };
   }
   const listed = (values) => (values?.length ? values : undefined);
   const headings = listed(about("columns")[0]?.headings);
-  return { headings, locations: listed(about("location")[0]?.choices), wanted };
+  return { headings, locations: listed(about("location")[0]?.choices), wanted, asked };
 }
 
 /** `chosen` is what the user has said so far, as `{columns, options}`. `onChange` gets it anew. */
-export function corrections(schemas, { read, headings, locations, wanted }, chosen, onChange) {
+export function corrections(schemas, { read, headings, locations, wanted, asked }, chosen, onChange) {
   const current = { ...read, ...chosen.columns };
   function column(field) {
     const blank = ["", read ? "Not read" : "Find it by itself"];
@@ -49,16 +51,16 @@ export function corrections(schemas, { read, headings, locations, wanted }, chos
     ...wanted,
   ]);
   const others = Object.keys(properties).filter((field) => !first.has(field));
+  const shown = new Set([...USUAL_OPTIONS, ...asked, ...Object.keys(chosen.options ?? {})]);
   const options = fieldsOf(schemas.options, chosen.options, { names: { location: locations } }, [
-    "timezone",
-    "day_first",
-    "energy_unit",
-    "location",
+    ...shown,
   ]);
   for (const [name, { control }] of Object.entries(options.fields)) control.name = `option-${name}`;
-  options.element.addEventListener("change", () =>
-    onChange({ ...chosen, options: options.read() }),
-  );
+  options.element.addEventListener("change", ({ target }) => {
+    // A date changes with each digit of its year.
+    if (target.type === "date" && target.value.startsWith("0")) return;
+    onChange({ ...chosen, options: options.read() });
+  });
   return h(
     "details",
     h("summary", "Fix the columns, dates or units"),

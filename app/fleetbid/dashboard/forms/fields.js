@@ -1,10 +1,9 @@
 // Controls for a schema. Each is `{element, read}`, and reads as undefined while it is blank.
 
 import { fill, h } from "../lib/dom.js";
-import { words } from "../lib/format.js";
 import { wallClock } from "../lib/time.js";
 import { labelled, select } from "../lib/widgets.js";
-import { choiceLabel, fieldLabel, hintFor } from "./labels.js";
+import { choiceLabel, columnLabel, fieldLabel, hintFor, SWITCHES } from "./labels.js";
 import { numberField, numbersField } from "./numbers.js";
 
 const MOST_ROWS = 60;
@@ -56,6 +55,7 @@ function field(name, schema, value, context) {
     return group(oneOrRows(schema, value, context));
   if (schema.choices?.some((choice) => choice.properties))
     return group(wordOrNested(schema, value, context));
+  if (schema.properties && name in SWITCHES) return group(switched(name, schema, value, context));
   if (schema.properties) return group(nested(schema, value, context));
   if (schema.items?.properties) return group(rows(schema.items, value, context));
   const choices = schema.items && (schema.items.enum ?? context.names[name]);
@@ -69,6 +69,18 @@ function field(name, schema, value, context) {
 function nested(schema, value, context) {
   const { element, read } = fieldsOf(schema, value, context);
   return { element, read: () => unlessEmpty(read()) };
+}
+
+/** Blank fields could neither switch it on with its defaults, nor off in one step. */
+function switched(name, schema, value, context) {
+  const { element, read } = fieldsOf(schema, value, context);
+  const place = h("div", value && element);
+  const onchange = () => fill(place, tick.checked && element);
+  const tick = h("input", { type: "checkbox", checked: Boolean(value), onchange });
+  return {
+    element: h("div.stack", h("label.tick", tick, SWITCHES[name]), place),
+    read: () => (tick.checked ? read() : undefined),
+  };
 }
 
 function single(name, schema, value, context) {
@@ -145,7 +157,7 @@ function rows(schema, values, context) {
     "thead",
     h(
       "tr",
-      columns.map(([name, column]) => h("th", { title: column.description }, words(name))),
+      columns.map(([name, column]) => h("th", { title: column.description }, columnLabel(name))),
       h("td"),
     ),
   );
@@ -154,7 +166,7 @@ function rows(schema, values, context) {
       name,
       column.items ? list(column.items, item[name]) : single(name, column, item[name], context),
     ]);
-    for (const [name, { element }] of cells) element.ariaLabel = words(name);
+    for (const [name, { element }] of cells) element.ariaLabel = columnLabel(name);
     const remove = h("button.quiet", { type: "button", onclick: () => row.remove() }, "Remove");
     const row = h(
       "tr",

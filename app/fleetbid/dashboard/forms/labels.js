@@ -64,7 +64,10 @@ const FIELDS = {
   intraday_lead_minutes: "Intraday trading ends, before delivery",
   sight_minutes: "Prices are seen this far ahead",
   every_minutes: "Minutes between rounds",
-  soc: "Charge to begin and end with",
+  soc: "Charge",
+  frequency_hz: "Frequency",
+  id_price: "Intraday price",
+  url: "Address",
   min_gain: "Least gain worth advising",
   instructions_kw: "Changes asked for",
   windows: "Times with an offer",
@@ -123,6 +126,9 @@ const CHOICES = {
   pay: { cleared: "The clearing price", bid: "As bid" },
 };
 
+/** @type {Record<string, string>} The tick of a group that is either there or not. */
+export const SWITCHES = { battery: "It has a battery", intraday: "Trade during the day" };
+
 /** From the least control to the most. */
 export const MODES = Object.keys(CHOICES.control);
 
@@ -151,6 +157,15 @@ export function fieldLabel(name) {
 }
 
 /**
+ * With the unit that its name ends in, for a column of bare numbers.
+ * @param {string} name
+ */
+export function columnLabel(name) {
+  const unit = name.match(/(?<!_per)_(kwh?|hz)$/)?.[1];
+  return fieldLabel(name) + (unit ? ` (${words(unit)})` : "");
+}
+
+/**
  * @param {string} field
  * @param {string | number | boolean} choice
  */
@@ -166,8 +181,9 @@ export function choiceLabel(field, choice) {
  * @param {string | undefined} description
  */
 export function hintFor(field, description) {
-  if (field === "basis") return "By default: those that are booked, and a forecast of the rest.";
-  return description?.replace(/`([^`]+)`|\b([a-z]+(?:_[a-z0-9]+)+)\b/g, (_, quoted, bare) => {
+  if (field === "basis") return "Those that are booked, a forecast from the past, or both.";
+  const said = description?.replace(/(?<=Unit: share[^.]*)\.$/, ", so 0.1 is 10%.");
+  return said?.replace(/`([^`]+)`|\b([a-z]+(?:_[a-z0-9]+)+)\b/g, (_, quoted, bare) => {
     const name = quoted ?? bare;
     const label = CHOICES[field]?.[name] ?? PRODUCTS[name];
     if (label) return `“${label}”`;

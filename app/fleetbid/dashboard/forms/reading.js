@@ -3,9 +3,9 @@
 import { h } from "../lib/dom.js";
 import { count, kwh, number } from "../lib/format.js";
 import { inWords } from "../lib/messages.js";
-import { clock, datedDay, localDay, wallClock } from "../lib/time.js";
+import { clock, datedDay, localDay, toTheSecond } from "../lib/time.js";
 import { facts, table, warnings } from "../lib/widgets.js";
-import { fieldLabel } from "./labels.js";
+import { columnLabel, fieldLabel } from "./labels.js";
 
 export function account(file, receipt, owner) {
   const { accepted, start, end, skipped, energy_kwh, understood } = receipt;
@@ -75,7 +75,7 @@ function firstRows(rows, zone) {
   if (!rows?.length) return null;
   const cell = (value) =>
     /^\d{4}-.*T.*Z$/.test(value)
-      ? wallClock(value, zone).replace("T", " ")
+      ? `${localDay(value, zone)} ${toTheSecond(value, zone)}`
       : typeof value === "number"
         ? String(+value.toFixed(4))
         : value;
@@ -85,7 +85,7 @@ function firstRows(rows, zone) {
     h("h3", "The first rows, as read, in local time"),
     table(
       "First rows",
-      fields.map((field) => [fieldLabel(field), (row) => cell(row[field]), "short"]),
+      fields.map((field) => [columnLabel(field), (row) => cell(row[field]), "short"]),
       rows,
     ),
   );

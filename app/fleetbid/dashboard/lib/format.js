@@ -6,7 +6,8 @@ function formatted(value, places, options) {
   if (value == null) return NONE;
   const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
   const text = value.toLocaleString(undefined, { signDisplay: "negative", ...digits, ...options });
-  return text.replace("-", "−");
+  // Without the word joiner, a line may break between the minus and a currency's sign.
+  return text.replace(/-(?=\D)/, "-\u2060").replace("-", "−");
 }
 
 export const number = (value, places = 0) => formatted(value, places);
@@ -24,6 +25,7 @@ const SPELLINGS = {
   kw: "kW",
   kwh: "kWh",
   mwh: "MWh",
+  hz: "Hz",
   kmh: "km/h",
   v2g: "V2G",
   soc: "SoC",

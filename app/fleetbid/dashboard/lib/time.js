@@ -24,6 +24,8 @@ export function wallClock(moment, zone) {
 }
 
 export const clock = (moment, zone) => wallClock(moment, zone).slice(11);
+export const toTheSecond = (moment, zone) =>
+  clock(moment, zone) + moment.slice(16, 19).replace(":00", "");
 export const localDay = (moment, zone) => wallClock(moment, zone).slice(0, 10);
 export const tomorrow = (zone) => addDays(localDay(Date.now(), zone), 1);
 

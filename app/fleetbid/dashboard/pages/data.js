@@ -22,7 +22,7 @@ export async function dataPage(values) {
   const bid = bidStep(fleet, market);
   const [sessions, tours, prices, solar, signal, frequency, swaps] = await Promise.all([
     uploader(fleet, "snapshots", "sessions", bid.stored("sessions")),
-    uploader(fleet, "tours", "tours"),
+    uploader(fleet, "tours", "tours", bid.stored("sessions")),
     uploader(market, "prices", "prices", bid.stored("prices")),
     uploader(fleet, "solar", "solar power"),
     uploader(market, "signal", "regulation signal"),
@@ -56,7 +56,14 @@ export async function dataPage(values) {
     card(
       "More data",
       "None of it is needed for a bid.",
-      extra("A depot’s tours, in place of sessions", tours),
+      extra(
+        "A depot’s tours, in place of sessions",
+        h(
+          "p.muted",
+          "They go to the fleet of step 1. What the file does not say of the vehicles, such as their battery size, comes from its settings.",
+        ),
+        tours,
+      ),
       extra("Solar power at the fleet’s site", solar),
       forAllFleets(extra("The market’s regulation signal", signal)),
       forAllFleets(extra("The grid’s frequency", frequency)),
