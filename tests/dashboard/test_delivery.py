@@ -17,6 +17,7 @@ def test_an_activation_is_settled_proved_and_paid_out(api, visit):
     )
     row = f"aFRR,up,{at(1)},{at(2)},4,300"
     drop(visitor.card("Activations"), f"product,direction,start,end,power_kw,price\n{row}")
+    expect(visitor.card("Activations")).to_contain_text("Power (kW)")
     visitor.press("Store 1 row")
     expect(visitor.card("Activations").get_by_role("status")).to_be_visible()
     visitor.press("Settle these days")
@@ -35,8 +36,11 @@ def test_an_activation_is_settled_proved_and_paid_out(api, visit):
     plotted = visitor.plotted("Proof of delivery")
     assert (plotted["Called"][:2], plotted["Delivered"][:2]) == ([0, 4], [0, 3])
     assert len(visitor.download("Download the whole proof").splitlines()) == 3
+    assert visitor.downloaded.startswith(f"{desk.fleet}-proof-")
     assert visitor.fits_a_phone()
     # Pay of 4, less twice the 0.50 that was missing, and 3 kWh sold at 250 over their price.
     assert visitor.download("Download the payouts").splitlines()[1].endswith(",3.75,1.875,USD")
+    assert visitor.downloaded.startswith(f"{desk.fleet}-payouts-")
+    expect(visitor.card("Drivers")).to_contain_text("They come to $1.88")
     visitor.main.get_by_role("link", name="van").click()
     expect(visitor.tile("Payout")).to_contain_text("$1.88")

@@ -4,7 +4,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.bodies import DAY, hourly, session
-from tests.dashboard.visitor import address, drop
+from tests.dashboard.visitor import PHONE, address, drop
+from tests.runs.kinds.test_site_batteries import car, depot, hours, priced
 
 SITE = '<img src=x> & "yard" #1?'
 
@@ -35,6 +36,24 @@ def test_a_site_is_added_and_its_overload_comes_first_today(api, names, visit):
     assert page.locator("main img").count() == 0
     visitor.tab_to("See the sites")
     expect(page.get_by_role("link", name=SITE)).to_be_visible()
+
+
+def test_a_sites_battery_is_drawn_apart_from_its_cars_and_is_removed_in_one_step(api, visit):
+    fleet = depot(api, [car(2, 3, 20)], {"soc": 0}, limit_kw=10)
+    market = priced(api, [{"da_price": price} for price in (20, 50, 100)])
+    run = api.run("schedules", fleet=fleet, market=market, **hours(3))
+    visitor = visit(api, f"#/schedules/{run['id']}")
+    # The car takes 20 kW behind a limit of 10, so the battery fills in the cheapest hour.
+    drawn = visitor.plotted("One site")
+    assert (drawn["Battery"][:3], drawn["Cars and battery"][:3]) == ([10, 0, -10], [10, 0, 10])
+    assert visitor.rows("Sites")[0][:3] == ["yard", "20.0 kW", "10.0 kW"]
+
+    visitor.open(address("sites", {"fleet": fleet}, site="yard"))
+    visitor.page.get_by_label("It has a battery").uncheck()
+    visitor.press("Save the settings")
+    expect(visitor.card("Load now")).to_be_visible()
+    stored = api.call("GET", f"/v1/fleets/{fleet}/sites/yard")
+    assert (stored["battery"], stored["limit_kw"]) == (None, 10)
 
 
 def test_awards_and_readings_from_files_settle_and_a_missing_reserve_is_flagged(api, names, visit):
@@ -108,3 +127,7 @@ def test_today_leads_to_the_chargers_that_need_a_visit(api, names, visit):
     row = visitor.card("Chargers that need a visit").get_by_role("row").last
     expect(row).to_contain_text(f"{SITE}Faulted")
     assert visitor.page.locator("main img").count() == 0
+    cars = visitor.page.get_by_role("group", name="Recorded setpoints")
+    expect(cars).to_have_css("mask-image", "none")
+    visitor.page.set_viewport_size(PHONE)
+    expect(cars).not_to_have_css("mask-image", "none")  # It fades out where it goes on.

@@ -53,10 +53,21 @@ def test_a_corrected_award_keeps_its_price_and_puts_the_statement_out_of_date(ap
     expect(visitor.main.get_by_role("alert")).to_have_count(0)
 
 
-def test_a_statement_names_its_gap_and_has_a_line_for_each_session(api, month, visit):
+def test_a_statement_names_its_gap_its_venues_and_each_session(api, month, visit):
+    hour = {"product": "energy", "start": at(1), "end": at(2), "price": 50}
+    trades = [
+        hour | {"trade_id": venue, "venue": venue, "quantity_kw": kw}
+        for venue, kw in (("<b>OTC</b>", 4), ("EPEX", -4))
+    ]
+    month.post("awards", market=month.market, awards=trades)
     run = api.run("settlements", **month.names, first_day=DAYS[0], last_day=DAYS[2])
     visitor = visit(api, f"#/settlements/{run['id']}")
     assert "31 Jan 2026 06:00 to 31 Jan 2026 07:00" in visitor.rows("Days left out")[0][1]
+    assert visitor.rows("Venues") == [
+        ["Day-ahead auction", "20.0 kWh", "0.0 kWh", "$0.40"],
+        ["<b>OTC</b>", "4.0 kWh", "0.0 kWh", "$0.20"],
+        ["EPEX", "0.0 kWh", "4.0 kWh", "\u2212\u2060$0.20"],
+    ]
     visitor.main.get_by_role("link", name="van").click()
     expect(visitor.main).to_contain_text("Not settled: Sat 31 Jan")
     expect(visitor.main.locator(".heading")).to_contain_text("Thu 29 Jan to Fri 30 Jan 2026")
@@ -135,6 +146,8 @@ def test_each_cars_state_and_response_are_shown(api, month, visit):
         ("bus", "Unreachable"),
         ("van", "Following"),
     ]
+    expect(visitor.tile("Cars that may leave short")).to_contain_text("1 at a charger that is")
+    assert visitor.main.locator(".tile.good", has_text="leave short").count() == 0
     drawn = visitor.plotted("When the reserves are activated")["Setpoint"]
     assert drawn[0] - drawn[-1] == pytest.approx(4, abs=0.01)
 

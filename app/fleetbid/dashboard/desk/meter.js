@@ -47,7 +47,7 @@ export const meterPage = deskPage("meter", async (scope) => {
     card(
       "Readings",
       [
-        "The cars’ mean power in each interval, by site or for the whole fleet. Where there are both, the whole fleet’s count. ",
+        "The mean power of the cars and any site’s battery in each interval, by site or for the whole fleet. Where there are both, the whole fleet’s count. ",
         reach,
       ],
       await fleetUploader(today, "meter", "meter readings", { onStored }),

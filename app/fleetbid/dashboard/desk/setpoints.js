@@ -114,9 +114,12 @@ function timeBar(at, call, { timezone, time }, show) {
 
 /**
  * @param {Call} call
+ * @param {Told[]} vehicles
  * @param {Today} today
  */
-function figures(call, { timezone }) {
+function figures(call, vehicles, { timezone }) {
+  const cutOff = vehicles.filter(({ state }) => state === "unreachable").length;
+  const doubt = cutOff ? `, ${number(cutOff)} at a charger that is faulted or offline` : "";
   const span = [call.time, call.valid_until].map((moment) => dayAndClock(moment, timezone));
   return [
     tiles(
@@ -124,8 +127,8 @@ function figures(call, { timezone }) {
       tile(
         "Cars that may leave short",
         number(call.cars_at_risk),
-        `Of ${count(call.cars, "car")} plugged in`,
-        call.cars_at_risk ? "warn" : "good",
+        `Of ${count(call.cars, "car")} plugged in${doubt}`,
+        call.cars_at_risk || cutOff ? "warn" : "good",
       ),
       call.reserves.map(({ product, held_kw, award_kw }) =>
         tile(
@@ -153,7 +156,7 @@ function recorded(call, vehicles, at, today) {
     : `Setpoints in force${over(today.time) ? " then" : ""}`;
   const none = call.cars ? "Single cars’ setpoints are no longer kept." : "No car was plugged in.";
   return [
-    figures(call, today),
+    figures(call, vehicles, today),
     batteryCard(call.batteries),
     visitsCard(call.chargers_to_visit, today.timezone),
     card(
@@ -214,7 +217,7 @@ function simulation({ fleet, market }, day, awarded) {
   return writes(
     card(
       "Simulate this day",
-      `See the setpoints and the bill that its stored sessions would get, with ${awarded ? "its awards" : "what its newest bid wins"}. It is played on a copy, so no record changes.`,
+      `See the setpoints and the bill that its stored sessions would get, with ${awarded ? "its awards" : "what its newest bid wins, or with nothing bought if it has no bid"}. It is played on a copy, so no record changes.`,
       h("div.row", action("button", "Simulate the day", outlet, "It could not be started", start)),
       outlet,
     ),

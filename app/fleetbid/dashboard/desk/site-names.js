@@ -83,7 +83,7 @@ export function deleteSiteButton(today, site, outlet) {
         ? "Bids that read them fail until it is added again. To lift its limit, blank that in its settings instead."
         : "They stay, and are planned as one place.";
     const effect = points([
-      "Its limits, tariff and demand charge go.",
+      "Its limits, tariff, demand charge and any battery go.",
       "Its load, solar power and meter readings are kept, and count again if it is added again.",
       sessions && `${count(sessions, "session names", "sessions name")} it. ${then}`,
     ]);

@@ -66,7 +66,7 @@ export function siteTable(today, detailed = false) {
     site == null ? "All together" : h("a", { href: linkTo("sites", today, { site }) }, site);
   /** @type {Column<SiteState>[]} */
   const parts = [
-    ["Cars", (site) => power(site.cars_kw), "number"],
+    ["Cars and any battery", (site) => power(site.cars_kw), "number"],
     ["Building, less solar", (site) => power(site.other_kw), "number"],
   ];
   /** @type {Column<SiteState>[]} */
@@ -103,10 +103,11 @@ async function oneSite(scope, site) {
   const [day, outlet] = [pastDay(scope), h("div")];
   const address = path("fleets", today.fleet, "sites", site);
   const stored = await get(address);
+  const steered = stored.battery ? "Cars and battery" : "Cars";
   const chart = h("div.stack");
   const onStored = () =>
     later(
-      get(`${address}/series`, { day }).then((answer) => siteChart(answer, today)),
+      get(`${address}/series`, { day }).then((answer) => siteChart(answer, today, steered)),
       "The day could not be read",
       chart,
     );
@@ -125,7 +126,7 @@ async function oneSite(scope, site) {
     ),
     outlet,
     scopeBar(scope, day),
-    card("Load", "The cars and the building, less solar power, count towards the limit.", chart),
+    card("Load", "All of it, less solar power, counts towards the limit.", chart),
     writes(card("Settings", null, edit)),
     h(
       "div.columns.writes",
@@ -138,12 +139,13 @@ async function oneSite(scope, site) {
 /**
  * @param {{timezone: string, rows: Parameters<typeof asDay>[0]}} answer
  * @param {Today} today
+ * @param {string} steered What the setpoints and the meter data are of.
  */
-function siteChart({ rows, timezone }, today) {
+function siteChart({ rows, timezone }, today, steered) {
   const day = asDay(rows, timezone, today.time);
   const traces = [
     shaded("In all", day.of("total_kw"), "grey"),
-    drawn("Cars", day.of("cars_kw"), "blue"),
+    drawn(steered, day.of("cars_kw"), "blue"),
     drawn("Building", day.of("load_kw"), "violet", { width: 1.5 }),
     drawn("Solar", day.of("pv_kw"), "amber", { width: 1.5 }),
     drawn("Limit", day.of("limit_kw"), "rose", { dash: "dash" }),

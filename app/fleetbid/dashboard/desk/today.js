@@ -73,7 +73,11 @@ export const todayPage = deskPage(
       tiles(gate.element, bid.element, power.element, month.element),
       h(
         "div.columns.wide-first",
-        card("Power", "The cars’ draw. Awards are net of any solar power.", chart.element),
+        card(
+          "Power",
+          "What the cars and any site’s battery draw. Awards are net of any solar power.",
+          chart.element,
+        ),
         card("Bids and awards", null, days.element, h("h3", "The data reaches to"), data.element),
       ),
       h(

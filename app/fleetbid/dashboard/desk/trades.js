@@ -35,6 +35,7 @@ export async function tradesCard({ fleet, market, timezone, currency }, day, onC
   const { awards } = await get(address, { market, start, end });
   const trades = awards.filter((award) => award.trade_id);
   if (!trades.length) return null;
+  const reserves = trades.some(({ product }) => product !== "energy") ? " or MW/h" : "";
   const outlet = h("div");
   const cancel = (/** @type {Trade} */ trade) =>
     action("button.quiet", "Cancel trade", outlet, "The trade was not cancelled", async () => {
@@ -51,7 +52,7 @@ export async function tradesCard({ fleet, market, timezone, currency }, day, onC
     ["Side", side, "short"],
     ["Quantity (MW)", (trade) => number(Math.abs(trade.quantity_kw) / KW_PER_MW, 4), "number"],
     [
-      `Price (${currency})`,
+      `Price (${currency}/MWh${reserves})`,
       ({ price }) => (price == null ? "Market’s" : number(price, 2)),
       "number",
     ],

@@ -50,7 +50,10 @@ function shortfall(bid) {
     `div.notice.${grave ? "bad" : "warn"}`,
     { role: "alert" },
     h("strong", `Cars are expected to leave ${kwh(result.unserved_kwh)} short`),
-    h("p", "A limit is too low, or their stays are too short. What they do not get is no saving."),
+    h(
+      "p",
+      "A limit is too low, a stay too short, or a tour too long for its battery. What they do not get is no saving.",
+    ),
     h(
       "div.row",
       h("a.button", { href: link("data", { fleet, market }) }, "Change the fleet’s limit"),

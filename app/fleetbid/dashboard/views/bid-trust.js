@@ -10,7 +10,7 @@ import { count, kw, money, number, percent } from "../lib/format.js";
  * @property {{days: number, shortfall: number, share_kept: number} | null} [calibration]
  * @property {{product: string, days: number, error: number | null, naive_error: number | null}[]} [price_errors]
  * @property {{product: string, least_kw: number, more_cars: number}[]} [too_small_for]
- * @property {{product: string, factor: number, days: number, fitted_shortfall: number, shortfall: number}[]} [safety_factors]
+ * @property {{product: string, factor: number, live_factor?: number, days: number, fitted_shortfall: number, shortfall: number}[]} [safety_factors]
  * @property {number | null} [stated_departures_worth]
  */
 
@@ -42,6 +42,12 @@ export function trustFacts(result) {
           ? ` (${percent(shortfall, 1)} missing, and ${percent(fitted_shortfall, 1)} without it)`
           : " (not tried on past days)"),
     ]),
+    ...safety_factors
+      .filter(({ live_factor = 1 }) => live_factor < 1)
+      .map(({ product, live_factor }) => [
+        `${productName(product)}: of that, for what was lately missed live`,
+        number(live_factor, 2),
+      ]),
     ...price_errors
       .filter(({ error }) => error != null)
       .map(({ product, days, error, naive_error }) => [
@@ -52,6 +58,6 @@ export function trustFacts(result) {
       `Too small for ${productName(product)}`,
       `Its ${kw(least_kw)} take about ${count(more_cars, "more car")}`,
     ]),
-    worth != null && ["If every driver stated a departure", `${money(worth, currency)} less`],
+    worth != null && ["If every driver stated a true departure", `${money(worth, currency)} less`],
   ];
 }

@@ -22,6 +22,8 @@ import { card, chooser } from "../lib/widgets.js";
 
 const ROWS = 8;
 const nameOf = (/** @type {Site} */ { site }) => site ?? "No site";
+const carsKw = (/** @type {Site} */ { power_kw, battery_kw }) =>
+  power_kw.map((both, step) => both - (battery_kw?.[step] ?? 0));
 
 /**
  * @param {{sites?: Site[], times: string[], timezone: string, currency?: string}} result
@@ -33,10 +35,10 @@ export function bySite(result, served = true) {
   /** @type {Column<Site>[]} */
   const columns = [
     ["Site", nameOf],
-    ["Cars’ peak", (site) => kw(most(site.power_kw)), "number"],
+    ["Cars’ peak", (site) => kw(most(carsKw(site))), "number"],
   ];
   if (sites[0].peak_kw != null)
-    columns.push(["With the building", (site) => kw(site.peak_kw), "number"]);
+    columns.push(["Highest import", (site) => kw(site.peak_kw), "number"]);
   if (served && sites[0].saving != null)
     columns.push(["Saving", (site) => money(site.saving, currency), "number"]);
   const first = sites.findIndex(({ site }) => site != null);

@@ -5,7 +5,8 @@ import { download, get, path } from "../lib/api.js";
 import { axis, chart, reference, steps } from "../lib/charts.js";
 import { fill, h } from "../lib/dom.js";
 import { kwh, number, percent } from "../lib/format.js";
-import { clock, shortDay, wallClock } from "../lib/time.js";
+import { fileName } from "../lib/runs.js";
+import { shortDay, toTheSecond, wallClock } from "../lib/time.js";
 import { action, card, chooser, failure, table } from "../lib/widgets.js";
 
 /** @import { Column } from "../desk/documents.js" */
@@ -74,8 +75,10 @@ export function reserveDelivery(run) {
 }
 
 /** @type {(run: Settlement, product: string, day: string) => HTMLElement} */
-function proof({ id, result: { timezone } }, product, day) {
-  const address = path("settlements", id, "proof");
+function proof(run, product, day) {
+  const { fleet } = run.request;
+  const { timezone } = run.result;
+  const address = path("settlements", run.id, "proof");
   const [place, outlet] = [h("div.stack", { "aria-busy": "true" }), h("div")];
   /** @type {(label: string, values: object, name: string) => HTMLElement} */
   const saving = (label, values, name) =>
@@ -84,8 +87,8 @@ function proof({ id, result: { timezone } }, product, day) {
     );
   const buttons = h(
     "div.row",
-    saving("Download this day’s proof", { day, product }, `proof-${product}-${day}`),
-    saving("Download the whole proof", {}, "proof"),
+    saving("Download this day’s proof", { day, product }, `${fleet}-proof-${product}-${day}`),
+    saving("Download the whole proof", {}, fileName(run, "proof")),
   );
   get(address, { day, product })
     .then(({ proof: rows }) => fill(place, shown(rows, timezone), buttons, outlet))
@@ -107,12 +110,6 @@ function shown(rows, timezone) {
     ["Called by", (row) => SOURCES[row.source ?? ""] ?? "Not on record"],
   ];
   return [chartOf(rows, timezone), table("Proof", columns, rows, ROWS)];
-}
-
-/** @type {(moment: string, zone: string) => string} */
-function toTheSecond(moment, zone) {
-  const seconds = moment.slice(16, 19);
-  return clock(moment, zone) + (seconds === ":00" ? "" : seconds);
 }
 
 /**

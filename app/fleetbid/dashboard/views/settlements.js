@@ -5,6 +5,7 @@ import { download, path } from "../lib/api.js";
 import { axis, bars, chart } from "../lib/charts.js";
 import { h } from "../lib/dom.js";
 import { count, kwh, money, number, percent } from "../lib/format.js";
+import { fileName } from "../lib/runs.js";
 import { searchableTable } from "../lib/search.js";
 import { addDays, shortDay } from "../lib/time.js";
 import { action, card, table, tile, tiles } from "../lib/widgets.js";
@@ -54,7 +55,7 @@ import { venueFigures } from "./venues.js";
  * @property {import("./left-out.js").LeftOut[]} left_out
  * @property {Session[]} [sessions] Results of earlier releases have none.
  * @property {string} currency
- * @property {Figures & {days: number, total_bill: number, total_saving: number}} totals
+ * @property {Figures & {days: number, total_bill: number, total_saving: number, total_payout?: number}} totals
  * @property {(Figures & {day: string, delivery?: Delivery[]})[]} days
  * @property {Delivery[]} [delivery]
  * @property {number} [driver_share]
@@ -166,7 +167,9 @@ function bills({ days, currency }) {
 }
 
 /** @param {Settlement} run */
-function drivers({ id, request, result: { vehicles, currency, driver_share } }) {
+function drivers(run) {
+  const { id, result } = run;
+  const { vehicles, currency, driver_share } = result;
   if (!vehicles.length) return h("p.muted", "No session is stored for these days.");
   const name = (/** @type {Vehicle} */ { vehicle_id: vehicle }) =>
     vehicle == null
@@ -181,22 +184,26 @@ function drivers({ id, request, result: { vehicles, currency, driver_share } }) 
   ];
   if (driver_share)
     columns.splice(2, 0, ["Payout", (vehicle) => money(vehicle.payout, currency), "number"]);
-  const list = searchableTable("Drivers", columns, vehicles, {
-    prompt: "Find a vehicle",
-    textOf: (vehicle) => vehicle.vehicle_id,
-    shown: ROWS,
-  });
+  const list = [
+    searchableTable("Drivers", columns, vehicles, {
+      prompt: "Find a vehicle",
+      textOf: (vehicle) => vehicle.vehicle_id,
+      shown: ROWS,
+    }),
+    vehicles.some((vehicle) => vehicle.vehicle_id == null) &&
+      h("p.muted", "“No vehicle” is what is no known driver’s, such as a site’s battery."),
+  ];
   if (!driver_share)
     return [
       list,
       h("p.muted", "To pay drivers, set the fleet’s drivers’ share, and settle again."),
     ];
   const outlet = h("div");
-  const file = `payouts-${request.first_day}-${request.last_day}`;
+  const total = `They come to ${money(result.totals.total_payout, currency)}.`;
   const save = action("button.reads", "Download the payouts", outlet, "It failed", () =>
-    download(path("settlements", id, "payouts"), { format: "csv" }, file),
+    download(path("settlements", id, "payouts"), { format: "csv" }, fileName(run, "payouts")),
   );
-  return [list, h("div.row", save), outlet];
+  return [list, h("div.row", save, total), outlet];
 }
 
 /** @param {Result} result */

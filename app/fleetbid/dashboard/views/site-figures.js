@@ -30,6 +30,7 @@ export function siteFigures({ sites = [], currency, totals }) {
     battery_saving == null ? "–" : money(battery_saving * totals.days, currency);
   if (sites.some((site) => site.battery_saving != null))
     columns.splice(2, 0, ["Of that, its battery", stored, "number"]);
-  const about = "Over all the days. Energy and peaks are the cars’, less solar power.";
+  const about =
+    "Over all the days. Energy and peaks are the cars’ and any battery’s, less solar power.";
   return card("Sites", about, table("Sites", columns, sites));
 }
