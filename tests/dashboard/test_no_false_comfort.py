@@ -73,7 +73,7 @@ def test_a_new_preset_brings_its_reserves_and_the_forms_lots_reach_them(api, vis
     card = settings_of(visitor, "2. Prices")
     card.get_by_label("Exchange\u2019s rules").select_option("germany")
     expect(card.get_by_label("Currency")).to_have_value("EUR")
-    card.get_by_label("Smallest order").fill("5")
+    card.get_by_label("Smallest order", exact=True).fill("5")
     visitor.press("Save the settings")
     visitor.answer("Its stored prices are in USD", "Cancel")
     assert api.call("GET", f"/v1/markets/{market}")["preset"] == "pjm"
