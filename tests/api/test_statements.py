@@ -185,6 +185,7 @@ def test_a_simulation_settles_a_day_and_leaves_no_trace(idle_api, database):
     dear, cheap = (idle_api.ended(run)["result"] for run in (dear, cheap))
     assert (dear["awarded_kw"][:2], cheap["awarded_kw"][:2]) == ([10, 0], [0, 10])
     assert cheap["vehicles"][0]["power_kw"][:3] == [0, 10, None]
+    assert cheap["vehicles"][0]["shortfall_kwh"] == 0
     assert (cheap["totals"]["bill"], cheap["totals"]["saving"]) == pytest.approx((0.2, 0.8))
     assert idle_api.get(f"{month.path}/dispatch").status_code == 404
     assert idle_api.call("GET", f"{month.path}/sessions") == before

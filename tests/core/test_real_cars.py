@@ -12,8 +12,10 @@ from fleetbid.core.backtest.world import Effects
 from fleetbid.core.bidding.bid import make_bid
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.budget import Budget
+from fleetbid.core.dispatch.past_days import PastDays
 from fleetbid.core.dispatch.state import CarStates, Readings, observe
 from fleetbid.core.dispatch.step import dispatch
+from fleetbid.core.forecast.departures import NO_RISK
 from fleetbid.core.forecast.experience import Evidence, Experience
 from fleetbid.core.market.activation import recorded_activation
 from fleetbid.core.model.series import Recording
@@ -97,6 +99,51 @@ def test_a_fleet_follows_a_busy_signal_to_the_ampere_without_a_pause():
     assert (following.pauses, following.precision) == (0, pytest.approx(1, abs=0.015))
     assert min(day.slots.by_step(kw).mean() for kw in day.headroom_kw.values()) >= 19.5
     assert operator.evidence.experience.missing_kwh == 0
+
+
+def test_a_response_in_whole_amperes_is_as_often_over_as_under():
+    fleet = fleet_of(*(stay(0, 8, energy_kwh=32, **AMPERES) for _ in range(4)))
+    found = dispatch(situation(fleet, energy=16, regulation=6), Budget())
+    calls = np.linspace(-4.5, 4.5, 181)
+    off_kw = found.setpoint_kw.sum() - found.response.setpoints_kw(calls).sum(axis=0) - calls
+    assert (abs(off_kw).mean(), off_kw.mean()) == pytest.approx((0.23 / 4, 0), abs=0.02)
+
+
+def test_a_nearly_full_car_pauses_to_back_reserve_down_while_another_takes_the_energy():
+    """Were it to stay on and fill up, the other car could later hold only 3.36 of the 4.9 kW."""
+    fleet = fleet_of(*(stay(0, 9, energy_kwh=kwh, **AMPERES) for kwh in (0.4, 34)))
+    known = situation(fleet, energy=4, regulation_down=4.9)
+    was_on = replace(known.cars.states, power_kw=np.array([1.38, 2.62]))
+    quiet = Evidence(Experience(activation_hours=500))
+    found = dispatch(
+        replace(known, cars=replace(known.cars, states=was_on), evidence=quiet), Budget()
+    )
+    assert found.setpoint_kw == pytest.approx([0, 4], abs=0.23)
+
+
+def test_a_plan_leaves_a_car_its_tail_for_as_long_as_it_backs_reserve_down():
+    """Six cars could be full in 40 minutes. Only those short of their tails can draw 30 kW more."""
+    fleet = fleet_of(*(stay(0, 5, energy_kwh=4.5, max_charge_kw=7) for _ in range(6)))
+    tails = Experience(filled=100, filled_kwh=450, tails=100, tails_kwh=150, tails_kw=200)
+    known = situation(fleet, energy=100, regulation_down=30)
+    known = replace(known, evidence=Evidence(replace(tails, activation_hours=500)))
+    outlook = dispatch(known, Budget()).outlook
+    early = outlook.grid.edges[1:] <= T0 + 3 * HOUR
+    kept_kwh = 27 - (outlook.power_kw * outlook.grid.hours)[early].sum()
+    assert kept_kwh >= 30 / 7 * 1.5 + 30 * RULES.sustain_minutes / 60
+
+
+@pytest.mark.parametrize(
+    ("others_kwh", "state"), [(1.0, "full"), (0.8, "full"), (0.0, "following")]
+)
+def test_a_car_that_draws_nothing_is_full_unless_the_others_show_an_activation(others_kwh, state):
+    """All five were told 4 kW, and nothing at a full activation."""
+    known = {"level_kwh": 0, "read_at": T0, "told_at": T0, "power_kw": 4, "low_kw": 0, "high_kw": 8}
+    before = CarStates.of(5, **{name: np.full(5, value, float) for name, value in known.items()})
+    sent = Readings.of(5, delivered_kwh=np.r_[0, [others_kwh] * 4])
+    fleet = fleet_of(*(stay(0, 8, energy_kwh=30) for _ in range(5)))
+    after = observe(fleet, before, sent, T0 + 900, 900).states
+    assert after.conditions.tolist() == [state, *["following"] * 4]
 
 
 def test_cars_take_turns_at_a_site_that_cannot_give_each_six_amperes():
@@ -186,9 +233,34 @@ def test_a_bid_is_cut_by_what_was_really_missing_and_sells_none_at_a_loss():
         for share in (0.04, 0.15, 0.6)
     )
     assert whole.safety[0].live_factor == 1
-    assert reserve_kwh(cut) / reserve_kwh(whole) == pytest.approx(np.exp(-0.3), abs=0.01)
+    assert reserve_kwh(cut) / reserve_kwh(whole) == pytest.approx(np.exp(-0.5), abs=0.01)
     assert reserve_kwh(none) == 0
     assert any("None is sold" in warning for warning in none.warnings)
+
+
+def test_a_busy_reserve_is_cut_if_it_has_rested_on_pauses():
+    seen = {"sold_kwh": 1e5, "visits": 980}
+    calm, busy = (
+        bid_for(depot(**AMPERES), "regulation", **seen, pausing_hours=hours) for hours in (200, 750)
+    )
+    assert [bid.safety[0].live_factor for bid in (calm, busy)] == pytest.approx([1, np.exp(-0.3)])
+
+
+def test_a_day_on_which_the_cars_stay_away_is_not_held_against_their_control():
+    away = fleet_of(stay(23, 24, energy_kwh=1))
+    operator, _ = operate(away, hours=20, energy=40, regulation=30)
+    assert operator.evidence.experience.missing_kwh == 0
+
+
+def test_a_doubted_driver_at_a_faulted_charger_is_expected_to_leave_short():
+    said = {"energy_kwh": 12, "stated_energy_kwh": 30}
+    days = [
+        stay(h, h + 6, **said, stated_departure=T0 + (h + 9) * HOUR) for h in range(-24 * 40, 0, 24)
+    ]
+    known = situation(fleet_of(stay(0, 9, energy_kwh=30)), energy=5)
+    faulted = replace(known.cars, states=replace(known.cars.states, faulted=np.ones(1)))
+    past = PastDays(fleet_of(*days), DAY_ONE, "UTC", NO_RISK)
+    assert dispatch(replace(known, cars=faulted, past=past), Budget()).shortfall_kwh[0] >= 12
 
 
 @pytest.mark.parametrize(("since", "cars"), [(-5, 20), (-5, 5), (-20, 20), (-3, 10)])

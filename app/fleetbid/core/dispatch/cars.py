@@ -2,31 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from fleetbid.core.arrays import Bools, Floats, Ints
-from fleetbid.core.dispatch.past_days import PastDays, scaled
+from fleetbid.core.dispatch.guesses import LEAST_TAKEN, SAMPLES, UNKNOWN_H, guess
+from fleetbid.core.dispatch.past_days import PastDays
 from fleetbid.core.dispatch.situation import UNKNOWN_STAY_S, Plugged
 from fleetbid.core.dispatch.state import CarStates
-from fleetbid.core.forecast.departures import AcceptedRisk, Delays, safe_delays
 from fleetbid.core.forecast.experience import Experience
-from fleetbid.core.forecast.habits import Habits, Samples
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.headroom import Side
 from fleetbid.core.model.physics import power_range_kw
 from fleetbid.core.model.slots import Slots, plug_in, unreachable_kwh
 from fleetbid.core.model.timegrid import DAY, HOUR, TimeGrid
 from fleetbid.core.model.tours.trips import carried
-from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
+from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF
 
-# The figures below are our own choices.
-_SAMPLES = 3
-"""How many possible sessions stand for a car in the plan ahead, if its own is not known."""
-_UNKNOWN_H = 2.0
-"""A car that has outlasted every like session is taken to stay, and to charge, for this long."""
-_LEAST_TAKEN, _SPARE_H = 0.05, 0.25
+_SPARE_H = 0.25
+"""Our choice."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +55,7 @@ class Cars:
 
 def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid) -> Cars:
     states, now = plugged.states, step.start
-    stated = plugged.knows_departure & plugged.knows_need & ~states.full
+    stated = plugged.knows_departure & plugged.knows_need & ~states.full & ~(states.faulted > 0)
     doubted = past.habits.doubted(plugged.fleet, stated)
     # How long a tail will last is known only of a car whose need is.
     slow = states.tapering & stated & ~doubted & (seen.tail_kwh > 0)
@@ -83,29 +77,29 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
         np.maximum(states.power_kw * fleet.efficiency, fleet.gain_kw / 2), fleet.gain_kw
     )
     bulk_kwh = fleet.goal_kwh - level - (seen.tail_kwh or -np.inf)
-    before_tail = np.clip(bulk_kwh / (pace_kw * step.step_hours), _LEAST_TAKEN, 1)
+    before_tail = np.clip(bulk_kwh / (pace_kw * step.step_hours), LEAST_TAKEN, 1)
     before_tail[slow] = 1
     utmost = fleet
     if guessed.any():
         known = knows_departure[guessed], (knows_need & ~doubted)[guessed], doubted[guessed]
         risk = replace(past.risk, experience=seen)
         unsure = replace(fleet, tail_kwh=tail_kwh).take(guessed)
-        guess = _guess(unsure, *known, pace_kw[guessed], past.habits, risk, step)
-        taken[guessed], departure[guessed] = guess.taken, guess.departure
-        shortfall[guessed], before_tail[guessed] = guess.shortfall_kwh, guess.before_tail
+        like = guess(unsure, *known, pace_kw[guessed], past.habits, risk, step)
+        taken[guessed], departure[guessed] = like.taken, like.departure
+        shortfall[guessed], before_tail[guessed] = like.shortfall_kwh, like.before_tail
         fleet = fleet.changed(
-            guessed, max_delay_h=guess.delays.now_h, held_back_kwh=guess.held_back_kwh
+            guessed, max_delay_h=like.delays.now_h, held_back_kwh=like.held_back_kwh
         )
         # The delay allowed binds a car of unknown need, not the stand-in for that need.
-        ahead_kwh = np.where(knows_need, np.inf, level + _UNKNOWN_H * fleet.gain_kw)
+        ahead_kwh = np.where(knows_need, np.inf, level + UNKNOWN_H * fleet.gain_kw)
         fleet = replace(
             fleet,
             target_kwh=np.minimum(fleet.target_kwh, ahead_kwh),
             departure=np.where(doubted, begins + UNKNOWN_STAY_S, fleet.departure),
         )
-        possible = Fleet.joined([possible, guess.possible])
-        utmost = fleet.changed(guessed, max_delay_h=guess.delays.for_reserve_h)
-        owner = np.r_[owner, np.flatnonzero(guessed).repeat(_SAMPLES)]
+        possible = Fleet.joined([possible, like.possible])
+        utmost = fleet.changed(guessed, max_delay_h=like.delays.for_reserve_h)
+        owner = np.r_[owner, np.flatnonzero(guessed).repeat(SAMPLES)]
     stranded = plugged.knows_need & (states.faulted > 0) & ~fleet.on_tours
     shortfall += ((plugged.fleet.goal_kwh - level) / fleet.efficiency).clip(0) * stranded
     # A car that has slowed may well be full within the step, or already.
@@ -204,84 +198,3 @@ def _laxity_h(fleet: Fleet, guessed: Bools, begins: Ints) -> Floats:
     return np.where(
         held, DAY / HOUR - left_kwh / np.maximum(fleet.held_back_kwh, ROUNDOFF), laxity_h
     )
-
-
-class _Guess(NamedTuple):
-    delays: Delays
-    held_back_kwh: Floats
-    taken: Floats
-    before_tail: Floats
-    """Of the time for which it still charges in this step, the part before it slows."""
-    departure: Ints
-    shortfall_kwh: Floats
-    possible: Fleet
-
-
-def _guess(
-    cars: Fleet,
-    knows_departure: Bools,
-    knows_need: Bools,
-    doubted: Bools,
-    pace_kw: Floats,
-    habits: Habits,
-    risk: AcceptedRisk,
-    step: TimeGrid,
-) -> _Guess:
-    """What like sessions say of cars whose departure or need is not stated, or is doubted."""
-    level, gain_kw = cars.present_kwh, np.maximum(cars.gain_kw, ROUNDOFF)
-    elapsed_h = np.maximum(step.start - cars.arrival, 0) / HOUR
-    like = habits.like(cars, doubted)
-    unknown = elapsed_h + _UNKNOWN_H, level + _UNKNOWN_H * gain_kw, np.full(len(cars), SOLVER_NOISE)
-    hours, need, weight = (
-        np.column_stack(pair) for pair in zip(vars(like).values(), unknown, strict=True)
-    )
-    stated_h = (cars.departure - cars.arrival)[:, None] / HOUR
-    hours = np.where(knows_departure[:, None], stated_h, hours)
-    need = np.where(
-        knows_need[:, None], cars.goal_kwh[:, None], np.minimum(need, cars.ceiling_kwh[:, None])
-    )
-    samples = Samples(hours, need, weight)
-    unfilled = np.where(need[:, -1] > level, level, -np.inf)
-    delays = safe_delays(cars, samples, doubted, elapsed_h, level, risk)
-    weight = samples.possible(elapsed_h, unfilled)
-    weight /= weight.sum(axis=1, keepdims=True)
-
-    left_kwh, left_h = np.maximum(need - level[:, None], 0), hours - elapsed_h[:, None]
-    step_h = (step.end - np.maximum(cars.arrival, step.start)) / HOUR
-
-    def part_of_step(kwh: Floats) -> Floats:
-        charges = np.minimum(kwh / pace_kw[:, None], left_h) / step_h[:, None]
-        part: Floats = (weight * charges.clip(0, 1)).sum(axis=1).clip(_LEAST_TAKEN, 1)
-        return part
-
-    charging = part_of_step(left_kwh)
-    taken = np.where(knows_need, 1.0, charging)
-    before_tail = part_of_step(left_kwh - risk.experience.tail_kwh) / charging
-    short = (weight * np.maximum(left_kwh - gain_kw[:, None] * left_h, 0)).sum(axis=1)
-
-    held_kwh = risk.held_back_kwh(cars)
-    own = np.arange(len(cars))[:, None]
-    picks = _evenly(weight, need + NEGLIGIBLE * hours, _SAMPLES)
-    parts = replace(cars, held_back_kwh=held_kwh).take(own.repeat(_SAMPLES))
-    goal = np.maximum(need[own, picks].ravel(), parts.present_kwh)
-    at_once_kwh = np.minimum(delays.at_once_kwh.repeat(_SAMPLES), goal - parts.held_back_kwh)
-    parts = replace(
-        parts,
-        departure=parts.arrival + np.ceil(hours[own, picks].ravel() * HOUR).astype(np.int64),
-        target_kwh=goal,
-        ceiling_kwh=goal,
-        reserve_kwh=np.maximum(parts.reserve_kwh, at_once_kwh),
-        max_delay_h=delays.later_h.repeat(_SAMPLES),
-    )
-    stays_s = np.rint(hours[own, _evenly(weight, hours, 1)][:, 0] * HOUR).astype(np.int64)
-    possible = scaled(parts, 1 / _SAMPLES)
-    leaves = cars.arrival + stays_s
-    return _Guess(delays, held_kwh, taken, before_tail, leaves, short / cars.efficiency, possible)
-
-
-def _evenly(weight: Floats, key: Floats, count: int) -> Ints:
-    """In each row, the columns at `count` evenly spaced quantiles of `key`."""
-    order = np.argsort(key, axis=1)
-    below = np.take_along_axis(weight, order, 1).cumsum(axis=1)
-    places = (below[:, :, None] < (np.arange(count) + 0.5) / count).sum(axis=1)
-    return np.take_along_axis(order, places, 1)

@@ -30,7 +30,9 @@ class SimulatedCar(Model):
     site: str | None = described("Where it charges.", "north")
     arrival: datetime = described("When it plugs in.", "2026-06-01T16:00:00Z")
     departure: datetime = described("When it unplugs.", "2026-06-02T05:00:00Z")
-    shortfall_kwh: float = described("What its last call expected it to leave without.", 0, "kWh")
+    shortfall_kwh: float = described(
+        "What it left without. If that is not known, what its last call expected.", 0, "kWh"
+    )
     power_kw: list[float | None] = described(
         "Its charger's setpoint in each step; null while it is away.", [None, 7.4], "kW"
     )

@@ -85,6 +85,8 @@ def _play(
     steps = range(-lead // grid.step_s, grid.steps)
     told = np.full((len(stays), grid.steps), None, object)
     power_kw, short_kwh, warnings = [], np.zeros(len(stays)), dict[str, None]()
+    need_kwh = np.array([stay.energy_kwh for stay in stays], np.float64)
+    need_kwh[(arrival < grid.start + steps[0] * grid.step_s) | (departure > grid.end)] = np.nan
     for done, step in enumerate(steps):
         budget.check()
         budget.progress(done / len(steps))
@@ -93,11 +95,15 @@ def _play(
         call = {"market": request.market, "time": to_datetime(now)}
         call |= {"step_minutes": request.step_minutes, "sessions": [sent[n] for n in here]}
         answer = answer_dispatch(data.database, request.fleet, DispatchRequest.model_validate(call))
+        hours = (np.minimum(departure, now + grid.step_s) - np.maximum(arrival, now))[here] / HOUR
+        need_kwh[here] -= hours * [car.power_kw for car in answer.vehicles]
         if step >= 0:
             power_kw.append(answer.expected_power_kw)
             told[here, step] = [car.power_kw for car in answer.vehicles]
             short_kwh[here] = [car.expected_shortfall_kwh for car in answer.vehicles]
             warnings |= dict.fromkeys(answer.warnings)
+    # A call knows only what a driver stated, and the stored session what the car needed.
+    short_kwh = np.where(np.isnan(need_kwh), short_kwh, need_kwh.clip(0).round(3))
     cars = [
         SimulatedCar(
             **stays[n].model_dump(include={"vehicle_id", "site", "arrival", "departure"}),

@@ -137,7 +137,7 @@ class BidResult(Model):
     )
     stated_departures_worth: float | None = described(
         "About how much less the day would cost if every driver stated a departure and a need. "
-        "Null if all do.",
+        "Null if all do, and none is doubted.",
         18.5,
         _MONEY,
         default=None,
