@@ -99,7 +99,8 @@ def _live_factor(problem: BidProblem, safety: Sequence[Safety], max_shortfall: f
     if problem.evidence is None or not (seen := problem.evidence.experience).sold_kwh:
         return 1.0
     today_kwh = sum(one.factor * one.sold_kwh for one in safety)
-    missing = seen.missing_kwh / (seen.sold_kwh + today_kwh)
+    # The first days on record are too few to stand for all.
+    missing = seen.missing_kwh / max(seen.sold_kwh, 2 * today_kwh)
     if missing * (1 + problem.rules.shortfall_penalty) >= 1:
         return 0.0
     often = min(problem.reserve(one.product).activation.frequent for one in safety) > 0.5
