@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.lp.program import Program
-from fleetbid.core.market.products import RESERVES, ReserveProduct
+from fleetbid.core.market.products import RESERVES, ReserveProduct, ReserveRules
 from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.headroom import SIDES, headroom_kw
@@ -28,7 +28,7 @@ def plan(fleet, price, awards, pay, rules, site_limit_kw=None, solar_kw=None):
     held = arrays(awards or dict.fromkeys(("energy", *pay), 0 * price))
     objective = awarded(held, rules, grid, price, pay, site_limit_kw, solar_kw, "money")
     if awards is None:
-        return best_awards(fleet, grid, objective, pay, Budget())[0]
+        return best_awards(fleet, grid, objective, pay, Budget(), rules=rules)[0]
     return make_schedule(fleet, grid, objective, Budget())
 
 
@@ -64,6 +64,14 @@ def test_foresight_sells_the_regulation_that_pays():
     done = run([stay(0, 2, energy_kwh=10)], [50, 49], None, {"regulation": [30, 0]})
     assert done["energy"] == pytest.approx([5, 5])
     assert done["regulation"] == pytest.approx([5, 0])
+
+
+def test_foresight_sells_a_reserve_in_its_blocks():
+    """By the hour it would sell in the first and the third. The first block's mean is the lower."""
+    rules = {"reserves": (ReserveRules("fcr", interval_minutes=120, sustain_minutes=0),)}
+    pay = {"fcr": [30] * 4}
+    done = run([stay(0, 4, energy_kwh=10)], [40, 50, 42, 52], None, pay, rules)
+    assert done["fcr"] == pytest.approx([5, 5, 0, 0])
 
 
 def test_solar_lifts_the_site_limit_and_is_curtailed_at_a_negative_price():

@@ -18,6 +18,7 @@ from fleetbid.core.lp.program import Program
 from fleetbid.core.market.grid_fees import GridBill, grid_bill
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.products import Product
+from fleetbid.core.market.rules import MarketRules
 from fleetbid.core.market.settlement import Awards, wear_cost
 from fleetbid.core.model.chargers import Chargers, connect, on_arrival_kw
 from fleetbid.core.model.fleet import Fleet
@@ -237,10 +238,12 @@ def best_awards(
     pay: Mapping[Product, Floats],
     budget: Budget,
     stations: Slots | None = None,
+    rules: MarketRules | None = None,
 ) -> tuple[Awards, Schedule]:
     """The awards of any size that one who foresees the cars and prices would pick, and their plan.
 
     It is a bound on any bid, so power is continuous here. The objective's own awards are not read.
+    With `rules`, a reserve is sold in its own blocks, and otherwise by the market's interval.
     """
     fleet, objective = _matched(fleet, grid, objective)
     fleet = carried(fleet, grid.start, refill=True)
@@ -252,11 +255,11 @@ def best_awards(
 
     def choose(program: Program) -> Mapping[Product, Ints]:
         blocks["energy"] = program.variables(interval[-1] + 1, -np.inf)[interval]
-        for product, earned in ((p, np.bincount(interval, pay[p])) for p in pay):
+        for product in pay:
+            block = np.cumsum(rules.opens_block(grid.times, product)) - 1 if rules else interval
+            earned = np.bincount(block, pay[product])
             most = np.where(earned > 0, np.inf, 0)
-            blocks[product] = program.variables(len(earned), 0, most, -np.nan_to_num(earned))[
-                interval
-            ]
+            blocks[product] = program.variables(len(earned), 0, most, -np.nan_to_num(earned))[block]
         return blocks
 
     free = replace(commitment, terms=replace(commitment.terms, cap=None))
