@@ -90,7 +90,7 @@ class Operation:
         )
         if won is None:
             awards, schedule = best_awards(
-                cars, horizon, objective, actuals.pay, budget, actuals.stations
+                cars, horizon, objective, actuals.pay, budget, actuals.stations, inputs.rules
             )
         else:
             schedule = make_schedule(cars, horizon, objective, budget, actuals.stations)
