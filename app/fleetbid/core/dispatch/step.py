@@ -249,7 +249,8 @@ def _cars_to_come(situation: Situation, grid: TimeGrid) -> list[Fleet]:
 
 def _gaps(situation: Situation, horizon: Horizon) -> list[str]:
     warnings = []
-    if not len(situation.past) and not situation.cars.fleet.has_trips:
+    booked, plugged = situation.bookings, situation.cars.fleet
+    if not (len(situation.past) or plugged.has_trips or (booked is not None and booked.has_trips)):
         warnings.append(
             "The fleet has no history, so no further cars are expected, and a car "
             "whose driver states nothing charges at once."
