@@ -1,6 +1,7 @@
 """Random fleets, against the plain program and brute force."""
 
 import itertools
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -147,6 +148,20 @@ def test_a_fleet_planned_in_parts_delivers_awards_that_it_can(monkeypatch):
     schedule = make_schedule(fleet, DAY, objective, Budget())
     check_followable(fleet, DAY, schedule, 70)
     assert schedule.deliverable
+
+
+def test_a_fleet_planned_in_parts_feeds_what_its_cheapest_plan_did(monkeypatch):
+    """That plan shows that the award can be met. It takes every car to make room for it."""
+    monkeypatch.setattr(in_parts, "WHOLE_SLOTS", 0)
+    monkeypatch.setattr(in_parts, "PART_SLOTS", 150)
+    grid = hours_grid(24)
+    fleet, price = sample_fleet(60, grid, v2g_share=0.3), sample_prices(grid)
+    fleet = replace(fleet, floor_kwh=-15 * (fleet.max_discharge_kw > 0))
+    sold_kw = make_schedule(fleet, grid, cheapest(price, 150), Budget()).total_kw
+    aim = awarded({"energy": sold_kw}, MarketRules("UTC"), grid, price, {}, 150, None, "awards")
+    schedule = make_schedule(fleet, grid, aim, Budget())
+    check_followable(fleet, grid, schedule, 150)
+    assert schedule.deviation_kwh < 0.002 * abs(sold_kw).sum()
 
 
 def test_two_cars_of_different_parts_trade_places_to_free_a_reserve(monkeypatch):

@@ -33,7 +33,7 @@ from fleetbid.core.portfolio.model import DeliveryTerms
 from fleetbid.core.tolerances import SOLVER_NOISE
 
 # Enough to rule out wasting an award in battery losses, but not to stop V2G from meeting one.
-_WEAR_PER_FEE = 0.3
+WEAR_PER_FEE = 0.3
 
 
 Priority = Literal["awards", "money"]
@@ -234,6 +234,6 @@ def awarded(
         energy_kw,
         step_hours=grid.step_hours,
         fee=fee,
-        wear_per_mwh=_WEAR_PER_FEE * fee if priority == "awards" else None,
+        wear_per_mwh=WEAR_PER_FEE * fee if priority == "awards" else None,
         commitment=Commitment(held, terms, interval, priority),
     )

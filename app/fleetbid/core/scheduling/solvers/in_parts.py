@@ -1,6 +1,7 @@
 """Awards with their reserve kept free, and sites that are tied together.
 
-A large fleet is planned a part at a time, which proves no bound.
+A large fleet is planned a part at a time, which proves no bound. A part cannot feed much unless
+the others make room to recharge, so a fleet that can feed first tracks the energy award as a whole.
 """
 
 from dataclasses import replace
@@ -17,6 +18,7 @@ from fleetbid.core.scheduling.delivered import delivered, part_of
 from fleetbid.core.scheduling.objective import Objective
 from fleetbid.core.scheduling.solvers.compact import solve_program
 from fleetbid.core.scheduling.solvers.linear import Relaxed
+from fleetbid.core.scheduling.solvers.per_vehicle import Arbitrage
 from fleetbid.core.tolerances import NOTICEABLE, TINY
 
 # The figures below are our own choices.
@@ -36,6 +38,9 @@ def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: 
     charge, discharge = start_kw.copy(), np.zeros(len(slots))
     if _is_met(chargers, objective, start_kw):
         return Relaxed(charge, discharge, -np.inf, "flow")
+    if objective.fee and not objective.for_money and slots.discharge_kw.any():
+        tracked = Arbitrage(chargers, objective.missed_price).track(objective, start_kw)
+        charge, discharge = tracked.clip(0), (-tracked).clip(0)
     count = min(-(-len(slots) // PART_SLOTS), int(slots.opens.sum()))
     # A site's cars make room for each other, so they go together where there are sites enough.
     member: Ints = slots.site if len(objective.sites) >= count else np.cumsum(slots.opens)
@@ -44,7 +49,7 @@ def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: 
             break
         own = member % count == part
         if part < 0 and objective.fee and not objective.for_money:
-            own = _at_fault(chargers, objective, start_kw, member)
+            own = _at_fault(chargers, objective, charge - discharge, member)
         if not own.any():
             continue
         try:
@@ -53,6 +58,8 @@ def improve(chargers: Chargers, objective: Objective, start_kw: Floats, budget: 
             break
         charge[own], discharge[own] = found.charge_kw, found.discharge_kw
         budget.progress((part + 1) / count)
+    if objective.allows(slots, start_kw) and not objective.allows(slots, charge - discharge):
+        charge, discharge = start_kw, np.zeros(len(slots))
     return Relaxed(charge, discharge, -np.inf, "in_parts")
 
 
@@ -72,7 +79,8 @@ def _is_met(chargers: Chargers, objective: Objective, power_kw: Floats) -> bool:
         return False
     if chargers.slots.stationary.any() and missed_kwh(chargers.slots, power_kw).any():
         return False
-    return bool(_gap_kw(chargers, objective, power_kw).max() <= NOTICEABLE)
+    on_target = _gap_kw(chargers, objective, power_kw).max() <= NOTICEABLE
+    return bool(on_target) and objective.allows(chargers.slots, power_kw)
 
 
 def _gap_kw(chargers: Chargers, objective: Objective, power_kw: Floats) -> Floats:

@@ -3,6 +3,9 @@
 The cost of reaching a level is convex and piecewise linear, so it is a list of pieces in order of
 price. A step adds two: not discharging, and charging. The lower limit then takes the cheapest
 pieces for good, and the upper limit drops the dearest. That solves the car's linear program.
+
+The same answers track a target, by block-coordinate Frank-Wolfe on the squared deviation: each car
+in turn takes the fleet's deviation as its price, and moves towards its answer while that falls.
 """
 
 import numpy as np
@@ -10,7 +13,11 @@ from numba import njit
 
 from fleetbid.core.arrays import Floats, Ints
 from fleetbid.core.model.chargers import Chargers
+from fleetbid.core.scheduling.objective import WEAR_PER_FEE, Objective
 from fleetbid.core.tolerances import TINY
+
+_SWEEPS = 25
+"""Our choice. The first few close most of the gap, and a linear program takes over from here."""
 
 
 class Arbitrage:
@@ -48,6 +55,64 @@ class Arbitrage:
         _plan_cars(self._edges, self._limits, prices, self._missed_price, taken)
         kept_back, charged = taken.T
         return charged / slots.efficiency, (self._limits[:, 0] - kept_back) * slots.efficiency
+
+    def track(self, objective: Objective, start_kw: Floats) -> Floats:
+        """From a plan that the cars can keep, to one near the target. It may just pass a limit."""
+        slots, sites, power = self._slots, objective.sites, start_kw.copy()
+        # A row for each site's limits, and a last one for the fleet's target within its own.
+        band = objective.band_kw.clip(objective.site_low_kw, objective.site_high_kw)
+        low, high = np.vstack([sites.low_kw, band[0]]), np.vstack([sites.headroom_kw, band[1]])
+        drawn = np.vstack([objective.by_site(slots, power), slots.by_step(power)])
+        cells = (
+            np.array([slots.site, np.full(len(slots), len(sites))]) * drawn.shape[1] + slots.step
+        )
+        sums = np.array([drawn, low, high]).reshape(3, -1)
+        for _ in range(_SWEEPS):
+            _sweep(self._edges, self._limits, slots.efficiency, cells, sums, WEAR_PER_FEE, power)
+        return power
+
+
+@njit(cache=True, nogil=True)
+def _sweep(
+    edges: Ints,
+    limits: Floats,
+    efficiency: Floats,
+    cells: Ints,
+    sums: Floats,
+    wear: float,
+    kw: Floats,
+) -> None:
+    """Each slot counts in two `cells` of `sums`, whose rows are the power, its least and its most.
+
+    Discharge loses the share `wear` of its price, or cars would close gaps by feeding each other.
+    """
+    for car in range(len(edges) - 1):
+        first, count = edges[car], edges[car + 1] - edges[car]
+        eta, own = efficiency[first], limits[first : first + count]
+        paid, prices, taken = np.zeros(count), np.empty((count, 2)), np.zeros((count, 2))
+        for n in range(count):
+            for cell in (cells[0, first + n], cells[1, first + n]):
+                paid[n] += sums[0, cell] - min(max(sums[0, cell], sums[1, cell]), sums[2, cell])
+            prices[n, 0], prices[n, 1] = (paid[n] - wear * abs(paid[n])) * eta, paid[n] / eta
+        _plan_cars(np.array([0, count]), own, prices, np.inf, taken)
+        # Plans are mixed by what the battery gains, in which its limits are linear.
+        old, new, slope, size = np.empty(count), np.empty(count), 0.0, TINY
+        for n in range(count):
+            old[n] = min(kw[first + n] * eta, kw[first + n] / eta)
+            new[n] = taken[n, 0] + taken[n, 1] - own[n, 0]
+            slope += prices[n, 1] * (max(new[n], 0.0) - max(old[n], 0.0))
+            slope += prices[n, 0] * (min(new[n], 0.0) - min(old[n], 0.0))
+            site = cells[0, first + n]
+            overrun = not sums[1, site] <= sums[0, site] <= sums[2, site]
+            size += (new[n] - old[n]) ** 2 * (2.0 if overrun else 1.0)
+        if slope < 0:
+            share = min(-slope / size, 1.0)
+            for n in range(count):
+                gain = old[n] + share * (new[n] - old[n])
+                power = max(gain * eta, gain / eta)
+                for cell in (cells[0, first + n], cells[1, first + n]):
+                    sums[0, cell] += power - kw[first + n]
+                kw[first + n] = power
 
 
 @njit(cache=True, nogil=True)
