@@ -22,7 +22,8 @@ CASES = {
     "Lots of 100 kW, by the hour": {"tick_kw": 100, "quarters": 4},
     "Lots of 100 kW, a tenth sold as reserve": {"tick_kw": 100, "reserve": 0.1},
     "Lots of 100 kW, a battery of 1 MW and 2 MWh": {"tick_kw": 100, "battery": True},
-    "Lots of 100 kW, 30% V2G, run once": {"tick_kw": 100, "v2g": 0.3},
+    "Lots of 100 kW, 30% V2G": {"tick_kw": 100, "v2g": 0.3},
+    "Lots of 0.1 kW, 30% V2G": {"v2g": 0.3},
 }
 
 
@@ -69,9 +70,7 @@ def case(api, tick_kw=0.1, quarters=1, reserve=0.0, v2g=0.0, battery=False):
         post("regulation_up", spans(1, quantity_kw=reserve * kw.clip(0)))
     now = (price + np.random.default_rng(0).normal(0, 20, GRID.steps))[::quarters]
     quotes = spans(quarters, buy_price=now + HALF_SPREAD, sell_price=now - HALF_SPREAD)
-    run = measure(
-        partial(api.result, "intraday", **asked, time=SPAN["start"], quotes=quotes), 1 if v2g else 3
-    )
+    run = measure(partial(api.result, "intraday", **asked, time=SPAN["start"], quotes=quotes), 3)
     figures = run.cpu_seconds, *(run.value[name] for name in ("gain", "gap_kwh", "gap_left_kwh"))
     return [f"{figure:.1f}" for figure in figures]
 

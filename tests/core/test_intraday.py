@@ -16,7 +16,7 @@ from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.physics import gain_kwh
 from fleetbid.core.model.site_batteries import battery_stays, with_batteries
 from fleetbid.core.model.sites import Site, SiteBattery, Sites
-from fleetbid.core.scheduling.objective import awarded, cheapest
+from fleetbid.core.scheduling.objective import awarded, cheapest, nearest
 from fleetbid.core.scheduling.schedule import make_schedule
 from fleetbid.datasets.overnight import sample_fleet, sample_prices
 from tests.builders import fleet_of, fleets, hours_grid, stay
@@ -166,3 +166,21 @@ def test_mixes_can_be_delivered_and_gain_nearly_all(monkeypatch, reserve_kw, bat
     mixed = front.find_orders(fleet, book, Budget())
     assert 0.8 * exact.gain < mixed.gain < 1.011 * exact.gain
     assert (delivering(fleet, book, mixed.quantity_kw) < delivering(fleet, book, 0) + 1e-3).all()
+
+
+def test_tracked_mixes_of_v2g_cars_can_be_delivered(monkeypatch):
+    grid = hours_grid(24)
+    fleet, price = sample_fleet(40, grid, v2g_share=0.3), sample_prices(grid)
+    bought_kw = make_schedule(fleet, grid, cheapest(price, 100), Budget()).total_kw.round()
+    now = price + np.random.default_rng(0).normal(0, 25, grid.steps)
+    book = book_of(price, bought_kw, now + 2, now - 2, 100, 1, grid)
+    exact = front.find_orders(fleet, book, Budget())
+    sizes = {"WHOLE_SLOTS": 0, "_POOLS": 8, "_V2G_FREE_SLOTS": 30, "_V2G_MIXES": 20}
+    for name, value in sizes.items():
+        monkeypatch.setattr(front, name, value)
+    mixed = front.find_orders(fleet, book, Budget())
+    assert mixed.gain > exact.gain / 2
+    assert mixed.gap_kwh(mixed.after) <= mixed.gap_kwh(mixed.before) < 0.01 * abs(bought_kw).sum()
+    plan = make_schedule(fleet, grid, nearest(bought_kw + mixed.quantity_kw, 100), Budget())
+    assert not plan.shortfall_kwh.any()
+    assert plan.deviation_kwh < mixed.gap_kwh(mixed.after) + 0.01

@@ -20,7 +20,12 @@ from fleetbid.core.model.slots import Slots, plug_in
 from fleetbid.core.model.timegrid import TimeGrid
 from fleetbid.core.model.tours.chains import Chains
 from fleetbid.core.model.tours.trips import Trips, carried
-from fleetbid.core.portfolio.aggregate.pools import group_sessions, pool_slots, session_hours
+from fleetbid.core.portfolio.aggregate.pools import (
+    group_alike,
+    group_sessions,
+    pool_slots,
+    session_hours,
+)
 from fleetbid.core.portfolio.aggregate.tour_pools import group_vehicles, step_by_step
 from fleetbid.core.portfolio.assets import Asset
 from fleetbid.core.portfolio.assets.batteries import Batteries, add_batteries, missed_energy
@@ -77,6 +82,8 @@ class Holdings:
     mixed: Bools | None = None
     """By slot: whether it keeps to a mix of `plans_kw`."""
     plans_kw: Floats | None = None
+    most_mixes: int | None = None
+    """With so many at most, cars whose two plans differ alike share one weight."""
 
     @classmethod
     def of(cls, fleet: Fleet, grid: TimeGrid, pools: int) -> "Holdings":
@@ -106,7 +113,9 @@ class Holdings:
         both = slots.only(moves).followed_by(pool_slots(rest, self.pool))
         return replace(self, slots=both, goes_on=np.r_[self.goes_on, goes_on])
 
-    def mixing(self, plans_kw: list[Floats], steered: Bools, free_slots: int) -> "Holdings":
+    def mixing(
+        self, plans_kw: list[Floats], steered: Bools, free_slots: int, most_mixes: int | None = None
+    ) -> "Holdings":
         """Of the `steered` batteries, the sites' and some cars stay free, for the lots."""
         slots = self.slots
         size = slots.by_battery(np.ones(len(slots))) * steered
@@ -114,20 +123,27 @@ class Holdings:
         order = np.lexsort((np.random.default_rng(0).random(len(size)), ~stored))
         free = order[(size[order].cumsum() <= free_slots) & (size[order] > 0)]
         mixed = ~np.isin(slots.battery, free)
-        return replace(self, mixed=mixed, plans_kw=np.array(plans_kw)[:, self.order[mixed]])
+        own_kw = np.array(plans_kw)[:, self.order[mixed]]
+        return replace(self, mixed=mixed, plans_kw=own_kw, most_mixes=most_mixes)
+
+    def towards(self, plan_kw: Floats) -> "Holdings":
+        """With another second plan."""
+        assert self.plans_kw is not None
+        return replace(self, plans_kw=np.array([self.plans_kw[0], plan_kw[self.order[self.mixed]]]))
 
     def add_to(self, program: Program, soft: bool, price: Floats, fee: Floats) -> Parts:
         """`price` less `fee` is the least that energy is worth in each step."""
         slots = self.slots if self.mixed is None else self.slots.only(~self.mixed)
         missed = missed_energy(program, slots) if soft else None
         own, last = add_batteries(program, slots, missed), slots.closes
+        stay = slots.opens | slots.after_trip
         wasted = discharge_cost(slots, price, fee) - slots.wear_cost_per_mwh
         parts = Parts(
             own,
             [own],
             [(own.discharge, slots.wear_cost_per_mwh * slots.hours)],
             [(own.discharge, wasted * slots.hours)],
-            [] if missed is None else [(missed[last], 1 / slots.efficiency[last])],
+            [] if missed is None else [(missed[stay], 1 / slots.efficiency[stay])],
             [(own.level[last & self.goes_on[slots.battery]], 1.0)],
         )
         if self.mixed is not None and self.plans_kw is not None:
@@ -135,12 +151,24 @@ class Holdings:
         return parts
 
     def _add_mixes(self, program: Program, parts: Parts, slots: Slots, plans_kw: Floats) -> None:
-        weight, one = program.variables(slots.batteries, high=1.0), program.variables(1, 1.0, 1.0)
+        mix = np.arange(slots.batteries)
+        if self.most_mixes is not None:
+            change_kw = slots.table(plans_kw[1] - plans_kw[0])
+            size_kw = np.linalg.norm(change_kw, axis=1) + NEGLIGIBLE
+            mix = group_alike(change_kw / size_kw[:, None], size_kw, 0 * mix, self.most_mixes)
+        weight, one = (
+            program.variables(mix.max() + 1, high=1.0)[mix],
+            program.variables(1, 1.0, 1.0),
+        )
         parts.assets.append(Mixes(slots, plans_kw, weight[slots.battery]))
         level, last = np.array([levels_kwh(slots, kw) for kw in plans_kw]), slots.closes
+        # A vehicle on tours can lack energy at any of its departures.
+        lacks = (slots.low_kwh - level).clip(0) * (last | np.roll(slots.after_trip, -1))
+        missed = np.zeros_like(level)
+        missed[:, last] = np.maximum.reduceat(lacks, np.flatnonzero(slots.opens), axis=1)
         for terms, (first, second) in (
             (parts.wear, (-plans_kw).clip(0) * slots.wear_cost_per_mwh * slots.hours),
-            (parts.missed_kwh, (slots.low_kwh - level).clip(0) / slots.efficiency * last),
+            (parts.missed_kwh, missed / slots.efficiency),
             (parts.kept_kwh, level * last * self.goes_on[slots.battery]),
         ):
             terms += [(one, first.sum()), (weight, _noticed(slots.by_battery(second - first)))]

@@ -3,7 +3,7 @@
 A small fleet enters the program battery by battery. For a large one, pools say where to go, the
 scheduler plans every car for that and for the position, and the orders are chosen among mixes of
 those two plans (`holdings`). That gives up a little of the gain. Where no quick plan comes near
-the position, as with many V2G cars, the two are found battery by battery, which is slow.
+the position and keeps the reserves, the two are found battery by battery, which is slow.
 Orders that rest on anything that the program cannot vouch for are tried on the scheduler.
 """
 
@@ -22,17 +22,25 @@ from fleetbid.core.intraday.holdings import Holdings
 from fleetbid.core.intraday.program import GAP, Plan, nearest_plan, reach_kw, traded_plan
 from fleetbid.core.market.prices import KW_PER_MW
 from fleetbid.core.market.settlement import Awards
+from fleetbid.core.model.chargers import connect
 from fleetbid.core.model.fleet import Fleet
 from fleetbid.core.model.timegrid import HOUR
+from fleetbid.core.model.tours.chains import Chains
+from fleetbid.core.model.tours.trips import carried
 from fleetbid.core.portfolio.costs import target_price
-from fleetbid.core.scheduling.objective import Objective, awarded, cheapest, nearest
+from fleetbid.core.scheduling.objective import Objective, awarded, nearest
 from fleetbid.core.scheduling.schedule import Schedule, make_schedule
+from fleetbid.core.scheduling.solvers.per_vehicle import Arbitrage
 from fleetbid.core.tolerances import NEGLIGIBLE, NOTICEABLE
 
 # The figures below are our own choices.
 WHOLE_SLOTS = 3_000
 """Up to so many, every battery has variables of its own."""
 _POOLS, _QUICK_POOLS, _FREE_SLOTS = 24, 16, 300
+_V2G_MIXES, _V2G_FREE_SLOTS = 150, 100
+"""Tracked plans differ in nearly every slot, which would slow each step of a dive."""
+_TRACKED_WITHIN = 0.005
+"""The share of the position's energy by which a tracked plan may overstate the gap."""
 _CUTS = 0.97, 0.9, 0.8, 0.6, 0.4, 0.0
 """What is left of each order, time after time, while the scheduler finds that they are too much."""
 
@@ -83,9 +91,7 @@ def find_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
     if len(book.sites) == 1:
         fleet = replace(fleet, site=np.zeros(len(fleet), np.int64))
     holdings = Holdings.of(fleet, book.grid, _POOLS)
-    # The program takes power as continuous, and as free of the charge.
-    steered = (fleet.min_charge_kw == 0) & ~fleet.charge_curve.astype(bool)
-    large = len(holdings.slots) > WHOLE_SLOTS
+    steered, large = _steered(fleet), len(holdings.slots) > WHOLE_SLOTS
     without = cache(lambda: _schedule(fleet, book, np.zeros(len(book.quotes)), budget, large))
     if large:
         trader = _mixing_trader(fleet, holdings, steered, book, without, budget)
@@ -97,8 +103,15 @@ def find_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
         vouched = (large or steered.all()) and trader.keeps(orders.after)
         if vouched or not orders.quantity_kw.any():
             return orders
-        # In a large fleet, only a flow takes less time than a further dive.
-        if not (large and _needs_program(fleet, book)):
+        if large and _needs_program(fleet, book):
+            # The scheduler would be slow, and any mix is a plan that the cars can keep.
+            with suppress(SolverError):
+                if not trader.keeps_in_all(orders.after):
+                    real_kw = _towards(fleet, book, _with_no_gap(orders.after), budget)
+                    orders = replace(orders, after=trader.following(orders.after, real_kw))
+                if trader.keeps_in_all(orders.after):
+                    return orders
+        else:
             real = _schedule(fleet, book, orders.quantity_kw, budget, by_flow=large)
             if _no_worse(real, without(), book) and not (large and _is_short(real, trader.base)):
                 off_kw = real.delivered.deviation_kw * np.c_[[1.0, -1.0]]
@@ -120,13 +133,18 @@ def _mixing_trader(
     aim = traded_plan(pools, book, base, budget, _most_kw(pools, book), "any")
 
     def mixing(*plans_kw: Floats) -> _Trader:
-        return _Trader(holdings.mixing(list(plans_kw), steered, _FREE_SLOTS), book, budget)
+        if not _feeds(fleet).any():
+            return _Trader(holdings.mixing(list(plans_kw), steered, _FREE_SLOTS), book, budget)
+        free = min(_V2G_FREE_SLOTS + int(holdings.slots.stationary.sum()), _FREE_SLOTS)
+        return _Trader(holdings.mixing(list(plans_kw), steered, free, _V2G_MIXES), book, budget)
 
     # A first plan that deviates more than it must would show a gap that is none. No plan does
     # better than a flow, where one applies, or than the pools. Within a lot of those will do.
     if _needs_program(fleet, book):
-        first_kw = _towards(fleet, book, base, budget)
-        enough_kw = base.deviation_kw.sum() + book.rules.least_kw("energy")
+        # The pools' gap is not the cars', unless it is left for the sake of a reserve.
+        first_kw = _towards(fleet, book, base if book.reserves_kw else _with_no_gap(base), budget)
+        inexact_kw = _TRACKED_WITHIN * np.nansum(abs(book.position_kw)) * _feeds(fleet).any()
+        enough_kw = base.deviation_kw.sum() + max(book.rules.least_kw("energy"), inexact_kw)
     else:
         first_kw = without().power_kw
         enough_kw = without().deviation_kwh / book.grid.step_hours + NOTICEABLE
@@ -148,7 +166,8 @@ def quick_orders(fleet: Fleet, book: Book, budget: Budget) -> Orders:
 
 class _Trader:
     def __init__(self, holdings: Holdings, book: Book, budget: Budget) -> None:
-        self._book, self._budget, self.most_kw = book, budget, _most_kw(holdings, book)
+        self._holdings, self._book, self._budget = holdings, book, budget
+        self.most_kw = _most_kw(holdings, book)
         self.base = base = nearest_plan(holdings, book, budget)
         self._before = traded_plan(holdings, book, base, budget, 0 * self.most_kw, "any")
         base = replace(base, objective=self._before.objective)
@@ -160,6 +179,17 @@ class _Trader:
     def keeps(self, plan: Plan) -> bool:
         """Whether the gap has grown in no step."""
         return bool((plan.deviation_kw <= self.base.deviation_kw + NEGLIGIBLE).all())
+
+    def keeps_in_all(self, plan: Plan) -> bool:
+        """Whether the gap has not grown in sum."""
+        return bool(plan.deviation_kw.sum() <= self.base.deviation_kw.sum() + NOTICEABLE)
+
+    def following(self, plan: Plan, power_kw: Floats) -> Plan:
+        """For the same orders, with `power_kw` as the second plan of the mixes."""
+        book, holdings = self._book, self._holdings.towards(power_kw)
+        book = replace(book, position_kw=book.position_kw + book.by_step(plan.orders_kw))
+        found = traded_plan(holdings, book, self.base, self._budget, 0 * self.most_kw, "dive")
+        return replace(found, orders_kw=plan.orders_kw)
 
     def orders(self, most_kw: Floats, search: bool) -> Orders:
         """With `search`, they always keep the gap."""
@@ -193,6 +223,16 @@ def _most_kw(holdings: Holdings, book: Book) -> Floats:
     return np.where(most_kw < book.rules.least_kw("energy") - NEGLIGIBLE, 0.0, most_kw)
 
 
+def _with_no_gap(plan: Plan) -> Plan:
+    above_kw, below_kw = plan.deviation_kw
+    return replace(plan, drawn_kw=plan.drawn_kw - above_kw + below_kw)
+
+
+def _feeds(fleet: Fleet) -> Bools:
+    """The cars that can."""
+    return (fleet.max_discharge_kw > 0) & ~fleet.stationary
+
+
 def _needs_program(fleet: Fleet, book: Book) -> bool:
     return bool(fleet.max_discharge_kw.any() or book.sites.solar_kw.any())
 
@@ -215,19 +255,32 @@ def _schedule(
 def _towards(fleet: Fleet, book: Book, pooled: Plan, budget: Budget) -> Floats:
     """A plan for the mixes, near that of the pools. The mixes keep the limits and reserves.
 
-    So it is made the quickest way: a car that can feed follows the quotes on its own.
+    So it is made the quickest way: by a flow, and where cars can feed by tracking from there.
     """
     grid, part = book.grid, budget.part(0.5, 0.5)
     objective = _near(book, pooled.drawn_kw).beside(pooled.battery_kw)
     none = np.zeros(len(fleet))
     charging = replace(fleet, max_discharge_kw=none, floor_kwh=fleet.floor_kwh.clip(0))
     flow = make_schedule(charging, grid, objective, part)
-    slots, power_kw = flow.slots, flow.power_kw
-    if (feeds := (fleet.max_discharge_kw > 0) & ~fleet.stationary).any():
-        own = make_schedule(fleet, grid, cheapest(objective.price, None), part)
-        power_kw = np.where(feeds[slots.battery], own.power_kw, power_kw)
+    slots, feeds = flow.slots, _feeds(fleet)
     stored_kw = pooled.battery_kw[slots.site, slots.step]
-    return np.where(fleet.stationary[slots.battery], stored_kw, power_kw)
+    power_kw = np.where(fleet.stationary[slots.battery], stored_kw, flow.power_kw)
+    if not feeds.any():
+        return power_kw
+    stays = carried(fleet, grid.start)
+    chargers = connect(stays, grid, book.sites)
+    chains = Chains.of(stays, chargers.slots)
+    chargers, power_kw = chains.joined(chargers), power_kw[chains.order]
+    own = (feeds | _steered(fleet))[chargers.slots.battery]
+    left = _near(book, pooled.drawn_kw).beside(objective.by_site(chargers.slots, power_kw * ~own))
+    power_kw[own] = Arbitrage(chargers.only(own), left.missed_price).track(left, power_kw[own])
+    return chains.by_stay(power_kw)
+
+
+def _steered(fleet: Fleet) -> Bools:
+    """The program takes power as continuous, and as free of the charge."""
+    steered: Bools = (fleet.min_charge_kw == 0) & ~fleet.charge_curve.astype(bool)
+    return steered
 
 
 def _near(book: Book, target_kw: Floats) -> Objective:
