@@ -1,7 +1,8 @@
 """Each session beside itself charging on arrival, followed from day to day.
 
 Energy that a session has not had is no saving, whether it is put off past midnight or never comes.
-So its cost on arrival is left out of the comparison until the meter shows it.
+So its cost on arrival is left out of the comparison until the meter shows it. A vehicle on tours
+takes that gap on to its next stay (`tours`).
 """
 
 from contextlib import suppress
@@ -25,6 +26,7 @@ from fleetbid.core.model.timegrid import DAY, TimeGrid
 from fleetbid.core.statement.books import Books
 from fleetbid.core.statement.meters import read_meters
 from fleetbid.core.statement.own_power import Seen, own_power_kw, seen_in
+from fleetbid.core.statement.tours import Handovers, carry_through
 from fleetbid.core.statement.traded import Traded
 from fleetbid.core.tolerances import TINY
 
@@ -59,13 +61,15 @@ class Accounts:
     def __init__(self, inputs: BidInputs, traded: Traded) -> None:
         self._inputs, self._traded, self._usual_sites = inputs, traded, sites_of(inputs)
         self._reached: int | None = None
+        self.tours = Handovers(inputs.fleet)
 
     def _start_afresh(self, moment: int) -> None:
         self._level_kwh = self._inputs.fleet.level_at(moment)
         self._usual_kwh = self._level_kwh.copy()
         # What each has been billed for on arrival: kWh, their plain cost, and their whole cost.
         self._billed = np.zeros((3, len(self._level_kwh)))
-        self._withheld = np.zeros((2, len(self._level_kwh)))
+        # Of those two costs: what is withheld, and the part of that which its next stay takes on.
+        self._withheld, self._handed_on = np.zeros((2, 2, len(self._level_kwh)))
 
     def compare(self, books: Books, bought_kw: Floats) -> Compared:
         """`bought_kw` is what one who charges on arrival buys ahead, by step."""
@@ -74,17 +78,17 @@ class Accounts:
             self._start_afresh(grid.start)
         self._reached = grid.end
         near = np.flatnonzero((fleet.departure > grid.start) & (fleet.arrival < grid.end))
-        cars = fleet.take(near)
-        power_kw, seen, lagged_kwh = self._own_power(books, near, afresh)
-        self._level_kwh[near] -= lagged_kwh
-        slots = plug_in(cars, grid, self._level_kwh[near])
-        self._level_kwh[near] += slots.by_battery(gain_kwh(slots, power_kw))
-
-        sites = connections_on(self._usual_sites, grid, None, [])
-        usual = managed_baseline(
-            cars.measured(self._usual_kwh[near], grid.start), grid, sites
-        ).slots
-        self._usual_kwh[near] += usual.by_battery(gain_kwh(usual, usual.baseline_kw))
+        cars, tours, legs = fleet.take(near), self.tours, self.tours.during(grid)
+        began_kwh, sites = self._level_kwh, connections_on(self._usual_sites, grid, None, [])
+        self._level_kwh, (slots, power_kw, seen, lagged_kwh) = carry_through(
+            began_kwh, legs, lambda: self._as_metered(books, near, afresh), tours.arrives_kwh
+        )
+        self._usual_kwh, usual = carry_through(
+            self._usual_kwh,
+            legs,
+            lambda: self._at_once(grid, near, sites),
+            lambda back, left, kwh: began_kwh[back] + tours.ahead_kwh(left, kwh, self._level_kwh),
+        )
         on_arrival = self._on_arrival(books, sites, usual, bought_kw)
         demand, paid = (
             grid_bill(own, grid, day.load_kw[: len(own)]).demand_charge.sum(axis=1)
@@ -103,12 +107,17 @@ class Accounts:
         self._billed[:, near] += billed + owed
         kwh, cost = self._billed[0, near], self._billed[1:, near]
         price = np.where(kwh > _LEAST_KWH, cost / np.maximum(kwh, TINY), earlier)
-        lag_kwh = _noticed((self._usual_kwh - self._level_kwh)[near] / cars.efficiency)
+        left, own_kwh = (cars.departure <= grid.end) & ~cars.stationary, power_kw * grid.step_hours
+        lag_kwh = (self._usual_kwh - self._level_kwh)[near] / cars.efficiency
+        # Behind a limit, a plan may be ahead of charging on arrival. A later stay then draws less.
+        lag_kwh = np.where(cars.on_tours, lag_kwh, _noticed(lag_kwh))
+        ahead_kwh = tours.ahead_kwh(near, self._usual_kwh, self._level_kwh) / cars.efficiency
+        self._handed_on[:, near] = ahead_kwh * price
+        for back, before in legs:
+            self._withheld[:, back] = self._handed_on[:, before]
         released = self._withheld[:, near] + owed[1:]
         self._withheld[:, near] = lag_kwh * price
         plain, whole = released - self._withheld[:, near]
-
-        left, own_kwh = (cars.departure <= grid.end) & ~cars.stationary, power_kw * grid.step_hours
         return Compared(
             replace(on_arrival, bill=replace(on_arrival.bill, carried=float(whole.sum()))),
             near,
@@ -118,10 +127,31 @@ class Accounts:
             shifting=billed[1] + plain - slots.by_battery(own_kwh * prices[0]),
             shifted_kwh=_noticed(slots.by_battery((own_kwh - usual_kwh).clip(0))),
             demand_saving=demand - paid,
-            unserved_kwh=_noticed((cars.target_kwh - self._level_kwh[near]) / cars.efficiency)
+            unserved_kwh=_noticed((tours.owed_kwh - self._level_kwh)[near] / cars.efficiency)
             * left,
-            missing_kwh=float(lag_kwh[left].sum()),
+            missing_kwh=float(_noticed(lag_kwh - ahead_kwh)[left].sum()),
         )
+
+    def _as_metered(
+        self, books: Books, near: Ints, afresh: bool
+    ) -> tuple[Floats, tuple[Slots, Floats, Seen, Floats]]:
+        """What each session of the fleet gained; and the day's slots, with `_own_power`."""
+        fleet = self._inputs.fleet
+        power_kw, seen, lagged_kwh = self._own_power(books, near, afresh)
+        slots = plug_in(fleet.take(near), books.actuals.grid, self._level_kwh[near] - lagged_kwh)
+        gained_kwh = slots.by_battery(gain_kwh(slots, power_kw)) - lagged_kwh
+        return sum_by(near, gained_kwh, len(fleet)), (slots, power_kw, seen, lagged_kwh)
+
+    def _at_once(self, grid: TimeGrid, near: Ints, sites: Connections) -> tuple[Floats, Slots]:
+        """What each session of the fleet gains by charging on arrival, and the day's slots."""
+        cars, level_kwh = self.tours.filling.take(near), self._usual_kwh[near]
+        to_come_kwh = level_kwh * (cars.arrival > grid.start)
+        cars = cars.fuller_by(to_come_kwh)
+        slots = managed_baseline(
+            cars.measured(level_kwh - to_come_kwh, grid.start), grid, sites
+        ).slots
+        gained_kwh = slots.by_battery(gain_kwh(slots, slots.baseline_kw))
+        return sum_by(near, gained_kwh, len(self._usual_kwh)), slots
 
     def _own_power(self, books: Books, near: Ints, afresh: bool) -> tuple[Floats, Seen, Floats]:
         """By slot of the day; and by car, how far it turns out to have begun the day behind."""
@@ -139,7 +169,9 @@ class Accounts:
         slots = plug_in(cars, grid, level_kwh)
         seen = seen_in(slots, sessions, [self._traded.setpoints(s.start, s.end) for s in spans])
         doubtful_kwh = level_kwh.clip(0) * afresh * (cars.arrival < grid.start)
-        power_kw, lagged_kwh = own_power_kw(cars, slots, level_kwh, doubtful_kwh, seen, days)
+        power_kw, lagged_kwh = own_power_kw(
+            cars, slots, level_kwh, doubtful_kwh, self.tours.spare_kwh[sessions], seen, days
+        )
         own = slots.step < today.steps
         return power_kw[own], Seen(*(kw[own] for kw in seen)), lagged_kwh[cars.arrival < today.end]
 

@@ -67,7 +67,8 @@ def make_statement(
     count, days, left_out = (last_day - inputs.day).days + 1, [], dict[date, str]()
     start = inputs.rules.intervals(inputs.day).start
     # The day before tells what the cars of the first night had had, as its own statement did.
-    first = -1 if len(inputs.fleet.during(start, start)) else 0
+    first = -1 if len(inputs.fleet.during(start, start)) or inputs.fleet.has_trips else 0
+    usual = replace(inputs, fleet=accounts.tours.charged_on_arrival())
     for offset in range(first, count):
         budget.check()
         budget.progress(max(offset, 0) / count)
@@ -79,7 +80,7 @@ def make_statement(
             left_out |= {day: str(error)} if offset >= 0 else {}
             continue
         sites = with_meter(sites, books.actuals.grid, books.readings.cars_kw)
-        settled = _day(known_for(inputs, day, stations), books, accounts, warnings)
+        settled = _day(known_for(usual, day, stations), books, accounts, warnings)
         days += [settled] if offset >= 0 else []
     return days, left_out
 

@@ -56,13 +56,15 @@ def own_power_kw(
     slots: Slots,
     level_kwh: Floats,
     doubtful_kwh: Floats,
+    spare_kwh: Floats,
     seen: Seen,
     days: Sequence[Readings],
 ) -> tuple[Floats, Floats]:
     """By slot, and by car how much of `doubtful_kwh` it turns out not to have had.
 
     The slots run on past the first of `days`, since a night's cars are told apart by the morning.
-    `doubtful_kwh` is the part of their levels that was only assumed.
+    `doubtful_kwh` is the part of their levels that was only assumed, and `spare_kwh` the part of
+    their goals that may have been left to a later stay.
     """
     grid, hours, car = slots.grid, slots.grid.step_hours, np.arange(len(cars))
     need_kwh = (cars.goal_kwh - level_kwh) / cars.efficiency
@@ -82,6 +84,7 @@ def own_power_kw(
     # What a car drew before the grid, and will draw after it, are two more powers with no meter.
     before = doubtful_kwh / cars.efficiency / hours
     after = cars.max_charge_kw * (cars.departure - grid.end).clip(0) / HOUR / hours
+    after += spare_kwh / cars.efficiency / hours
     need_kw = need_kwh / hours + lost
     # No call follows a session's last steps, but its whole energy tells what came in them.
     unread_kw = slots.charge_kw * (is_seen & (seen.read == 0) & (after == 0)[slots.battery])

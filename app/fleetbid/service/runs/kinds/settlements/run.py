@@ -15,6 +15,7 @@ from fleetbid.core.model.timegrid import DAY
 from fleetbid.core.statement.days import make_statement
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.ended_stays import as_history
+from fleetbid.service.resources.timetable import sessions_as_dispatched
 from fleetbid.service.runs.kind import Kind, Outcome
 from fleetbid.service.runs.kinds.backtests.run import station_days
 from fleetbid.service.runs.kinds.settlements.request import SettlementRequest
@@ -42,8 +43,10 @@ def compute(
     since, after, warnings = before - _HISTORY_DAYS * DAY, end + DAY, list[str]()
     with data.database.read() as connection:
         last = dispatches.latest(connection, data.resource("fleet", name).id)
-    fleet = data.sessions(name, since, after)
-    if last is not None and last.end > start:
+    if last is None or last.end <= start:
+        fleet = data.sessions(name, since, after)
+    else:
+        fleet = sessions_as_dispatched(data, name, since, after, last.start).during(since, after)
         fleet = Fleet.joined([fleet, _still_plugged(data, name, last, fleet, after)])
     sites = data.sites(name, since, end)
     fleet = with_batteries(fleet, daily_stays(sites, before, after, rules.timezone))
@@ -79,12 +82,17 @@ def compute(
 
 
 def _still_plugged(data: Data, name: str, last: Record, stored: Fleet, end: int) -> Fleet:
-    """The cars of the last dispatch are not history yet, so they count with what they have had."""
+    """The cars of the last dispatch are not history yet, so they count with what they have had.
+
+    A vehicle on tours has its stay among those stored.
+    """
     known = set(zip(stored.vehicle_id.tolist(), stored.arrival.tolist(), strict=True))
+    touring = set(stored.vehicle_id[stored.on_tours].tolist())
     cars = [
         {field: value for field, value in car.items() if field != "departure"} | {"stated": False}
         for car in last.cars
         if car["arrival"] < end and (car.get("vehicle_id"), car["arrival"]) not in known
+        if not ("trip_kwh" in car and car.get("vehicle_id") in touring)
     ]
     table = as_history(
         cars, last, last.end, data.fleet(name).defaults.efficiency or DEFAULT_EFFICIENCY
