@@ -275,12 +275,7 @@ def test_a_backtest_carries_the_battery_over_and_charges_for_running_it_down(api
 
 def test_an_intraday_sale_leaves_enough_for_the_later_tour(api, bus, market):
     """Of 240 kWh bought for the night, the tours need 210. The dear stay could give the rest."""
-    bought = [(0, 2, 100), (2, 3, 40), (3, 24, 0)]
-    awards = [
-        {"product": "energy", "start": at(start), "end": at(end), "quantity_kw": kw}
-        for start, end, kw in bought
-    ]
-    api.call("POST", f"/v1/fleets/{bus}/awards", json={"market": market, "awards": awards})
+    award(api, bus, market, (0, 2, 100), (2, 3, 40), (3, 24, 0))
     call(api, bus, market, 0, seen(0, 0.2))
     quotes = [{"start": at(1), "end": at(2), "sell_price": 500}]
     result = api.result("intraday", fleet=bus, market=market, time=at(0), quotes=quotes)
@@ -289,3 +284,87 @@ def test_an_intraday_sale_leaves_enough_for_the_later_tour(api, bus, market):
     result = api.result("intraday", fleet=bus, market=market, time=at(0), quotes=quotes)
     sold, rebought = (order["quantity_kw"] for order in result["orders"])
     assert (sold, rebought >= 70) == (-100, True)
+
+
+def on_two_sites(api, north_kw, south_kw, **north):
+    """The bus leaves from the north at 04:00 and from the south at 08:00."""
+    fleet = api.fleet(defaults=BUS | {"soc_arrival": 0.2})
+    api.call("PUT", f"/v1/fleets/{fleet}/sites/north", json={"limit_kw": north_kw} | north)
+    api.call("PUT", f"/v1/fleets/{fleet}/sites/south", json={"limit_kw": south_kw})
+    post(api, fleet, tour(4, 6) | {"site": "north"}, tour(8, 10) | {"site": "south"})
+    return fleet
+
+
+def award(api, fleet, market, *spans):
+    awards = [
+        {"product": "energy", "start": at(start), "end": at(end), "quantity_kw": kw}
+        for start, end, kw in spans
+    ]
+    api.call("POST", f"/v1/fleets/{fleet}/awards", json={"market": market, "awards": awards})
+
+
+def test_one_sites_battery_serves_a_tour_from_another(api, market):
+    """Of the 210 kWh needed, the north gives 200 for 5.75 and the south 5. Later ones cost 200."""
+    short = plan(api, on_two_sites(api, 50, 2.5), market)["result"]
+    assert (short["cost"], [risk["lacks_kwh"] for risk in short["tours_at_risk"]]) == (6.75, [5])
+    battery = {"capacity_kwh": 20, "max_charge_kw": 10, "efficiency": 1, "wear_cost_per_mwh": 0}
+    served = plan(api, on_two_sites(api, 50, 2.5, battery=battery), market)["result"]
+    assert (served["cost"], served["tours_at_risk"]) == (7.75, [])
+
+
+def test_behind_limits_an_intraday_sale_leaves_enough_for_every_tour(api, market):
+    """The first tour needs 90 of the 210 kWh bought, and the south can make up 100 of the rest."""
+    fleet = on_two_sites(api, 70, 50)
+    award(api, fleet, market, (0, 3, 70), (3, 24, 0))
+    quotes = [
+        {"start": at(0), "end": at(3), "sell_price": 500},
+        {"start": at(6), "end": at(8), "buy_price": 100},
+    ]
+    result = api.result("intraday", fleet=fleet, market=market, time=at(-1), quotes=quotes)
+    # Whole lots of 0.1 kW must cancel: three hours of the one against two of the other.
+    assert [order["quantity_kw"] for order in result["orders"]] == [-33.2, 49.8]
+
+
+@pytest.fixture(scope="module")
+def cheap_nights(api):
+    prices = [{"time": at(n), "da_price": 20 if n % 24 < 4 else 200} for n in range(96)]
+    return api.market(prices, deviation_fee=0)
+
+
+def charged_by_night(api, market):
+    """Each night's award of 240 kWh fills the bus, which is back with 0.2 after its two tours."""
+    fleet = api.fleet(defaults=BUS | {"soc_arrival": 0.2})
+    post(api, fleet, *(tour(h, h + 2) for h in (4, 8, 28, 32, 52)))
+    award(api, fleet, market, (0, 3, 80), (3, 24, 0), (24, 27, 80), (27, 48, 0))
+    return fleet
+
+
+@pytest.mark.parametrize(("soc", "deviation_kwh"), [(None, 0), (0.3, 30)])
+def test_a_schedule_for_awards_finds_the_battery_as_the_day_before_leaves_it(
+    api, cheap_nights, soc, deviation_kwh
+):
+    fleet = charged_by_night(api, cheap_nights)
+    if soc:
+        call(api, fleet, cheap_nights, 11.25, seen(10, soc))
+    result = plan(api, fleet, cheap_nights, start=24, end=48)["result"]
+    assert result["deviation_kwh"] == deviation_kwh
+    assert result["vehicles"][0]["soc_arrival"] == (soc or 0.2)
+
+
+@pytest.mark.parametrize("dispatched", [True, False])
+def test_a_statement_counts_what_carrying_over_saved(api, cheap_nights, dispatched):
+    """On arrival a day's 240 kWh cost 48. Those of the first day are a saving once they come."""
+    fleet = charged_by_night(api, cheap_nights)
+    night, morning, late = seen(10, 1) | {"soc_arrival": 0.2}, seen(30, 0.6), seen(34.5, 0.2)
+    first = {3: [night | {"arrival": at(0)}], 4: [], 7: [seen(6, 0.6)], 8: []}
+    for hour, there in (first | {27: [night], 28: [], 31: [morning], 32: [], 47: [late]}).items():
+        if dispatched:
+            call(api, fleet, cheap_nights, hour, *there)
+    meter = [{"time": at(n), "power_kw": 80 * (n % 24 < 3)} for n in range(48)]
+    api.call("POST", f"/v1/fleets/{fleet}/meter", json={"meter": meter})
+    asked = {"fleet": fleet, "market": cheap_nights, "last_day": "2026-03-03"}
+    both = api.result("settlements", first_day="2026-03-02", **asked)
+    assert [day["saving"] for day in both["days"]] == pytest.approx([0, 43.2], abs=0.01)
+    assert (both["totals"]["unserved_kwh"], len(both["sessions"])) == (0, 5)
+    [bus] = api.result("settlements", first_day="2026-03-03", **asked)["vehicles"]
+    assert bus["total_saving"] == pytest.approx(43.2, abs=0.01)

@@ -93,9 +93,13 @@ class Standing:
         return list(range(0 if unplaced else 1, len(self.sites.each)))
 
 
-def load_standing(data: Data, name: str, window: Window, warnings: list[str]) -> Standing:
+def load_standing(
+    data: Data, name: str, window: Window, warnings: list[str], sessions: Fleet | None = None
+) -> Standing:
+    """`sessions` take the place of the stored ones."""
     start, grid = window.start, window.grid
-    sessions = data.sessions(name, start - LONGEST_OVERSTAY_S, grid.end)
+    if sessions is None:
+        sessions = data.sessions(name, start - LONGEST_OVERSTAY_S, grid.end)
     fleet, since = replanned(sessions, start, grid.end, warnings)
     sites = data.sites(name, start, grid.end)
     if len(sites.each) > 1 and len(unplaced := np.flatnonzero(fleet.site == 0)):

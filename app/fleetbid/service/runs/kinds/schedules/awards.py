@@ -37,8 +37,14 @@ class Purpose:
 
 
 def purpose_of(
-    request: ScheduleRequest, data: Data, window: Window, sites: Connections, warnings: list[str]
+    request: ScheduleRequest,
+    data: Data,
+    window: Window,
+    sites: Connections,
+    warnings: list[str],
+    until: int = 0,
 ) -> Purpose:
+    """Up to `until`, the stored energy award counts where the request has none."""
     if request.target_kw is not None:
         return Purpose(nearest(np.array(request.target_kw) * window.share, sites))
     steps, timezone = window.steps, data.fleet(request.fleet).timezone
@@ -63,11 +69,8 @@ def purpose_of(
             )
         return Purpose(cheapest(prices.require("da_price", steps), sites), rules.currency)
 
-    # Where a step spans several awards, it owes their mean energy and their largest reserve.
-    owed_kw = {
-        product: kw.mean_on(steps) if product == "energy" else -_negated(kw).least_on(steps, 0.0)
-        for product, kw in ((product, won.quantity_kw) for product, won in awards.items())
-    }
+    earlier = data.awards(request.fleet, market, steps.start, until) if until and market else {}
+    owed_kw = _owed_kw(awards, earlier.get("energy"), until, steps)
     free = np.isnan(owed_kw.get("energy", np.full(steps.steps, np.nan)))
     price = prices.sample("da_price", steps)
     pay: dict[Product, Floats] = {}
@@ -85,6 +88,21 @@ def purpose_of(
         owed_kw, rules, window.grid, np.nan_to_num(price), pay, sites, None, request.priority
     )
     return Purpose(objective, rules.currency if priced else None, tuple(stations))
+
+
+def _owed_kw(
+    awards: Mapping[Product, Awarded], earlier: Awarded | None, until: int, steps: TimeGrid
+) -> dict[Product, Floats]:
+    """Where a step spans several awards, it owes their mean energy and their largest reserve."""
+    owed_kw = {
+        product: kw.mean_on(steps) if product == "energy" else -_negated(kw).least_on(steps, 0.0)
+        for product, kw in ((product, won.quantity_kw) for product, won in awards.items())
+    }
+    if earlier is not None:
+        kw = owed_kw.get("energy", np.full(steps.steps, np.nan))
+        unasked = np.isnan(kw) & (steps.times < until)
+        owed_kw["energy"] = np.where(unasked, earlier.quantity_kw.mean_on(steps), kw)
+    return owed_kw
 
 
 def _bid(

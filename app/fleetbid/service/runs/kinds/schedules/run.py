@@ -7,12 +7,14 @@ import numpy as np
 
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import TooLargeError
+from fleetbid.core.model.chargers import connect
 from fleetbid.core.model.physics import levels_kwh
 from fleetbid.core.model.timegrid import HOUR, TimeGrid, to_datetime
 from fleetbid.core.model.tours.chains import final_kwh
 from fleetbid.core.model.turns import Queue, take_turns
 from fleetbid.core.scheduling.objective import cheapest
 from fleetbid.core.scheduling.schedule import Schedule, make_schedule
+from fleetbid.core.scheduling.solvers.per_vehicle import Arbitrage
 from fleetbid.datasets.overnight import sample_fleet, sample_prices
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.stations import station_slots
@@ -27,6 +29,7 @@ from fleetbid.service.runs.kinds.schedules.result import (
     StationsSchedule,
     VehicleSchedule,
 )
+from fleetbid.service.runs.kinds.schedules.tours import taken_over
 from fleetbid.service.runs.kinds.schedules.warnings import schedule_warnings
 from fleetbid.service.runs.tours import listed
 from fleetbid.service.runs.windows import Standing, Window, load_standing
@@ -47,6 +50,8 @@ def compute(request: ScheduleRequest, data: Data, budget: Budget) -> Outcome[Sch
             "that a schedule takes. Choose longer step_minutes, or an earlier end."
         )
     stations = None
+    if standing.fleet.has_trips and purpose.objective.commitment and not purpose.stations:
+        standing = taken_over(request, data, window, standing, budget)
     if purpose.stations:
         window.require_whole_steps()
         price = purpose.objective.price
@@ -203,7 +208,10 @@ def _finite(values: list[float]) -> list[float | None]:
 
 def _warm_up() -> None:
     grid = TimeGrid(0, HOUR, 24)
-    make_schedule(sample_fleet(2, grid), grid, cheapest(sample_prices(grid), None), Budget())
+    fleet, objective = sample_fleet(2, grid), cheapest(sample_prices(grid), None)
+    plan = make_schedule(fleet, grid, objective, Budget())
+    cars = Arbitrage(connect(fleet, grid, objective.sites), objective.missed_price)
+    cars.track(objective, plan.power_kw)
     # The server makes the profiles, and finds this loop in Numba's cache.
     take_turns(
         Queue(*np.zeros((len(Queue._fields), 1))), grid.times[:1], np.ones((1, 1)), np.ones(1)
