@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import measure, print_table, real_data
+from fleetbid.commands.from_files import quiet_output
 from fleetbid.core.backtest.intraday import Trader
 from fleetbid.core.backtest.walk import run_backtest
 from fleetbid.core.bidding.bid import make_bid
@@ -67,7 +68,8 @@ def trucks(case, days):
     options = BidOptions("planned", ("energy", "fcr") if case == "fcr" else ("energy",))
     trader = Trader(inputs.prices.series("id_price"), 10.0, 0.0, 2 * HOUR, HOUR)
     last, trader = FIRST_DAY + timedelta(days - 1), trader if case == "intraday" else None
-    return measure(lambda: run_backtest(inputs, last, options, Budget(4 * HOUR), trader=trader))
+    with quiet_output():
+        return measure(lambda: run_backtest(inputs, last, options, Budget(4 * HOUR), trader=trader))
 
 
 def truck_row(case, days):

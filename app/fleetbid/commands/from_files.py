@@ -51,7 +51,7 @@ def backtest(files: Files, first_day: str, last_day: str, format: str, hindsight
 def _compute(kind: Kind[Any, Any], files: Files, fields: dict[str, Any]) -> tuple[Any, list[str]]:
     workspace, console = _load(files), Console(stderr=True)
     with (
-        _quiet_output(),
+        quiet_output(),
         Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
     ):
         task = bar.add_task(kind.singular.title(), total=1)
@@ -59,7 +59,7 @@ def _compute(kind: Kind[Any, Any], files: Files, fields: dict[str, Any]) -> tupl
 
 
 @contextmanager
-def _quiet_output() -> Iterator[None]:
+def quiet_output() -> Iterator[None]:
     """HiGHS's integer solver prints a stray line now and then, which would spoil JSON and CSV."""
     real = os.dup(1)
     os.dup2(2, 1)
