@@ -49,7 +49,7 @@ class Handovers:
         """How far under its goal a plan may have left a stay whose end is not on record."""
         self._least_kwh = by_session(trips.low_kwh + trips.energy_kwh - held, np.inf)
         self._emptiest_kwh = by_session(np.roll(trips.low_kwh, 1) - held, 0.0)
-        self._unread = by_session(trips.follows * 1.0, 0.0) > 0
+        self._unread = np.isin(np.arange(len(fleet)), own[trips.follows])
 
     def charged_on_arrival(self) -> Fleet:
         """With the timetable's trips, and no regard for the sites."""

@@ -13,12 +13,11 @@ import pandas as pd
 from fleetbid.core.budget import Budget
 from fleetbid.core.errors import InvalidInputError, MissingDataError
 from fleetbid.core.model.fleet import Fleet
-from fleetbid.core.model.site_batteries import battery_stays
+from fleetbid.core.model.site_batteries import battery_stays, charged_to
 from fleetbid.core.model.timegrid import DAY, TimeGrid
 from fleetbid.core.model.tours.chains import final_kwh
 from fleetbid.core.model.tours.trips import held_kwh
 from fleetbid.core.scheduling.schedule import Schedule, make_schedule
-from fleetbid.service.live.batteries import batteries_now
 from fleetbid.service.resources.data import Data
 from fleetbid.service.resources.timetable import sessions_as_dispatched
 from fleetbid.service.runs.kinds.schedules.awards import purpose_of
@@ -72,12 +71,12 @@ def _with_lead_in(
     longer = Window(TimeGrid(grid.end - steps * grid.step_s, grid.step_s, steps), since)
     standing = load_standing(data, name, longer, [], sessions)
     purpose = purpose_of(request, data, longer, standing.connections, [], until=start)
-    before = battery_stays(standing.sites, [since, start])
-    if last:
-        before = batteries_now(standing.sites, [], last, since, data.fleet(name).timezone, [])
+    before = battery_stays(standing.sites, [since, start] if since < start else [])
+    read = {own["site"]: own["soc"] for own in last.summary.get("batteries", [])} if last else {}
+    soc = np.array([read.get(standing.sites.names[row], np.nan) for row in before.site])
     parts = [
         standing.fleet.take(~standing.fleet.stationary),
-        before.leaving_by(start).take(np.full(len(before), since < start)),
+        charged_to(before, np.where(np.isnan(soc), before.soc_arrival, soc), since),
         battery_stays(standing.sites, [start, grid.end]),
     ]
     half = replace(budget, limit_s=budget.limit_s - budget.remaining_s / 2)
