@@ -87,6 +87,8 @@ def truck_row(case, days):
         len(test.days),
         *(f"{bill:.2f}" for bill in bills),
         f"{test.captured(lambda day: day.bid):.2f}",
+        f"{test.mean(lambda day: day.bid.bill.intraday):.2f}",
+        f"{test.mean(lambda day: day.bid.bill.real_time + day.bid.bill.deviation_fees):.2f}",
         f"{test.mean(lambda day: day.bid.bill.carried):.2f}",
         f"{test.shortfall(lambda day: day.bid):.1%}",
         f"{missed.sum():.1f}",
@@ -115,8 +117,17 @@ def bus_row(buses):
 
 
 def main(days="28", *cases):
-    headings = ["Case", "Days", "On arrival", "Bill", "Foresight", "Captured", "Carried"]
-    headings += ["Reserve missing", "kWh missed", "kWh no plan could give", "CPU s"]
+    headings = [
+        "Case",
+        "Days",
+        "On arrival",
+        "Bill",
+        "Foresight",
+        "Captured",
+        "Trades",
+        "Deviations",
+    ]
+    headings += ["Carried", "Reserve missing", "kWh missed", "kWh no plan could give", "CPU s"]
     rows = [truck_row(case, int(days)) for case in cases or CASES if case in CASES]
     print_table("18 trucks, EUR a day", headings, rows)
     headings = ["On arrival", "Foresight of all the days"]
