@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import measure, print_table, real_data
+from fleetbid.commands.from_files import quiet_output
 from fleetbid.core.backtest.intraday import Trader
 from fleetbid.core.backtest.walk import run_backtest
 from fleetbid.core.bidding.bid import make_bid
@@ -67,7 +68,8 @@ def trucks(case, days):
     options = BidOptions("planned", ("energy", "fcr") if case == "fcr" else ("energy",))
     trader = Trader(inputs.prices.series("id_price"), 10.0, 0.0, 2 * HOUR, HOUR)
     last, trader = FIRST_DAY + timedelta(days - 1), trader if case == "intraday" else None
-    return measure(lambda: run_backtest(inputs, last, options, Budget(4 * HOUR), trader=trader))
+    with quiet_output():
+        return measure(lambda: run_backtest(inputs, last, options, Budget(4 * HOUR), trader=trader))
 
 
 def truck_row(case, days):
@@ -85,6 +87,8 @@ def truck_row(case, days):
         len(test.days),
         *(f"{bill:.2f}" for bill in bills),
         f"{test.captured(lambda day: day.bid):.2f}",
+        f"{test.mean(lambda day: day.bid.bill.intraday):.2f}",
+        f"{test.mean(lambda day: day.bid.bill.real_time + day.bid.bill.deviation_fees):.2f}",
         f"{test.mean(lambda day: day.bid.bill.carried):.2f}",
         f"{test.shortfall(lambda day: day.bid):.1%}",
         f"{missed.sum():.1f}",
@@ -113,8 +117,17 @@ def bus_row(buses):
 
 
 def main(days="28", *cases):
-    headings = ["Case", "Days", "On arrival", "Bill", "Foresight", "Captured", "Carried"]
-    headings += ["Reserve missing", "kWh missed", "kWh no plan could give", "CPU s"]
+    headings = [
+        "Case",
+        "Days",
+        "On arrival",
+        "Bill",
+        "Foresight",
+        "Captured",
+        "Trades",
+        "Deviations",
+    ]
+    headings += ["Carried", "Reserve missing", "kWh missed", "kWh no plan could give", "CPU s"]
     rows = [truck_row(case, int(days)) for case in cases or CASES if case in CASES]
     print_table("18 trucks, EUR a day", headings, rows)
     headings = ["On arrival", "Foresight of all the days"]
