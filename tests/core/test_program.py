@@ -25,3 +25,10 @@ def test_an_integer_program_that_runs_out_of_time_gives_its_best_plan_and_bound(
     assert not found.optimal
     assert (weight @ found[packed] <= weight.sum(axis=1) / 2 + 1e-6).all()
     assert -np.inf < found.bound <= found.objective < 0
+
+
+@pytest.mark.parametrize("solver", ["simplex", "interior", "glop", "glop_dual"])
+def test_bounds_that_cross_by_a_rounding_error_are_equal(solver):
+    program = Program()
+    level = program.variables(1, low=100.1 + 100.2 + 3e-14, high=200.3 - 3e-14, cost=1.0)
+    assert program.solve(Budget(), solver)[level] == pytest.approx([200.3])

@@ -25,7 +25,7 @@ _SPARE_DEVIATIONS = 1.0
 _EXACT_SHARE = 0.8
 """That is asked only of activations beyond this share of the full one."""
 _LATE = 0.1
-"""A pause or a start waits until the activation is deeper by this share, as many turn back first."""
+"""A pause or a start waits until the activation is deeper by this share: many turn back first."""
 
 Points = list[tuple[float, float]]
 

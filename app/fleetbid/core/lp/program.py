@@ -16,7 +16,7 @@ from fleetbid.core.lp.backends import (
     solve_integer,
     solve_linear,
 )
-from fleetbid.core.tolerances import ROUNDOFF, SOLVER_NOISE
+from fleetbid.core.tolerances import NEGLIGIBLE, ROUNDOFF, SOLVER_NOISE
 
 Shape = int | tuple[int, ...]
 _DIAGNOSIS_S = 10.0
@@ -103,8 +103,8 @@ class Program:
             form = self.matrix_form()
             found = solve_linear(form, solver, allowed_s / (2 if solver == "glop_dual" else 1))
             left_s = min(budget.remaining_s, attempt.remaining_s)
-            # GLOP is the quicker on a small program, and HiGHS the sturdier.
-            if isinstance(found, str) and solver == "glop_dual" and left_s > 0:
+            # These two are the quicker, and HiGHS's simplex the sturdier.
+            if isinstance(found, str) and solver in ("glop_dual", "interior") and left_s > 0:
                 found = solve_linear(form, "simplex", left_s)
         if isinstance(found, Solution):
             return found
@@ -156,6 +156,9 @@ class Program:
         for own in *bounds, matrix.data:
             # GLOP often stalls or gives up on a program that holds rounding errors.
             own[np.abs(own) < ROUNDOFF] = 0.0
+        for low, high in bounds:
+            # Equal bounds that were summed in another order may cross, and no solver forgives that.
+            np.copyto(low, high, where=(low > high) & (low < high + NEGLIGIBLE))
         matrix.eliminate_zeros()
         return MatrixForm(bounds[0], costs, bounds[1], matrix)
 
