@@ -34,7 +34,7 @@ _LONGEST_SUSTAIN_H, _HELD_H = 0.25, 12.0
 """A car is held back only if so many hours of the reserve pay for the energy that it may lack."""
 _HELD_RISK = 0.25
 """A car that is held back earns without a delay, so it takes only this share of the risk."""
-_BID_DELAY, _BID_MARGIN_H = 0.5, 2.5
+_BID_DELAY, _BID_MARGIN_H = 0.4, 2.5
 """A bid's program sees each car's need, and a dispatch does not. So a bid counts on this share of
 the delay allowed, or on all of it less the margin, if that is more."""
 _CHARGING_H = 3
