@@ -146,6 +146,13 @@ def test_a_car_that_draws_nothing_is_full_unless_the_others_show_an_activation(o
     assert after.conditions.tolist() == [state, *["following"] * 4]
 
 
+def test_a_car_that_has_filled_up_at_a_deaf_charger_is_no_longer_planned_round():
+    fleet = fleet_of(stay(0, 8, energy_kwh=5, **AMPERES))
+    operator, _ = operate(fleet, prices=cheap(6, 8), hours=3, effects=Effects(deaf_share=1))
+    states = operator._controller._states
+    assert (states.ignores[0], states.conditions[0], states.expected_kw[0]) == (1, "full", 0)
+
+
 def test_cars_take_turns_at_a_site_that_cannot_give_each_six_amperes():
     three = {"max_charge_kw": 11.04, "phases": 3, "charge_step_kw": 0.69, "site_number": 1}
     fleet = fleet_of(*(stay(0, 6, energy_kwh=20, **three) for _ in range(4)))

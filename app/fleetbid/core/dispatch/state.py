@@ -249,7 +249,9 @@ def _judged(
     # A car that has what it asked for may stop, and one that an activation paused wakes slowly.
     waking = (old.low_kw == 0) & (drawn <= _OFF_KW) & ~(mean_kw < old.power_kw / 2)
     less &= (level < cars.ceiling_kwh - _METER_DIGIT_KWH) & ~(waking & (old.high_kw > 0))
-    stopped = less & (drawn <= _OFF_KW)
+    # A charger that ignores us offers all, so its car stops only when it is full.
+    served = (old.ignores > 0) & (level >= cars.ceiling_kwh - _METER_DIGIT_KWH)
+    stopped = (less | served) & (drawn <= _OFF_KW)
     before_kw = np.fmax(old.peak_kw, np.where(level > 1, old.remembered_kw, np.nan))
     slowed = less & ~stopped & is_under(drawn, np.minimum(before_kw, old.rated_kw), noise_kw)
     limited = (less & ~stopped & ~slowed) | (more & (drawn > _OFF_KW))
