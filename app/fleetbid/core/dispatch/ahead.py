@@ -4,6 +4,7 @@ Only its first step is carried out, and the next call plans again. To the progra
 
     wear, and what drivers miss                     as in any schedule
     what a held-back car lacks as it leaves         at the price of unserved energy
+    the wait of a guessed car                       at that price, times the risk that it runs
     less the mean price of what is left at the end  which need not be bought after it
     a margin of headroom beyond the reserves sold   since fewer cars may come than expected
     any change from the last setpoints              so that equal plans do not take turns
@@ -38,6 +39,9 @@ _MARGIN, _MARGIN_WORTH = 0.25, 0.15
 """The margin as a share of the headroom sold, and its price as a share of the forfeit."""
 _PAUSE_WORTH = 0.5
 """The price of reserve that needs a pause, as a share of the forfeit."""
+_RISK_RUN, _BUSY_SHARE = 2.0, 0.2
+"""The risk that guessed cars really run, over that accepted; and the reserve sold, as a share of
+the energy, from which their waiting is taken to pay for it."""
 _CHEAP_SHARE = 0.25
 """A vehicle on tours can wait for cheap hours, so its charge is worth this quantile of prices."""
 _CHANGE_SHARE, _WAITING_SHARE = 0.002, 0.0002
@@ -99,10 +103,10 @@ def plan_ahead(
     )
     held = np.isin(slots.battery, pool[cars.fleet.held_back_kwh > 0]) & slots.closes & ~at_end
     program.add_cost(batteries.level[held], -KW_PER_MW * cars.unserved_per_kwh)
-    program.add_cost(
-        batteries.charge,
-        _WAITING_SHARE * scale * slots.hours * (grid.times - grid.start)[slots.step] / HOUR,
-    )
+    at_risk = _idle_risk_price(cars, slots, horizon) * pools.hazard[slots.battery]
+    waited_h = (grid.times - grid.start)[slots.step] / HOUR
+    program.add_cost(batteries.charge, (_WAITING_SHARE * scale + at_risk) * slots.hours * waited_h)
+    program.add_cost(batteries.level[at_end], -(at_risk * waited_h / slots.efficiency)[at_end])
 
     for need, carried in delivery.carried.items():
         owed = claimed_kw(horizon.reserves_kw, terms.reserves, need)
@@ -138,6 +142,18 @@ def plan_ahead(
         {product: solution[block] for product, block in delivery.short.items()},
         each_site.solar_kw[:, 0] * used[pools.rows.row],
     )
+
+
+def _idle_risk_price(cars: Cars, slots: Slots, horizon: Horizon) -> float:
+    """Per MWh. A delay is allowed for what reserves pay, so it is not to be spent on less.
+
+    Where much is sold it is free: the plan sees each car's need and overrates what it can hold
+    later, so any reason to charge sooner would cost reserve.
+    """
+    sold_kwh = sum(float(kw @ horizon.grid.hours) for kw in horizon.reserves_kw.values())
+    needed_kwh = float((slots.baseline_kw * slots.hours).sum())
+    idle = max(1 - max(sold_kwh / (needed_kwh + TINY), horizon.sold_share) / _BUSY_SHARE, 0)
+    return idle * _RISK_RUN * cars.risk * cars.unserved_per_kwh * KW_PER_MW
 
 
 def _pausable_kw(slots: Slots, horizon: Horizon) -> Floats:

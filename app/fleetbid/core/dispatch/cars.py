@@ -51,6 +51,8 @@ class Cars:
     owner: Ints
     """By possible session: its car."""
     unserved_per_kwh: float
+    risk: float
+    """The chance of leaving short that is accepted for a guessed car."""
 
 
 def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid) -> Cars:
@@ -134,6 +136,7 @@ def read_cars(plugged: Plugged, past: PastDays, seen: Experience, step: TimeGrid
         possible=possible,
         owner=owner,
         unserved_per_kwh=past.risk.unserved_per_kwh,
+        risk=float(np.mean(past.risk.by_hour)),
     )
 
 

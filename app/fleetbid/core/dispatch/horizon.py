@@ -16,6 +16,7 @@ from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.timegrid import DAY, HOUR, MINUTE, TimeGrid, UnevenGrid, wall_clock
 from fleetbid.core.portfolio.costs import TIE_BREAK_PER_MWH, Priorities
 from fleetbid.core.portfolio.model import DeliveryTerms
+from fleetbid.core.tolerances import TINY
 
 # The figures below are our own choices.
 _SHORTEST_S, _LONGEST_S = 12 * HOUR, 24 * HOUR
@@ -55,6 +56,8 @@ class Horizon:
     priorities: Priorities
     worth: Floats
     """The most that the market charges for reserve that is missing."""
+    sold_share: float
+    """The reserve sold lately, over the energy that the cars were seen to take."""
 
 
 def read_horizon(
@@ -94,9 +97,9 @@ def read_horizon(
         over_cap_price=priorities.money,
     )
     published, worth = np.isfinite(prices.sample("da_price", grid)), [0 * price, *forfeits.values()]
-    return Horizon(
-        grid, price, published, energy_kw, reserves, terms, priorities, np.max(worth, axis=0)
-    )
+    lately = evidence.experience.sold_kwh / (evidence.experience.filled_kwh + TINY)
+    most = np.max(worth, axis=0)
+    return Horizon(grid, price, published, energy_kw, reserves, terms, priorities, most, lately)
 
 
 def expected_price(prices: Prices, grid: TimeGrid) -> Floats:

@@ -41,6 +41,8 @@ class Pools:
     """By car: the coming step, held to its share of a shared site."""
     on_tours: Ints
     """The pools whose vehicles keep what they hold when they leave."""
+    hazard: Floats
+    """By pool: the part of a guessed car's risk that each hour's wait runs."""
 
     @property
     def present(self) -> int:
@@ -77,9 +79,23 @@ def make_pools(
     if on_tours:
         own = of_battery[np.r_[cars.possible.on_tours, later.on_tours]]
         slots, touring = while_plugged(slots), np.isin(np.unique(of_battery[both.battery]), own)
-    return Pools(
-        slots, pool, rows.merged(AtSites.of(sites, both)), rows, step, np.flatnonzero(touring)
+    merged = rows.merged(AtSites.of(sites, both))
+    hazard = _hazard(Fleet.joined([cars.possible, later]), of_battery, both.battery)
+    return Pools(slots, pool, merged, rows, step, np.flatnonzero(touring), hazard)
+
+
+def _hazard(cars: Fleet, pool: Ints, plugged: Ints) -> Floats:
+    """All the risk is run by a wait as long as the delay allowed, or as the charge if that is
+    longer. A car that is held back takes its risk in another way."""
+    need_kwh = cars.goal_kwh.clip(0)
+    hours = np.maximum(cars.max_delay_h, need_kwh / (cars.gain_kw + ROUNDOFF)).clip(1)
+    each = (cars.held_back_kwh == 0) / hours
+    kept = np.unique(pool[plugged])
+    summed, total = (
+        sum_by(pool, kwh, pool.max(initial=-1) + 1) for kwh in (each * need_kwh, need_kwh)
     )
+    hazard: Floats = (summed / (total + ROUNDOFF))[kept]
+    return hazard
 
 
 def _for_those_present(sites: Connections, present: Slots, coming: Slots) -> Connections:
