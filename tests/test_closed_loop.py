@@ -27,7 +27,7 @@ def test_dispatch_fills_every_car_within_the_site_for_less(api):
     assert re.search(r"car-3: .*limited", done.stdout)
     assert re.findall(r"Needs a visit: (.*)", done.stdout) == ["cp-6, which is ignoring"]
     assert re.findall(r"(car-\d).*ignoring", done.stdout) == ["car-6"]
-    assert float(re.findall(r"precision of (.*)", done.stdout)[0]) > 0.7
+    assert float(re.findall(r"precision of (.*)", done.stdout)[0]) > 0.75
     rows = api.call("GET", done.stdout.split()[-1])
     assert sum(row["metered_kw"] for row in rows) == pytest.approx(138, abs=0.1)
     assert [hour for hour, row in enumerate(rows) if row["dispatched_kw"] is None] == [13]

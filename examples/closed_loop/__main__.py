@@ -40,7 +40,7 @@ class Log:
     drawn_kw: list[float] = field(default_factory=list)
     """By minute."""
     activations: list[tuple[float, float]] = field(default_factory=list)
-    """The kW asked for, and the kW by which the meters were under the dispatch's baseline."""
+    """The kW asked for, and the kW by which the cars drew less than they would have."""
     states: dict[str, set[str]] = field(default_factory=dict)
 
 
@@ -91,13 +91,19 @@ async def live_the_day(
             await central.dispatch(now, market, step_minutes)
         for vehicle in central.answer["vehicles"]:
             log.states.setdefault(vehicle["vehicle_id"], set()).add(vehicle["state"])
+        told_kw = {own["vehicle_id"]: own["power_kw"] for own in central.answer["vehicles"]}
         for minute in range(first, first + step_minutes):
             moment = MIDNIGHT + minute * MINUTE
             call_kw = await central.follow(moment, frequency_hz(minute))
+            uncalled_kw = sum(
+                min(told_kw[car.name], car.most_kw, (car.need_kwh - car.got_kwh) * 60)
+                for _, car in present
+                if call_kw
+            )
             drawn_kw = sum(charger.charge(car, moment, MINUTE) for charger, car in present)
             log.drawn_kw.append(drawn_kw)
             if call_kw:
-                log.activations.append((call_kw, central.answer["expected_power_kw"] - drawn_kw))
+                log.activations.append((call_kw, uncalled_kw - drawn_kw))
         for charger, car in present:
             await (charger.report(then) if then < car.departure else charger.unplug(then))
         await central.report_meter(now, step_minutes)

@@ -35,9 +35,9 @@ _DEPTHS = np.r_[0, np.geomspace(0.01, 100, 200)]
 """The share that is cut of the curve that missed most. The last stands for selling none."""
 _LIVE_GAIN = 5.0
 """A point of excess shortfall cuts about so many percent, which takes away over half of it."""
-_PAUSING_H, _PER_PAUSING_HOUR, _CALM_VISITS = 0.25, 0.12, 20.0
+_PAUSING_H, _PER_PAUSING_HOUR, _CALM_VISITS = 0.4, 0.2, 20.0
 """A busy reserve may rest on a car's pauses for so long in a visit. RegD stops such a car about
-five times an hour. A further hour counts like so much shortfall, after so many calm visits."""
+three times an hour. A further hour counts like so much shortfall, after so many calm visits."""
 _NOTABLE_FACTOR = 0.75
 """Under this, the trader is told."""
 

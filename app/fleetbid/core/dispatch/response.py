@@ -24,7 +24,7 @@ _SPARE_DEVIATIONS = 1.0
 """Cars that may fill up or leave are asked for so many standard deviations more than is sold."""
 _EXACT_SHARE = 0.8
 """That is asked only of activations beyond this share of the full one."""
-_LATE = 0.1
+_LATE = 0.3
 """A pause or a start waits until the activation is deeper by this share: many turn back first."""
 
 Points = list[tuple[float, float]]
@@ -200,7 +200,7 @@ def _ladder(
     if top_kw > sold_kw:
         exact_kw = _EXACT_SHARE * sold_kw
         at = np.interp(at, [0, exact_kw, top_kw], [0, exact_kw, sold_kw])
-    at[:, 2:] += _LATE * sold_kw * (jump > 0)[:, None]
+    at[:, 2:] *= 1 + _LATE * (jump > 0)[:, None]
     gap_kw = min(10 * SOLVER_NOISE, sold_kw / 4)
     at[:, 2] = (np.minimum(at[:, 2], sold_kw) - gap_kw).clip(0)
     at = np.maximum.accumulate(np.c_[at.clip(0, sold_kw), np.full(count, sold_kw)], axis=1)
