@@ -12,6 +12,7 @@ from fleetbid.core.backtest.world import Effects
 from fleetbid.core.bidding.bid import make_bid
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.budget import Budget
+from fleetbid.core.dispatch.learning import of_step
 from fleetbid.core.dispatch.past_days import PastDays
 from fleetbid.core.dispatch.state import CarStates, Readings, observe
 from fleetbid.core.dispatch.step import dispatch
@@ -251,6 +252,17 @@ def test_a_busy_reserve_is_cut_if_it_has_rested_on_pauses():
         bid_for(depot(**AMPERES), "regulation", **seen, pausing_hours=hours) for hours in (350, 700)
     )
     assert [bid.safety[0].live_factor for bid in (calm, busy)] == pytest.approx([1, np.exp(-0.3)])
+
+
+def test_what_is_missing_of_a_small_reserve_is_not_held_against_a_large_one():
+    """The car has 4 kW of its own to give up, and can go up by 1 kW of the 2 that are sold."""
+    car, none = fleet_of(stay(0, 8, energy_kwh=30)), CarStates.of(0)
+    told = {"level_kwh": 0, "read_at": T0, "told_at": T0, "there": 1, "rated_kw": 10}
+    told |= {"low_kw": 0, "power_kw": 4, "high_kw": 5, "expected_kw": 4}
+    before = CarStates.of(1, **{name: np.full(1, value, float) for name, value in told.items()})
+    seen = observe(car, before, Readings.of(1, delivered_kwh=np.ones(1)), T0 + 900, 900)
+    learnt = of_step(car, before, seen, none, {"up": 4, "down": 2}, 900)
+    assert (learnt.sold_kwh, learnt.missing_kwh) == (1, 0.25)
 
 
 def test_a_day_on_which_the_cars_stay_away_is_not_held_against_their_control():

@@ -68,12 +68,12 @@ def of_step(
         "down": np.nansum(part * ~after.brimming * (high - power))
         + np.nansum(gone * (left.high_kw - left.power_kw)),
     }
-    missing = max(1 - held[side] / kw for side, kw in sold_kw.items() if kw)
+    missing_kw = max(kw - held[side] for side, kw in sold_kw.items())
     breaks = (before.low_kw == 0) & (before.high_kw > 0)
     found = Experience(
         sold_kwh=sold * hours,
         pausing_hours=float(breaks @ (cars.min_charge_kw > 0).astype(float)) * hours,
-        missing_kwh=max(float(missing), 0) * sold * hours,
+        missing_kwh=max(float(missing_kw), 0) * hours,
     )
 
     steady &= np.isfinite(seen.mean_kw) & (there == 1) & (high > low)
