@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
-from itertools import cycle
+from functools import cache
 
 import numpy as np
 
 from fleetbid.core.bidding.inputs import BidInputs, BidOptions
 from fleetbid.core.bidding.problem import BidProblem, PricePath, Scenario
-from fleetbid.core.bidding.scenarios.cars import Layout, peak_kw, pooled_cars
+from fleetbid.core.bidding.scenarios.cars import Cars, Layout, peak_kw, pooled_cars
 from fleetbid.core.bidding.scenarios.connections import sunny_sites, usual_sites
 from fleetbid.core.bidding.scenarios.price_paths import forecast_paths, given_paths
 from fleetbid.core.bidding.scenarios.site_batteries import batteries_in_bid
@@ -34,6 +34,8 @@ _UNSEEN_DAYS = 24
 """On which reserves are sized. With far fewer, the cut would fit their chance gaps in turn."""
 _EVEN_FLEET_SESSIONS = 4_000
 """In its history. So large a fleet's days are alike, and half as many of them will do."""
+_VAST_FLEET_SESSIONS = 1_000_000
+"""Laying such a fleet's days out takes most of a bid's time, so each serves two scenarios."""
 _POOL_INTERVALS = 3100
 """Scenarios x pools x intervals of the day, which sets the size of the program."""
 _LEAST_POOLS = 4
@@ -75,7 +77,10 @@ def frame_problem(
     unseen = _UNSEEN_DAYS if len(products) > 1 else 0
     if len(known.fleet) >= _EVEN_FLEET_SESSIONS:
         unseen //= 2
-    days = _fleet_days(known, inputs, options, count, unseen, warnings)
+    shared = 2 if len(known.fleet) >= _VAST_FLEET_SESSIONS else 1
+    distinct = -(-count // shared)
+    days = _fleet_days(known, inputs, options, distinct, unseen // shared, warnings)
+    days = (days[:distinct] * shared)[:count] + days[distinct:]
     sessions = {
         day: with_tours(day.sessions(known), known, inputs.fleet, day.source)
         for day in dict.fromkeys(days)
@@ -96,10 +101,13 @@ def frame_problem(
     sustain_minutes = min((reserve.sustain_minutes for reserve in reserves), default=0.0)
     pools = _pools(known, count * max(given, 1)) + _POOLS_PER_SITE * (rows.count - 1)
     layout = Layout(known, grid, rows, pools, sustain_minutes, batteries)
-    cars = [
-        pooled_cars(layout, sessions[day], day.scale_left(known), own)
-        for day, own in zip(days, cycle(sites))
-    ]
+
+    @cache
+    def cars_of(day: FleetDay, sun: int) -> Cars:
+        return pooled_cars(layout, sessions[day], day.scale_left(known), sites[sun])
+
+    sunny = any(own.solar_kw.any() for own in sites)
+    cars = [cars_of(day, sunny * n % len(sites)) for n, day in enumerate(days)]
     merged = [rows.merged(own.at_sites) for own in cars]
 
     def with_cars(weight: float, path: PricePath, n: int) -> Scenario:
