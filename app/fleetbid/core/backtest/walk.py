@@ -61,7 +61,10 @@ def run_backtest(
     bidder = Bidder(inputs, options, reserves, silent, bid_limit_s, pool, stations)
     price = float(np.mean([day.prices.day_ahead.mean() for day in actuals]))
     operations = [Operation(inputs, price, effects=effects, trader=trader)]
-    operations += [Operation(inputs, price) for _ in range(3)]
+    # Minimum powers would make each of its days take a minute, for a mere reference.
+    smooth = replace(inputs.fleet, min_charge_kw=np.zeros(len(inputs.fleet)))
+    operations += [Operation(replace(inputs, fleet=smooth), price)]
+    operations += [Operation(inputs, price) for _ in range(2)]
     try:
         for settled in _walk(bidder, operations, actuals, 1 if live else threads, live):
             day = waiting.pop(0)
