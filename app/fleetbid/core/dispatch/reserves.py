@@ -10,6 +10,7 @@ from fleetbid.core.dispatch.cars import Cars
 from fleetbid.core.dispatch.chargers import Limit, offer_range_kw
 from fleetbid.core.dispatch.horizon import Horizon
 from fleetbid.core.dispatch.response import Reach, Response, reach_of, respond
+from fleetbid.core.market.activation import BY_SIGNAL
 from fleetbid.core.market.products import Product, Reserves
 from fleetbid.core.model.connections import Connections
 from fleetbid.core.model.fleet import Fleet
@@ -83,5 +84,6 @@ def hold_reserves(
     for need in own if sites.solar_kw[:, 0].any() else ():
         part[need.side] = min(float(own[need].sum() / (headroom[need][0] + TINY)), 1.0)
     owed = {side: kw * part[side] for side, kw in sold.items()}
-    response = respond(cars, setpoint, least, reach, owed, sold)
+    may_wait = all(product in BY_SIGNAL for product, kw in award.items() if kw)
+    response = respond(cars, setpoint, least, reach, owed, sold, may_wait)
     return Held(response, award, held, owed)

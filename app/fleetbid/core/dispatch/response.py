@@ -152,10 +152,15 @@ def respond(
     reach: Mapping[Side, Reach],
     held_kw: Mapping[Side, float],
     sold_kw: Mapping[Side, float],
+    may_wait: bool = False,
 ) -> Response:
-    """The cars move by `held_kw` at most. The curves go on to the full activation, `sold_kw`."""
+    """The cars move by `held_kw` at most. The curves go on to the full activation, `sold_kw`.
+
+    Pauses `may_wait` for a reserve that is judged by its mean error, and not by a band.
+    """
     (down_at, down), (up_at, up) = (
-        _ladder(cars, reach[side], side, held_kw[side], sold_kw[side]) for side in ("down", "up")
+        _ladder(cars, reach[side], side, held_kw[side], sold_kw[side], may_wait)
+        for side in ("down", "up")
     )
     none = np.zeros((len(setpoint), 1))
     calls = np.hstack([-down_at[:, ::-1], none, up_at])
@@ -164,7 +169,7 @@ def respond(
 
 
 def _ladder(
-    cars: Cars, reach: Reach, side: Side, held_kw: float, sold_kw: float
+    cars: Cars, reach: Reach, side: Side, held_kw: float, sold_kw: float, may_wait: bool
 ) -> tuple[Floats, Floats]:
     """By car, six points on one side: the size of the activation, and how far it has moved."""
     step_kw, count = cars.fleet.charge_step_kw, len(cars.share)
@@ -200,7 +205,7 @@ def _ladder(
     if top_kw > sold_kw:
         exact_kw = _EXACT_SHARE * sold_kw
         at = np.interp(at, [0, exact_kw, top_kw], [0, exact_kw, sold_kw])
-    at[:, 2:] *= 1 + _LATE * (jump > 0)[:, None]
+    at[:, 2:] *= 1 + _LATE * may_wait * (jump > 0)[:, None]
     gap_kw = min(10 * SOLVER_NOISE, sold_kw / 4)
     at[:, 2] = (np.minimum(at[:, 2], sold_kw) - gap_kw).clip(0)
     at = np.maximum.accumulate(np.c_[at.clip(0, sold_kw), np.full(count, sold_kw)], axis=1)
